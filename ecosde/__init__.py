@@ -1,0 +1,47 @@
+"""Stochastic ensembles of population models, and their statistics."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+from deterministic.errors import EcosdeError, EcosdeWarning
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that `import ecosde` and `ecosde --help` are instant.
+_HOMES = {
+    "Model": "deterministic.model",
+    "load": "deterministic.model_file",
+    "models": "ecosde.catalogue",
+    "simulate": "ecosde.simulation",
+    "Run": "ecosde.run",
+    "open": "ecosde.stored",
+    "show": "ecosde.stored",
+    "analyze": "ecosde.analysis",
+    "bifurcate": "ecosde.bifurcation",
+    "stationary": "ecosde.stationary_law",
+    "extinction": "ecosde.extinction_risk",
+    "threshold": "ecosde.critical_value",
+    "sweep": "ecosde.study",
+    "claims": "ecosde.verdicts",
+    "Claim": "ecosde.verdicts",
+    "Finding": "ecosde.verdicts",
+    "report": "ecosde.reporting",
+}
+
+if TYPE_CHECKING:
+    from deterministic.model import Model as Model
+    from deterministic.model_file import load as load
+    from ecosde.catalogue import models as models
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ecosde' has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return __all__
+
+    __all__ = ["EcosdeError", "EcosdeWarning", *_HOMES]

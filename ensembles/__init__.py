@@ -1,0 +1,1 @@
+"""Many paths, and their statistics. Internal: import `ecosde`."""

@@ -1,0 +1,39 @@
+"""A model as an Itô system."""
+
+from __future__ import annotations
+
+import functools
+
+import sympy
+
+from deterministic.equations import Equations, derivative
+from deterministic.expressions import Expr
+
+
+def along_noise(equations: Equations, process: int, expression: Expr) -> Expr:
+    """L_j f = sum_k g_kj df/dx_k: how `expression` changes along one Wiener process."""
+    return sympy.Add(
+        *(
+            # Term by term, sqrt(x) times the derivative of sqrt(x) cancels, and is defined at 0.
+            row[process] * term
+            for state, row in zip(equations.states, equations.noise, strict=True)
+            if row[process] != 0
+            for term in sympy.Add.make_args(derivative(expression, state))
+        )
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def ito_drift(equations: Equations) -> tuple[Expr, ...]:
+    """The drift, plus 1/2 sum_j L_j g_ij where the model is written in Stratonovich's sense."""
+    if not equations.stratonovich:
+        return equations.drift
+    return tuple(
+        drift + sympy.Add(*(along_noise(equations, j, g) / 2 for j, g in enumerate(row)))
+        for drift, row in zip(equations.drift, equations.noise, strict=True)
+    )
+
+
+def covariance(equations: Equations, i: int, j: int) -> Expr:
+    """(g g^T)_ij: the covariance of the noise on two states, per unit time."""
+    return sympy.Add(*(a * b for a, b in zip(equations.noise[i], equations.noise[j], strict=True)))
