@@ -62,7 +62,7 @@ def settle(
         if path.ending == "budget":
             break
         if path.ending != "done":
-            return Attractor("other", note=path.failure)
+            return Attractor("other", note=path.failure, _path=path)
         t, steps, position = t + duration, steps + path.steps, path.end
         peak = np.maximum(peak, path.positions.max(axis=1))
         rest = _at_rest(path, peak)
@@ -265,7 +265,7 @@ def _other(last: Path, exponent: bool) -> Attractor:
             budget=_BUDGET // 4,
         )
         if path.ending != "done" or path.tangents is None:
-            return Attractor("other", note=path.failure)
+            return Attractor("other", note=path.failure, _path=path)
         batches.append(path)
         tangent = path.tangents
     batches = batches[2:]  # the first turns the tangent towards the direction that grows fastest

@@ -1,0 +1,230 @@
+"""Inequalities that proofs rest on, checked over the whole orthant: ultimate bounds and Dulac."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from scipy.optimize import linprog
+
+from deterministic import roots
+from deterministic.equations import TIME, Equations, derivative, located
+from deterministic.errors import EcosdeError, brief, positive
+from deterministic.expressions import Expr, canonical, parse
+from deterministic.field import Field
+from deterministic.model import Model, resolve
+from deterministic.numeric import Array, Function, numpy_function
+
+_DECADES = 12  # the search reaches this many powers of ten to either side of a state's scale
+_ROUNDING = 1e-14
+_MOST_TERMS = 500
+
+
+@dataclass(frozen=True)
+class Bound:
+    """With F the weighted sum of densities, F' + rho F <= rho value, so F ends below `value`."""
+
+    weights: dict[str, float]
+    value: float | None = None
+    rho: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Dulac:
+    """The sign of div(function * drift) inside the orthant. One strict sign rules out cycles."""
+
+    function: str
+    sign: str  # negative, positive, zero or mixed
+    negative_at: dict[str, float] | None
+    positive_at: dict[str, float] | None
+
+
+def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> Bound:
+    """The least bound that F' + rho F <= gamma gives, over every rho."""
+    field = Field.of(model)
+    w = _cancelling_weights(field) if weights is None else _given_weights(model, weights)
+    named = field.named(w)
+    if field.signed.any():
+        return Bound(named, note="a signed state has no bound of this form")
+    if field.forcing and not field.forcing.period:
+        return Bound(named, note="the drift depends on time, but not periodically")
+
+    def parts(points: Array) -> Array:
+        x, t = _located(field, points)
+        with np.errstate(all="ignore"):
+            rise = w @ field.rates(x, t) - _ROUNDING * (w @ field.sizes(x, t))
+        return np.array([np.where(np.isnan(rise), -np.inf, rise), w @ x])
+
+    # At each point the bound is rise / rho + F. Choose rho for the points in hand, then add the
+    # point that is worst for that rho, until none is worse.
+    points = _samples(field)
+    rise, total = parts(points)
+    if np.isposinf(rise).any():
+        x = _located(field, points)[0][:, np.isposinf(rise)]
+        where = " and ".join(f"{name} = 0" for name in np.array(field.names)[~x.any(axis=1)])
+        return Bound(named, note=f"the sum's rate of growth has no limit near {where or 'a pole'}")
+    for _ in range(12):
+        rho = _best_rho(rise, total)
+        mix = np.array([1 / rho, 1.0])
+        heights = rise / rho + total
+        top, value = _climb(lambda p, mix=mix: mix @ parts(p), points, heights)  # type: ignore[misc]
+        if not math.isfinite(value) or value <= heights.max() + 1e-8 * abs(value):
+            break
+        points = np.hstack([points, top])
+        rise, total = np.hstack([[rise, total], parts(top)])
+    inner = np.all(points[:-1] < _DECADES - 2, axis=0)
+    if not math.isfinite(value) or value > 1.01 * (rise / rho + total)[inner].max() + 1e-9:
+        return Bound(named, note="the sum does not fall fast enough at large densities")
+    return Bound(named, max(value, 0.0), rho)
+
+
+def dulac_sign(model: Model, function: str | None = None) -> Dulac:
+    """For two states; of the time-averaged system if forced. The default function is 1/(x y)."""
+    if len(model.states) != 2:
+        raise EcosdeError(f"Dulac's criterion needs two states, not {len(model.states)}")
+    field = Field.of(model).averaged()
+    densities = [name for name, signed in zip(field.names, field.signed, strict=True) if not signed]
+    if function is None:
+        function = f"1/({'*'.join(densities)})" if densities else "1"
+    if not isinstance(function, str):
+        raise EcosdeError(f"dulac must be an expression in quotes, got {brief(function)}")
+    with located("dulac"):
+        evaluate = _with_gradient(model._equations, function)
+
+    def share(points: Array) -> Array:
+        """The divergence over the size of its terms."""
+        x = _located(field, np.maximum(points, 1e-9 - _DECADES))[0]
+        values, (rates, jacobian) = evaluate(0.0, x, field.parameters), field.linear(x)
+        with np.errstate(all="ignore"):
+            terms = np.vstack([values[0] * jacobian[[0, 1], [0, 1]], values[1:] * rates])
+            reach = np.abs(values[0]) / field.widths(x) + np.abs(values[1:])
+            size = np.abs(terms).sum(axis=0) + (reach * field.sizes(x)).sum(axis=0)
+            return np.asarray(np.where(size == 0, 0.0, terms.sum(axis=0) / size))
+
+    points = _samples(field)
+    shares = share(points)
+    if not np.isfinite(evaluate(0.0, field.scale, field.parameters)).all():
+        raise EcosdeError(f"dulac: {brief(function)} must be defined at all positive densities")
+    witnesses: list[dict[str, float] | None] = []
+    for sign in (-1, 1):
+        top, value = _climb(lambda p, sign=sign: sign * share(p), points, sign * shares)  # type: ignore[misc]
+        # Of the points that show this sign, name the one nearest the model's own scale.
+        showing = np.hstack([points[:, sign * shares > 0.01 * value], top])
+        nearest = showing[:, [np.abs(showing[:-1]).max(axis=0).argmin()]]
+        x = _located(field, np.maximum(nearest, 1e-9 - _DECADES))[0][:, 0]
+        witnesses.append(field.named(x) if value > 100 * _ROUNDING else None)
+    below, above = witnesses
+    word = ("mixed" if above else "negative") if below else ("positive" if above else "zero")
+    return Dulac(function, word, below, above)
+
+
+@functools.lru_cache(maxsize=64)
+def _with_gradient(equations: Equations, text: str) -> Function:
+    symbols = {canonical(name): symbol for symbol, name in equations.names.items()}
+    function = parse(text, symbols, symbols.__getitem__)
+    return numpy_function(
+        equations, [function, *(derivative(function, x) for x in equations.states)]
+    )
+
+
+def _samples(field: Field) -> Array:
+    """Points as decades from each state's scale, with the phase of the forcing last."""
+    unit = 2 * roots.spread(3000, len(field.names) + 1) - 1
+    wide, near = 1.2 * _DECADES * unit, 2.5 * unit
+    # A sum fails to fall along an edge or a diagonal, which spread points would miss.
+    lines = np.linspace(-2, _DECADES, 29)[:, None, None]
+    rays = np.where(roots.faces(field)[:128], lines, -_DECADES).reshape(-1, len(field.names)).T
+    axes = np.where(np.eye(len(field.names)), lines, -_DECADES).reshape(-1, len(field.names)).T
+    timeless = np.hstack([rays, axes])
+    points = np.hstack([wide, near, np.vstack([timeless, np.zeros(timeless.shape[1])])])
+    return np.asarray(np.clip(points, -_DECADES, _DECADES))
+
+
+def _located(field: Field, points: Array) -> tuple[Array, Array]:
+    """The state and the time of each point. The lowest decade stands for zero."""
+    decades = points[:-1]
+    x = np.where(decades <= -_DECADES, 0.0, field.scale[:, None] * 10**decades)
+    x = np.where(field.signed[:, None], np.sinh(decades * math.log(10)), x)
+    period = (field.forcing.period or 0.0) if field.forcing else 0.0
+    return x, points[-1] * period / 4
+
+
+def _climb(height: Callable[[Array], Array], points: Array, known: Array) -> tuple[Array, float]:
+    """The summits that a shrinking cloud reaches from the best points, and the greatest height."""
+    order = np.argsort(-np.nan_to_num(known, nan=-np.inf))
+    tops = points[:, order[[0, 3, 30]]]
+    cloud = 2 * roots.spread(24 * len(points), len(points)) - 1  # its first point is the centre
+    for turn, radius in enumerate(np.geomspace(0.5, 1e-6, 22 + 4 * len(points))):
+        trials = tops[:, :, None] + radius * np.roll(cloud, turn, axis=0)[:, None]
+        trials = np.clip(trials, -_DECADES, _DECADES)
+        heights = height(trials.reshape(len(points), -1)).reshape(3, -1)
+        heights[np.isnan(heights)] = -np.inf
+        tops = trials[:, np.arange(3), heights.argmax(axis=1)]
+    return tops[:, np.argsort(-heights.max(axis=1))], float(heights.max())
+
+
+def _best_rho(rise: Array, total: Array) -> float:
+    """The bound is convex in 1/rho, with the rise at the worst point as its slope."""
+    low, high = 1e-12, 1e12
+    for _ in range(60):
+        middle = math.sqrt(low * high)
+        if rise[np.argmax(rise / middle + total)] < 0:
+            high = middle
+        else:
+            low = middle
+    return low
+
+
+def _given_weights(model: Model, weights: Mapping[str, float]) -> Array:
+    if not isinstance(weights, Mapping):
+        raise EcosdeError(f"weights must be a table of states and values, got {brief(weights)}")
+    given = {
+        resolve("state", name, model.states): positive(f"the weight of {name}", value)
+        for name, value in weights.items()
+    }
+    return np.array([given.get(state, 1.0) for state in model.states])
+
+
+def _cancelling_weights(field: Field) -> Array:
+    """Weights under which one species' gain from another cancels that one's loss, as x + y/e."""
+    n = len(field.names)
+    table = _exchanges(field.code.equations, field.code.drift)
+    if table is None:
+        return np.ones(n)
+    shares = table(0.0, field.start, field.parameters).reshape(-1, n)
+    shares = shares[(shares > 0).any(axis=1) & (shares < 0).any(axis=1)]
+    if not len(shares) or not np.isfinite(shares).all():
+        return np.ones(n)
+    shares /= np.abs(shares).max(axis=1, keepdims=True)
+    cost = 1e-6 - shares.sum(axis=0)
+    best = linprog(cost, A_ub=shares, b_ub=np.zeros(len(shares)), bounds=(1, None))
+    return np.asarray(best.x / best.x[0]) if best.success else np.ones(n)
+
+
+@functools.lru_cache(maxsize=64)
+def _exchanges(equations: Equations, drift: tuple[Expr, ...]) -> Function | None:
+    """The coefficient in each equation of each term that joins several states."""
+    table: dict[Expr, list[Expr]] = {}
+    for index, rate in enumerate(drift):
+        for term in _terms(rate):
+            coefficient, shape = term.as_independent(TIME, *equations.states, as_Add=False)
+            if len(shape.free_symbols & set(equations.states)) > 1:
+                table.setdefault(shape, [sympy.S.Zero] * len(drift))[index] += coefficient
+    return numpy_function(equations, list(itertools.chain(*table.values()))) if table else None
+
+
+def _terms(expression: Expr) -> list[Expr]:
+    """The terms once products are multiplied out. Unlike SymPy, this leaves denominators alone."""
+    if expression.is_Add:
+        return [term for part in expression.args for term in _terms(part)]
+    if expression.is_Mul:
+        factors = [_terms(part) for part in expression.args]
+        if math.prod(map(len, factors)) <= _MOST_TERMS:
+            return [sympy.Mul(*picked) for picked in itertools.product(*factors)]
+    return [expression]

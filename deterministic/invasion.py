@@ -1,0 +1,79 @@
+"""Whether a rare species can invade the others, without noise: Kolmogorov's condition."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from deterministic import roots
+from deterministic.attractors import settle
+from deterministic.field import NEARLY_ZERO, Field
+from deterministic.model import Model, resolve
+from deterministic.numeric import Array
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """`rate` is the growth per head of the rare species, averaged over where the others settle."""
+
+    rate: float | None = None
+    residents: dict[str, float] | None = None  # their mean densities
+    break_even: float | None = None  # the lowest density of a lone resident where the rate is zero
+    note: str = ""
+
+
+def invasion_condition(model: Model, species: str) -> Invasion:
+    field = Field.of(model)
+    index = field.names.index(resolve("state", species, field.names))
+    if field.signed[index]:
+        return Invasion(note="it is a signed state, not a density")
+    unit = roots.spread(16, len(field.names) + 1)
+    without = field.scale[:, None] * 10 ** (4 * unit[:-1] - 2)
+    without[index] = 0.0
+    if field.rates(without, 100 * unit[-1])[index].any():
+        return Invasion(note="its rate of change is not zero when it is absent")
+    start = np.where(field.absent(field.start), field.scale, field.start)
+    start[index] = 0.0
+    attractor = settle(field, start, exponent=False, budget=20_000)
+    path = attractor._path
+    if path is None or attractor.mean is None:
+        return Invasion(note=f"without it, {attractor.note}")
+    residents = {name: mean for name, mean in attractor.mean.items() if name != field.names[index]}
+    t = path.t
+    if attractor.kind == "equilibrium" and field.forcing and field.forcing.period:
+        rate = float(_per_head(field.averaged(), index, path.x[:, :1], t[:1])[0])
+    else:
+        rate = float(path.mean(_per_head(field, index, path.x, t)))
+    rounding = 1e-12 * field.sizes(_rare(path.x, index), t)[index].max() / NEARLY_ZERO
+    rate = math.copysign(math.inf, rate) if abs(rate) > 1e30 else rate * (abs(rate) > rounding)
+    note = "the others do not settle, so this is a finite-time mean" * (attractor.kind == "other")
+    return Invasion(float(rate) + 0.0, residents, _break_even(field, index), note)
+
+
+def _rare(x: Array, index: int) -> Array:
+    rare = x.copy()
+    rare[index] = NEARLY_ZERO
+    return rare
+
+
+def _per_head(field: Field, index: int, x: Array, t: Array) -> Array:
+    return np.asarray(field.rates(_rare(x, index), t)[index] / NEARLY_ZERO)
+
+
+def _break_even(field: Field, index: int) -> float | None:
+    if len(field.names) != 2 or field.signed.any() or (field.forcing and not field.forcing.period):
+        return None
+    averaged = field.averaged()
+
+    def rate(density: Array) -> Array:
+        return _per_head(averaged, index, np.array([density, density]), np.zeros(()))
+
+    grid = field.scale[1 - index] * np.geomspace(1e-9, 1e9, 721)
+    changes = np.flatnonzero(np.abs(np.diff(rate(grid) > 0)))
+    if not len(changes):
+        return None
+    low, high = grid[changes[0] : changes[0] + 2]
+    return float(brentq(lambda density: float(rate(density)), low, high, xtol=1e-14 * low))
