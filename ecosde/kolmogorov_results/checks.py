@@ -1,0 +1,70 @@
+"""What the method can answer for, and when its answer needs care."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from deterministic.errors import EcosdeError, EcosdeWarning, count
+from deterministic.model import Model
+from deterministic.start_check import check_start
+from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from stochastic.kolmogorov.grid import Grid
+from stochastic.kolmogorov.refinement import FEWEST_NODES, MOST_NODES
+
+ROUGH = 0.02  # a relative error above this is warned of
+HOPELESS = 0.5  # and a number with one above this is not given
+EDGE_MASS = 1e-4
+
+
+@contextlib.contextmanager
+def pointing_to_ensembles(model: Model) -> Iterator[None]:
+    try:
+        yield
+    except UnsuitableError as error:
+        raise EcosdeError(
+            f"the Kolmogorov method cannot handle {model.name}: {error}. "
+            "Use the ensemble method (--method ensemble)"
+        ) from None
+
+
+def suitable(model: Model) -> Diffusion:
+    check_start(model)
+    diffusion = Diffusion.of(model)
+    if len(model.states) > 2:
+        raise UnsuitableError(f"it has {len(model.states)} states, and a grid can hold two")
+    if diffusion.forced:
+        raise UnsuitableError("its equations depend on time")
+    return diffusion
+
+
+def node_count(grid: int | None, model: Model) -> int | None:
+    if grid is None:
+        return None
+    nodes, most = count("grid", grid, FEWEST_NODES), MOST_NODES[len(model.states)]
+    if nodes > most:
+        raise EcosdeError(f"grid may have at most {most} nodes a side, got {nodes}")
+    return nodes
+
+
+def caution(what: str, relative_error: float, edge_mass: float) -> None:
+    if relative_error > ROUGH:
+        warnings.warn(
+            f"{what} still moves by {relative_error:.0%} as the grid is refined; "
+            "ask for a finer grid, or check it with the ensemble method",
+            EcosdeWarning,
+            stacklevel=4,
+        )
+    if edge_mass > EDGE_MASS:
+        warnings.warn(
+            f"{what} has {edge_mass:.1e} of its mass at the edges of the grid, "
+            "so its error may be larger than stated",
+            EcosdeWarning,
+            stacklevel=4,
+        )
+
+
+def grid_record(grid: Grid, edge_mass: float) -> dict[str, Any]:
+    return {"grid": list(grid.shape), "domain": grid.domain, "edge_mass": edge_mass}

@@ -1,0 +1,111 @@
+"""Densities and survival curves from the Kolmogorov equations.
+
+Each `draw_` function only adds lines to the axes that it is given, so that they can lie over
+those of an ensemble. `line` goes to Matplotlib.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from deterministic.numeric import Array
+from ecosde.plots.style import colour, literal, panels, styled
+from stochastic.kolmogorov.grid import cell_widths
+
+if TYPE_CHECKING:
+    from ecosde.kolmogorov_results import KolmogorovExtinction, KolmogorovStationary
+
+_REGIONS = (0.99, 0.9, 0.5)
+_SHOWN = 0.998  # the central share of a law that its picture covers
+_LOG_SPREAD = 30  # a law whose 95% quantile is this many times its 5% one gets a log axis
+
+
+def draw_density(
+    result: KolmogorovStationary, state: str, ax: Axes, *, log: bool = False, **line: Any
+) -> Axes:
+    """The marginal density of `state`. With `log` it is per decade, for a logarithmic axis."""
+    x, per_unit, shown = _nodes(result, state, log)
+    style = {"color": colour(result.model.states.index(state))} | line
+    ax.plot(x[shown], (result.density(state).to_numpy() * per_unit)[shown], **style)
+    return ax
+
+
+def draw_joint_density(
+    result: KolmogorovStationary, ax: Axes, *, log: tuple[bool, bool] = (False, False), **line: Any
+) -> Axes:
+    """Contours around the smallest regions that hold 50%, 90% and 99% of the joint law."""
+    (x, per_x, rows), (y, per_y, columns) = (
+        _nodes(result, state, flag) for state, flag in zip(result.model.states, log, strict=True)
+    )
+    joint = result.joint_density().to_numpy()
+    mass, height = joint * np.outer(_widths(x), _widths(y)), joint * np.outer(per_x, per_y)
+    order = np.argsort(-height, axis=None)
+    held = np.cumsum(mass.ravel()[order]) / mass.sum()
+    levels = height.ravel()[order][np.searchsorted(held, _REGIONS)]
+    names = {level: f"{share:.0%}" for level, share in zip(levels, _REGIONS, strict=True)}
+    style: dict[str, Any] = {"colors": ["0.2"], "linewidths": 1.0} | line
+    contours = ax.contour(x[rows], y[columns], height[rows, columns].T, sorted(names), **style)
+    ax.clabel(contours, fmt=names, fontsize="x-small")
+    return ax
+
+
+def draw_survival(result: KolmogorovExtinction, species: str, ax: Axes, **line: Any) -> Axes:
+    curve = result.survival(species)["survival"]
+    style = {"color": colour(result.model.states.index(species))} | line
+    ax.plot(curve.index, curve.to_numpy(), **style)
+    return ax
+
+
+@styled()
+def plot_stationary(result: KolmogorovStationary, ax: Any) -> list[Axes]:
+    states, table = result.model.states, result.summary()
+    has_law = table["median"].notna()
+    log = (table["q05"] > 0) & (table["q95"] > _LOG_SPREAD * table["q05"])
+    axes = panels(ax, len(states) + int(has_law.sum() == 2))
+    for state, panel in zip(states, axes, strict=False):
+        if not has_law[state]:
+            text = f"No stationary law:\n{literal(table['reason'][state])}"
+            panel.text(0.5, 0.5, text, ha="center", va="center", transform=panel.transAxes)
+            panel.set_axis_off()
+            continue
+        panel.set_xscale("log" if log[state] else "linear")
+        draw_density(result, state, panel, log=log[state])
+        unit = " per decade" if log[state] else ""
+        panel.set(xlabel=literal(state), ylabel=f"stationary density{unit}", ylim=(0, None))
+    if has_law.sum() == 2:
+        scales = ["log" if flag else "linear" for flag in log]
+        axes[2].set(xscale=scales[0], yscale=scales[1], title="Share of the joint law inside")
+        axes[2].set(xlabel=literal(states[0]), ylabel=literal(states[1]))
+        draw_joint_density(result, axes[2], log=tuple(log))
+    return axes
+
+
+@styled()
+def plot_survival(result: KolmogorovExtinction, ax: Any) -> Axes:
+    (panel,) = panels(ax, 1)
+    table = result.summary()
+    for species, row in table.iterrows():
+        risk = f"{row['probability']:.3g}" if row["resolved"] else f"< {row['high']:.1e}"
+        draw_survival(result, species, panel, label=f"{literal(species)} (risk {risk})")
+    panel.set(xlabel="time", ylabel=f"probability of no fall to {result.below:g}")
+    panel.set(xlim=(0, result.t_end), ylim=(0, 1.03), title=table["event"].iloc[0].capitalize())
+    panel.legend()
+    return panel
+
+
+def _nodes(result: KolmogorovStationary, state: str, log: bool) -> tuple[Array, Array, slice]:
+    """The nodes, the factor from a density per unit to the one drawn, and the nodes to draw."""
+    density = result.density(state)
+    x = density.index.to_numpy()
+    share = np.cumsum(density.to_numpy() * _widths(x))
+    first, last = np.searchsorted(share / share[-1], [(1 - _SHOWN) / 2, (1 + _SHOWN) / 2])
+    shown = slice(max(first - 1, int(log and x[0] <= 0)), last + 2)
+    return x, x * np.log(10) if log else np.ones_like(x), shown
+
+
+def _widths(x: Array) -> Array:
+    """Positive nodes may be decades apart, so their cells are measured in logarithms."""
+    return x * cell_widths(np.log(x)) if x[0] > 0 else cell_widths(x)

@@ -1,0 +1,1 @@
+"""The Kolmogorov equations of a model with one or two states, solved without sampling."""

@@ -1,0 +1,170 @@
+"""The generator L f = b.grad f + (1/2) g g^T : hess f as a sparse matrix.
+
+The backward equation is df/dt = L f, and the forward equation is its transpose, for the masses
+at the nodes. Rows sum to zero, so mass is conserved and the edges reflect.
+
+Each first derivative is a blend of a central and an upwind difference, with the weight
+coth(Pe/2) - 2/Pe of Il'in's scheme, where Pe is the cell's Péclet number. On three points that
+is a Markov chain: always positive but too diffusive, so it only finds the domain. On five points
+it is of fourth order, or third along a state with no noise of its own.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from deterministic.numeric import Array
+from stochastic.kolmogorov.diffusion import UnsuitableError
+from stochastic.kolmogorov.grid import Grid
+
+Matrix: TypeAlias = Any
+_HUGE = 1e140
+
+
+def generator(grid: Grid, *, monotone: bool = False) -> Matrix:
+    drifts, noises = _coefficients(grid)
+    variances = [(noise**2).sum(0) for noise in noises]
+    covariance = (noises[0] * noises[1]).sum(0) if len(noises) == 2 else np.zeros(1)
+    if monotone and covariance.any():
+        # A chain cannot have every correlation, so it gets independent noise that is no weaker.
+        correlation = abs(covariance) / (np.sqrt(variances[0]) * np.sqrt(variances[1]) + 1e-300)
+        variances = [variance * (1 + correlation) for variance in variances]
+
+    terms, centrals = [], []
+    for position, (y, drift, variance) in enumerate(
+        zip(grid.nodes, drifts, variances, strict=True)
+    ):
+        central, rising, falling, second = (
+            _along(grid, position, matrix) for matrix in _differences(y, 1 if monotone else 2)
+        )
+        index = np.indices(grid.shape)[position].ravel()
+        step = np.diff(y)[np.clip(index - (drift < 0), 0, grid.count - 2)]
+        upwind = _upwind_share(2 * abs(drift) * step, variance)
+        upwind[(index == 0) | (index == grid.count - 1)] = 1
+        centrals.append(central)
+        terms += [
+            (drift * (1 - upwind), central),
+            (np.maximum(drift, 0) * upwind, rising),
+            (np.minimum(drift, 0) * upwind, falling),
+            (variance / 2, second),
+        ]
+    if covariance.any() and not monotone:
+        terms.append((covariance, centrals[0] @ centrals[1]))
+    return sum(sparse.diags_array(factor) @ matrix for factor, matrix in terms).tocsr()
+
+
+def resolvent(operator: Matrix, rate: float | Array) -> Any:
+    """The factors of rate - operator."""
+    matrix = sparse.diags_array(np.broadcast_to(rate, operator.shape[0])) - operator
+    try:
+        # Pivots on the diagonal keep the fill low, and tiny entries of a solution accurate.
+        return splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        raise UnsuitableError("its equations are singular on the grid") from None
+
+
+def slow_rate(operator: Matrix) -> Array:
+    """A rate far below those of the grid, yet above the rounding error of each node's own."""
+    rates = abs(operator.diagonal())
+    moving = rates[rates > 1e-50]
+    return np.asarray(1e-11 * min(np.quantile(moving, 0.1), 1e3 * moving.min()) + 1e-15 * rates)
+
+
+def stopped(operator: Matrix, where: Array) -> Matrix:
+    """The generator of the process that stays put once it is at the nodes in `where`."""
+    return sparse.diags_array(1.0 - where) @ operator
+
+
+def at_start(grid: Grid, *, monotone: bool = False) -> Array:
+    """The weights that interpolate a function on the grid at the start."""
+    reach, lines = 1 if monotone else 2, []
+    for axis, y in zip(grid.axes, grid.nodes, strict=True):
+        start = np.clip([axis.start], y[0], y[-1])
+        first = np.clip(np.searchsorted(y, start) - reach, 0, len(y) - 2 * reach)
+        columns = first[:, None] + np.arange(2 * reach)
+        line = np.zeros(len(y))
+        line[columns] = _weights(y[columns] - start, 0)
+        lines.append(line)
+    return functools.reduce(np.kron, lines)
+
+
+def _coefficients(grid: Grid) -> tuple[list[Array], list[Array]]:
+    diffusion, values = grid.diffusion, [value.ravel() for value in grid.values]
+    drifts, noises = [], []
+    for state, axis in zip(diffusion.free, grid.axes, strict=True):
+        drift, noise = diffusion.coefficients(state, values, axis.log)
+        for node in np.flatnonzero(np.isnan(drift) | np.isnan(noise).any(0))[:1]:
+            place = ", ".join(
+                f"{diffusion.name(each)} = {value[node]:.3g}"
+                for each, value in zip(diffusion.free, values, strict=True)
+            )
+            raise UnsuitableError(
+                f"the equation of {diffusion.name(state)} is undefined at {place}"
+            )
+        drifts.append(drift.clip(-_HUGE, _HUGE))
+        noises.append(noise.clip(-math.sqrt(_HUGE), math.sqrt(_HUGE)))
+    if not any(noise.any() for noise in noises):
+        raise UnsuitableError(f"there is no noise on {' or '.join(grid.domain)}")
+    return drifts, noises
+
+
+def _upwind_share(transport: Array, variance: Array) -> Array:
+    with np.errstate(over="ignore"):
+        peclet = np.maximum(transport / (variance + 1e-300), 1e-4)
+    return np.asarray(1 / np.tanh(peclet / 2) - 2 / peclet)
+
+
+def _along(grid: Grid, position: int, matrix: Matrix) -> Matrix:
+    factors = [sparse.eye_array(grid.count)] * len(grid.axes)
+    factors[position] = matrix
+    return functools.reduce(lambda a, b: sparse.kron(a, b, "csr"), factors)
+
+
+def _differences(y: Array, reach: int) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    """d/dy central, for a rising and for a falling state, and d2/dy2."""
+    before = np.arange(len(y))
+    after = before[::-1]
+    both = np.minimum(np.minimum(before, after), reach)
+    # Next to an edge, look only downstream: a path that is carried away never sees that edge.
+    rising = _stencil(
+        y, np.where((before > 1) & (after > 0), reach - 1, 0), after.clip(0, reach), 1
+    )
+    falling = _stencil(
+        y, before.clip(0, reach), np.where((after > 1) & (before > 0), reach - 1, 0), 1
+    )
+    first, last = 2 / (y[1] - y[0]) ** 2, 2 / (y[-1] - y[-2]) ** 2
+    end = len(y) - 1
+    mirror = sparse.coo_array(
+        ([-first, first, last, -last], ([0, 0, end, end], [0, 1, end - 1, end]))
+    )
+    return _stencil(y, both, both, 1), rising, falling, _stencil(y, both, both, 2) + mirror
+
+
+def _stencil(y: Array, before: Array, after: Array, order: int) -> Matrix:
+    """A derivative at each node, from so many neighbours before and after it. Zero if too few."""
+    matrix = sparse.csr_array((len(y), len(y)))
+    for left, right in set(zip(before.tolist(), after.tolist(), strict=True)):
+        if left + right >= order:
+            rows = np.flatnonzero((before == left) & (after == right))[:, None]
+            columns = rows + np.arange(-left, right + 1)
+            weights = _weights(y[columns] - y[rows], order)
+            places = (np.broadcast_to(rows, columns.shape).ravel(), columns.ravel())
+            matrix += sparse.csr_array((weights.ravel(), places), matrix.shape)
+    return matrix
+
+
+def _weights(offsets: Array, order: int) -> Array:
+    """For each row of offsets, the weights that are exact for polynomials."""
+    size = np.ptp(offsets, axis=1, keepdims=True)
+    powers = np.arange(offsets.shape[1])
+    moments = (offsets / size)[:, None, :] ** powers[:, None]
+    wanted = (powers == order) * float(math.factorial(order))
+    return np.asarray(np.linalg.solve(moments, wanted) / size**order)

@@ -1,0 +1,123 @@
+"""The stationary law of a single state, from its closed form exp(int 2b/g^2)/g^2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from deterministic.numeric import Array
+from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from stochastic.kolmogorov.grid import Axis
+
+_NODES = 1025
+_DEPTH = 36  # how far the log density falls before the rest is left out
+_ZOOMS = 30
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Averages over a law are `weights @ f(values)`. `rough` uses half the nodes, as a check."""
+
+    values: Array
+    weights: Array
+    rough: Array
+
+    @classmethod
+    def point(cls, value: float) -> Rule:
+        return cls(np.array([value]), np.ones(1), np.ones(1))
+
+
+def stationary_rule(diffusion: Diffusion) -> Rule:
+    """The law of the one free state, which must not die out. Without noise, its equilibrium."""
+    (state,) = diffusion.free
+    name, axis = diffusion.name(state), Axis.around_start(diffusion, state)
+    touches_zero = axis.wall
+    if touches_zero:
+        # A density x^(a - 1) at zero is a plain exponential tail in log x.
+        axis = Axis.logarithmic(diffusion.start(state) or 1.0)
+    axis = replace(axis, low=axis.floor, high=axis.ceiling, scale=min(axis.scale, 2.0))
+
+    def coefficients(y: Array) -> tuple[Array, Array]:
+        drift, noise = diffusion.coefficients(state, [axis.values(y)], axis.log)
+        with np.errstate(over="ignore"):
+            return drift, (noise**2).sum(0)
+
+    y = axis.nodes(_NODES)
+    drift, variance = coefficients(y)
+    if not (variance > 1e-18).any():
+        return Rule.point(float(axis.values(_equilibrium(diffusion, axis, y, drift))))
+
+    peak = axis.start
+    for _ in range(_ZOOMS):
+        log_density = _log_density(y, drift, variance, peak, name)
+        top = int(log_density.argmax())
+        held = np.flatnonzero(log_density > log_density[top] - _DEPTH)
+        first, last = max(held[0] - 2, 0), min(held[-1] + 2, _NODES - 1)
+        if y[held[-1]] == axis.ceiling or (y[held[0]] == axis.floor and not axis.log):
+            raise UnsuitableError(f"{name} has no stationary law, or its tail is too heavy")
+        if last - first > 0.8 * _NODES and abs(y[top] - axis.centre) <= axis.scale:
+            break
+        peak = y[top]
+        scale = min(axis.scale, (y[last] - y[first]) / 4)
+        axis = replace(axis, low=y[first], high=y[last], centre=peak, scale=scale)
+        y = axis.nodes(_NODES)
+        drift, variance = coefficients(y)
+
+    rough = np.zeros(_NODES)
+    rough[::2] = _weights(axis, y[::2], drift[::2], variance[::2])
+    return Rule(axis.values(y), _weights(axis, y, drift, variance), rough)
+
+
+def _log_density(y: Array, drift: Array, variance: Array, anchor: float, name: str) -> Array:
+    """By the trapezium rule, outward from `anchor`: the far tails would swamp a running sum."""
+    middle = int(abs(y - anchor).argmin())
+    with np.errstate(all="ignore"):
+        slope = (2 * drift / variance).clip(-1e250, 1e250)
+        rises = np.diff(y) * (slope[1:] + slope[:-1]) / 2
+        left, right = -np.cumsum(rises[:middle][::-1])[::-1], np.cumsum(rises[middle:])
+        result = np.concatenate([left, [0], right]) - np.log(variance.clip(1e-300))
+    lost = np.isnan(result)
+    # Far out in a tail that has already vanished, an overflow does no harm.
+    borders = ~lost & (np.append(lost[1:], False) | np.append(False, lost[:-1]))
+    if lost.all() or (result[borders] > np.nanmax(result) - _DEPTH).any():
+        raise UnsuitableError(f"the equation of {name} is undefined for some of its values")
+    return np.where(lost, -np.inf, result)
+
+
+def _weights(axis: Axis, y: Array, drift: Array, variance: Array) -> Array:
+    """In the even coordinate of the axis, the trapezium rule with its end correction."""
+    step = np.diff(np.arcsinh((y[:2] - axis.centre) / axis.scale))[0]
+    widths = step * np.hypot(axis.scale, y - axis.centre)
+    with np.errstate(all="ignore"):
+        slope = 2 * drift / variance
+        rises = slope * widths
+        potential = np.cumsum(rises) - rises / 2 - np.gradient(rises, edge_order=2) / 12
+        log_density = potential - np.log(variance)
+        density = np.exp(log_density - log_density.max())
+    weights = density * widths
+    weights[[0, -1]] /= 2
+    decay = (log_density[1] - log_density[0]) / (y[1] - y[0])
+    if axis.low == axis.floor and decay > 0:
+        weights[0] += density[0] / decay  # the exponential tail below the floor
+    return np.asarray(weights / weights.sum())
+
+
+def _equilibrium(diffusion: Diffusion, axis: Axis, y: Array, drift: Array) -> Array:
+    """The first zero of the drift in the direction in which it carries the start."""
+    (state,) = diffusion.free
+
+    def flow(at: float) -> float:
+        return float(diffusion.coefficients(state, [axis.values(np.array([at]))], axis.log)[0][0])
+
+    direction = np.sign(flow(axis.start))
+    if direction == 0:
+        return np.array(axis.start)
+    turned = y[(direction * (y - axis.start) > 0) & (direction * drift <= 0)]
+    if len(turned):
+        nearest = turned[0 if direction > 0 else -1]
+        return np.array(brentq(flow, axis.start, nearest, xtol=1e-14, maxiter=500))
+    if axis.log and direction < 0:
+        return np.array(-np.inf)
+    raise UnsuitableError(f"{diffusion.name(state)} grows without bound")
