@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,11 @@ class Branch:
     high: Array
     stable: Array
     periods: Array | None = None
+
+    def pieces(self) -> list[tuple[slice, bool]]:
+        """Each stretch of one stability, which runs on to the first point of the next."""
+        cuts = [0, *(np.flatnonzero(np.diff(self.stable)) + 1).tolist(), len(self.stable)]
+        return [(slice(a, b + 1), bool(self.stable[a])) for a, b in itertools.pairwise(cuts)]
 
 
 class Diagram:

@@ -33,6 +33,8 @@ _HOMES = {
 if TYPE_CHECKING:
     from deterministic.model import Model as Model
     from deterministic.model_file import load as load
+    from ecosde.analysis import analyze as analyze
+    from ecosde.bifurcation import bifurcate as bifurcate
     from ecosde.catalogue import models as models
 else:
 

@@ -1,0 +1,118 @@
+"""Bifurcation diagrams, and maps of regimes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from deterministic.model import resolve
+from deterministic.regimes import Boundary
+from ecosde.plots.dynamics import key_above
+from ecosde.plots.style import colour, literal, panels, styled
+
+if TYPE_CHECKING:
+    from ecosde.bifurcation import Bifurcation
+    from ecosde.regime_map import RegimeMap
+
+_POINTS = {
+    "hopf": ("Hopf", "o", "-"),
+    "fold": ("fold", "^", "--"),
+    "transcritical": ("transcritical", "s", ":"),
+}
+
+
+@styled()
+def diagram(result: Bifurcation, species: str | None, ax: Any) -> Axes | list[Axes]:
+    states = result.model.states
+    shown = states if species is None else [resolve("state", species, states)]
+    axes = panels(ax, len(shown))
+    for state, each in zip(shown, axes, strict=True):
+        _one_state(result, states.index(state), each)
+    return axes if species is None else axes[0]
+
+
+def _one_state(result: Bifurcation, index: int, ax: Axes) -> None:
+    span, state = result._span, result.model.states[index]
+    # Stable pieces go last, since branches overlap where a species is absent.
+    for wanted, style, word in ((False, "--", "unstable"), (True, "-", "stable")):
+        for branch in result._diagram.branches + result._cycles.branches:
+            for piece in (piece for piece, stable in branch.pieces() if stable == wanted):
+                values, low, high = (
+                    branch.values[piece],
+                    branch.low[index, piece],
+                    branch.high[index, piece],
+                )
+                if branch.periods is None:
+                    shade, width = ("black", 1.4) if wanted else ("0.45", 0.9)
+                    ax.plot(values, low, style, color=shade, lw=width, label=f"{word} equilibrium")
+                    continue
+                style = "." if len(values) == 1 else style
+                ax.plot(
+                    values,
+                    low,
+                    style,
+                    values,
+                    high,
+                    style,
+                    color=colour(index),
+                    label=f"{word} cycle",
+                )
+                if wanted:
+                    ax.fill_between(values, low, high, color=colour(index), alpha=0.12, lw=0)
+    for point in result.points:
+        label, marker, _ = _POINTS[point.kind]
+        ax.plot(
+            point.value, point.state[state], marker, color=colour(3), ms=5, label=label, zorder=5
+        )
+    heights = [b.high[index] for b in result._diagram.branches + result._cycles.branches]
+    # A branch that runs off to infinity must not flatten the others.
+    grid = np.linspace(span.low, span.high, 41)[1:-1]
+    crossing = [
+        np.abs(height[1:][np.diff(b.values > value)]).max(initial=0)
+        for b, height in zip(
+            result._diagram.branches + result._cycles.branches, heights, strict=True
+        )
+        for value in grid
+    ]
+    usual = max(crossing, default=0.0)
+    if usual and max(np.abs(ax.get_ylim())) > 3 * usual:
+        ax.set_ylim(max(ax.dataLim.y0, -1.5 * usual) - 0.05 * usual, 1.5 * usual)
+    averaged = ", time-averaged system" * result.averaged
+    ax.set(xlim=(span.low, span.high), xlabel=literal(span.label), ylabel=literal(state) + averaged)
+    key_above(ax)
+
+
+@styled()
+def regime_map(result: RegimeMap, ax: Axes | None) -> Axes:
+    (ax,) = panels(ax, 1)
+    names, codes = np.unique(result._regimes, return_inverse=True)
+    shades = sns.color_palette("colorblind" if len(names) <= 10 else "husl", len(names))
+    shades = [0.45 + 0.55 * np.array(shade) for shade in shades]
+    cells = codes.reshape(result._regimes.shape)
+    ax.pcolormesh(
+        *result._centres,
+        cells,
+        cmap=ListedColormap(shades),
+        vmin=-0.5,
+        vmax=len(names) - 0.5,
+        rasterized=True,
+    )
+    for name, shade in zip(names, shades, strict=True):
+        ax.fill([], [], color=shade, label=literal(name))
+    draw_boundaries(result._boundaries, ax)
+    first, second = result._spans
+    ax.set(xlim=(first.low, first.high), ylim=(second.low, second.high))
+    ax.set(xlabel=literal(first.label), ylabel=literal(second.label))
+    key_above(ax)
+    return ax
+
+
+def draw_boundaries(boundaries: Iterable[Boundary], ax: Axes, color: str = "black") -> None:
+    for boundary in boundaries:
+        label, _, style = _POINTS[boundary.kind]
+        ax.plot(*boundary.values, ls=style, color=color, lw=1.2, label=label)

@@ -1,0 +1,184 @@
+"""Pictures of the ODE: time series, phase portraits, and the response to forcing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from deterministic.field import Field
+from deterministic.flow import integrate
+from deterministic.numeric import Array
+from ecosde.plots.style import colour, literal, panels, styled
+
+if TYPE_CHECKING:
+    from ecosde.analysis import Analysis
+    from ecosde.dynamics_tables import Table
+
+_KEY: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+
+
+def key_above(ax: Axes, columns: int = 3) -> None:
+    """A legend over the axes, where it hides nothing, with each label once."""
+    entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    if entries:
+        ax.legend(
+            entries.values(), entries, ncols=columns, columnspacing=1.2, fontsize="small", **_KEY
+        )
+
+
+@styled()
+def analysis(result: Analysis, trajectory: Table, kind: str, ax: Any) -> Any:
+    axes = panels(ax, 2 if kind == "all" else 1)
+    if kind != "phase":
+        series(trajectory, axes[0])
+    if kind != "series":
+        x = trajectory.summary().to_numpy()[:, 1:].T
+        (_phase_line if len(x) == 1 else _phase_plane)(result, x, axes[-1])
+    return axes if kind == "all" else axes[0]
+
+
+@styled()
+def series(table: Table, ax: Axes | None) -> Axes:
+    (ax,) = panels(ax, 1)
+    rows, model = table.summary(), table.model
+    for index, state in enumerate(model.states):
+        ax.plot(rows["t"], rows[state], color=colour(index), label=literal(state))
+    signed = any(model._equations.signed)
+    ax.set(xlabel="time", ylabel="value" if signed else "density")
+    ax.margins(x=0)
+    if not signed:
+        ax.set_ylim(bottom=0)
+    key_above(ax, columns=6)
+    return ax
+
+
+@styled()
+def stroboscopic(table: Table, ax: Axes | None) -> Axes:
+    (ax,) = panels(ax, 1)
+    rows, names = table.summary(), [literal(state) for state in table.model.states]
+    x = rows.to_numpy()[:, 1:].T
+    if len(x) == 1:
+        x, names = np.array([x[0, :-1], x[0, 1:]]), [names[0], f"{names[0]}, a period later"]
+    dots = ax.scatter(x[0], x[1], c=np.arange(x.shape[1]), s=14, cmap="viridis_r", linewidths=0)
+    ax.figure.colorbar(dots, ax=ax, label="periods of the forcing")
+    ax.set(xlabel=names[0], ylabel=names[1])
+    return ax
+
+
+@styled()
+def envelopes(table: Table, ax: Axes | None) -> Axes:
+    """The forced solution, between the stable equilibria of its two envelopes."""
+    (ax,) = panels(ax, 1)
+    field = Field.of(table.model)
+    assert field.forcing is not None and field.forcing.period is not None
+    times = np.linspace(0, 8 * field.forcing.period, 1601)
+    path = integrate(field, field.position(field.start), times[-1], times=times)
+    for index, state in enumerate(field.names):
+        ax.plot(path.t, path.x[index], color=colour(index), label=literal(state))
+    styles = {-1: ":", 1: "--"}
+    for entry in table._entries():
+        for index, value in enumerate(entry["state"].values() if entry["stable"] else ()):
+            ax.axhline(value, color=colour(index), ls=styles[entry["sinusoid"]], lw=1)
+    for level, style in styles.items():
+        ax.plot([], [], color="0.3", ls=style, lw=1, label=f"envelope at {level:+d}")
+    ax.set(xlabel="time", ylabel="density")
+    ax.margins(x=0)
+    key_above(ax, columns=4)
+    return ax
+
+
+@styled()
+def response(table: Table, ax: Axes | None) -> Axes:
+    (ax,) = panels(ax, 1)
+    rows = table.summary()
+    for index, state in enumerate(table.model.states):
+        amplitudes = rows[f"{state}_amplitude"]
+        ax.plot(rows.iloc[:, 0], amplitudes, ".-", color=colour(index), label=literal(state))
+    ax.set(xlabel=literal(rows.columns[0]), ylabel="amplitude (half the range)")
+    ax.set_ylim(bottom=0)
+    key_above(ax, columns=6)
+    return ax
+
+
+TABLES: dict[str, Callable[[Table, Axes | None], Axes]] = {
+    "trajectory": series,
+    "stroboscopic": stroboscopic,
+    "envelopes": envelopes,
+    "response": response,
+}
+
+
+def _phase_plane(result: Analysis, x: Array, ax: Axes) -> None:
+    """The first two states. With more, it is a projection, which has no flow or nullclines."""
+    field, names = result._autonomous, result.model.states
+    points = np.array([list(e.state.values()) for e in result.equilibria]).reshape(-1, len(x)).T
+    orbit = result.attractor._path if result.attractor.period else None
+    seen = x if orbit is None else np.hstack([x, orbit.x])
+    limits = [_limits(seen[i], points[i], result._field.signed[i]) for i in (0, 1)]
+    if field is not None and len(x) == 2:
+        _flow_and_nullclines(field, limits, ax)
+    ax.plot(x[0], x[1], color="0.35", lw=0.6, label="path")
+    ax.plot(x[0, 0], x[1, 0], "s", color="0.35", ms=3.5, label="start", clip_on=False)
+    if orbit is not None:
+        label = "cycle" if result.attractor.kind == "cycle" else "forced orbit"
+        ax.plot(orbit.x[0], orbit.x[1], color=colour(3), lw=1.6, label=label)
+    ax.set(xlim=limits[0], ylim=limits[1], xlabel=literal(names[0]), ylabel=literal(names[1]))
+    _mark_equilibria(result, points[0], points[1], ax)
+    key_above(ax, columns=4)
+
+
+def _flow_and_nullclines(field: Field, limits: list[tuple[float, float]], ax: Axes) -> None:
+    # Just inside the axes, so that an invariant axis is not taken for a crossing.
+    across, up = (np.linspace(low + 1e-6 * (high - low), high, 240) for low, high in limits)
+    rates = np.ma.masked_invalid(field.rates(np.array(np.meshgrid(across, up))))  # type: ignore[no-untyped-call, unused-ignore]
+    ax.streamplot(
+        across, up, *rates, color="0.82", linewidth=0.5, density=0.8, arrowsize=0.7, zorder=0
+    )
+    for index, name in enumerate(field.names):
+        if rates[index].min() < 0 < rates[index].max():
+            ax.contour(across, up, rates[index], [0], colors=[colour(index)], linewidths=1.1)
+            averaged = " on average" * (field.times is not None)
+            ax.plot([], [], color=colour(index), lw=1.1, label=literal(f"{name}′ = 0{averaged}"))
+
+
+def _phase_line(result: Analysis, x: Array, ax: Axes) -> None:
+    field, name = result._autonomous or result._field, literal(result.model.states[0])
+    points = np.array([e.state[field.names[0]] for e in result.equilibria])
+    limits = _limits(x[0], points, field.signed[0])
+    grid = np.linspace(*limits, 400)
+    ax.axhline(0, color="0.82", lw=0.8)
+    ax.plot(grid, field.rates(grid[None])[0], color=colour(0))
+    when = " on average" if result.averaged else " at t = 0" * bool(field.forcing)
+    ax.set(xlim=limits, xlabel=name, ylabel=f"{name}′{when}")
+    _mark_equilibria(result, points, 0 * points, ax)
+    key_above(ax)
+
+
+def _mark_equilibria(result: Analysis, across: Array, up: Array, ax: Axes) -> None:
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    for equilibrium, x, y in zip(result.equilibria, across, up, strict=True):
+        if left <= x <= right and bottom <= y <= top:
+            fill, label = ("black", "stable") if equilibrium.stable else ("white", "unstable")
+            ax.plot(
+                x,
+                y,
+                "o",
+                mfc=fill,
+                mec="black",
+                mew=0.9,
+                ms=5,
+                label=label,
+                clip_on=False,
+                zorder=5,
+            )
+
+
+def _limits(path: Array, points: Array, signed: bool) -> tuple[float, float]:
+    """Room for the path, and for the equilibria that would not shrink it to a speck."""
+    values = np.append(path, points[np.abs(points) <= 6 * (np.abs(path).max() or np.inf)])
+    low, high = float(values.min()) if signed else 0.0, float(values.max())
+    margin = 0.1 * (high - low) or 1.0
+    return low - margin * signed, high + margin
