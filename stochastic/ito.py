@@ -37,3 +37,16 @@ def ito_drift(equations: Equations) -> tuple[Expr, ...]:
 def covariance(equations: Equations, i: int, j: int) -> Expr:
     """(g g^T)_ij: the covariance of the noise on two states, per unit time."""
     return sympy.Add(*(a * b for a, b in zip(equations.noise[i], equations.noise[j], strict=True)))
+
+
+@functools.lru_cache(maxsize=1024)
+def proportional_rates(equations: Equations, state: int) -> tuple[Expr, ...] | None:
+    """The c_j, if the noise on this state is x sum_j c_j dW_j and no state appears in them."""
+    symbol = equations.states[state]
+    rates = []
+    for entry in equations.noise[state]:
+        rate = entry / symbol
+        if rate.has(symbol):
+            rate = sympy.factor_terms(entry) / symbol  # a*x + b*x
+        rates.append(rate)
+    return None if any(rate.has(*equations.states) for rate in rates) else tuple(rates)

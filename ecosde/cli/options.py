@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import ecosde
 from deterministic.errors import EcosdeError, brief
-
-if TYPE_CHECKING:
-    from ecosde.result import Result
+from ensembles.files import check_writable
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name, or a file.")]
 Preset = Annotated[str | None, typer.Option(metavar="NAME", help="A preset, such as fig3.")]
@@ -33,6 +31,7 @@ Dt = Annotated[float | None, typer.Option(help="Largest step.")]
 Seed = Annotated[int | None, typer.Option(help="Seed; drawn and printed if not given.")]
 Threads = Annotated[int | None, typer.Option(help="Threads; all cores if not given.")]
 Scheme = Annotated[str | None, typer.Option(help="auto, euler, milstein or split.")]
+Engine = Annotated[str | None, typer.Option(help="numba, or sdeint (schemes euler and sri2).")]
 Below = Annotated[float | None, typer.Option(help="The quasi-extinction threshold.")]
 BurnIn = Annotated[float | None, typer.Option(help="Time averages start here.")]
 Species = Annotated[str | None, typer.Option(metavar="STATE", help="The state to look at.")]
@@ -67,7 +66,9 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def check_outputs(plot: Path | None = None, csv: Path | None = None) -> None:
+def check_outputs(
+    plot: Path | None = None, csv: Path | None = None, out: Path | None = None
+) -> None:
     """Call before the work starts."""
     if plot is not None:
         import matplotlib
@@ -76,19 +77,27 @@ def check_outputs(plot: Path | None = None, csv: Path | None = None) -> None:
         from ecosde.plots.style import check_picture_path
 
         check_picture_path(plot)
-    if csv is not None:
-        from ensembles.files import check_writable
-
-        check_writable(csv)
+    targets = [check_writable(path) for path in (plot, csv, out) if path is not None]
+    if len(set(targets)) < len(targets):
+        raise EcosdeError("two outputs have the same file name")
 
 
 def finish(
-    result: Result, as_json: bool, plot: Path | None = None, csv: Path | None = None
+    result: Any,
+    as_json: bool,
+    plot: Path | None = None,
+    csv: Path | None = None,
+    out: Path | None = None,
 ) -> None:
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+    """Save and print. Neither a full disk nor a closed pipe loses the other."""
+    try:
+        if out is not None:
+            (result.to_csv if out.suffix.lower() == ".csv" else result.save)(out)
+    finally:
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
     if csv is not None:
         result.to_csv(csv)
     if plot is not None:
         from ecosde.plots.style import save_picture
 
-        save_picture(result.plot(), plot)  # type: ignore[attr-defined]
+        save_picture(result.plot(), plot)

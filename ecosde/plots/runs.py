@@ -1,0 +1,88 @@
+"""Sample paths, bands and the phase plane of an ensemble."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from deterministic.errors import EcosdeError, choice
+from ecosde.plots.style import colour, literal, panels, styled
+from ensembles.run_data import RunData
+
+_DRAWN_PATHS, _DRAWN_POINTS = 3, 1500
+
+
+@styled()
+def plot_run(data: RunData, ax: Any, kind: str | None, band: str) -> Any:
+    choice("band", band, ("spread", "mean"))
+    has_plane = len(data.plan.model.states) > 1
+    if kind is not None:
+        kinds = [choice("kind of plot", kind, ("paths", "bands", "phase"))]
+    else:
+        kinds = ["bands"] if isinstance(ax, Axes) else ["paths", "bands", "phase"][: 2 + has_plane]
+    if "phase" in kinds and not has_plane:
+        raise EcosdeError("a phase plane needs two states")
+    axes = panels(ax, len(kinds))
+    for each, name in zip(axes, kinds, strict=True):
+        if name == "phase":
+            _phase(each, data)
+            continue
+        if name == "paths":
+            _paths(each, data)
+        else:
+            _bands(each, data, band)
+        signed = any(data.plan.model._equations.signed)
+        each.set(xlabel="time", ylabel="value" if signed else "density", xlim=(0, data.plan.t_end))
+        each.margins(y=0.12)
+        if not signed:
+            each.set_ylim(bottom=0)
+        if each.get_legend_handles_labels()[0]:
+            each.legend(loc="upper right", ncols=min(len(data.plan.model.states), 5))
+    if ax is None:
+        axes[0].figure.suptitle(literal(data.plan.model.name))
+    return axes[0] if len(axes) == 1 else axes
+
+
+def _paths(ax: Axes, data: RunData) -> None:
+    shown = min(_DRAWN_PATHS, data.kept.shape[2])
+    for path in reversed(range(shown)):
+        for i, state in enumerate(data.plan.model.states):
+            style: dict[str, Any] = (
+                {"lw": 0.5, "alpha": 0.35} if path else {"lw": 0.9, "label": literal(state)}
+            )
+            ax.plot(data.kept_times, data.kept[:, i, path], color=colour(i), **style)
+    ax.set_title(f"Sample paths: {shown} of {len(data.outcomes):,}")
+
+
+def _bands(ax: Axes, data: RunData, band: str) -> None:
+    times = data.plan.times
+    for i, state in enumerate(data.plan.model.states):
+        mean, error = data.over_time["mean"][:, i], 1.96 * data.over_time["se"][:, i]
+        low, lower, _, upper, high = data.bands[:, :, i]
+        pairs = (
+            [(low, high), (lower, upper)] if band == "spread" else [(mean - error, mean + error)]
+        )
+        for bottom, top in pairs:
+            ax.fill_between(times, bottom, top, color=colour(i), alpha=0.35 / len(pairs), lw=0)
+        sns.lineplot(x=times, y=mean, color=colour(i), label=literal(state), errorbar=None, ax=ax)
+    titles = {
+        "spread": "Mean, and spread of paths (central 50% and 90%)",
+        "mean": "Mean, and its uncertainty (95% interval)",
+    }
+    ax.set_title(titles[band])
+
+
+def _phase(ax: Axes, data: RunData) -> None:
+    final = data.outcomes["final"][:_DRAWN_POINTS]
+    final = final[np.isfinite(final[:, 0])]
+    if data.kept.shape[2]:
+        ax.plot(data.kept[:, 0, 0], data.kept[:, 1, 0], color="0.35", lw=0.4, label="one path")
+    size = {"s": 6, "alpha": 0.5, "linewidth": 0, "zorder": 3, "rasterized": True}
+    sns.scatterplot(
+        x=final[:, 0], y=final[:, 1], color=colour(2), label="final states", ax=ax, **size
+    )
+    first, second = map(literal, data.plan.model.states[:2])
+    ax.set(xlabel=first, ylabel=second, title="Phase plane")

@@ -1,0 +1,72 @@
+"""The data behind a simulation's result, and how it is made."""
+
+from __future__ import annotations
+
+import dataclasses
+import platform
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from deterministic.numeric import Array
+from ensembles.ensemble import Request, run_paths
+from ensembles.estimators import quantiles_in_place, spread_over_time
+from ensembles.planning import check_memory
+from ensembles.pool import Pool, Progress
+from stochastic.plan import Plan
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_BAND_PATHS, _BAND_VALUES = 10_000, 5_000_000
+_KEPT_POINTS = 10_001
+
+
+def library_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "machine": platform.machine()}
+    for name in ("ecosde", "numpy", "numba", "llvmlite", "sympy", "scipy", "sdeint"):
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:  # run from a checkout
+            versions[name] = "unknown"
+    return versions
+
+
+@dataclass(frozen=True)
+class RunData:
+    plan: Plan
+    outcomes: Array  # [path, state] of OUTCOME
+    alive: Array  # [record]: the paths that have not yet failed
+    over_time: dict[str, Array]  # their mean, sd and se, each [record, state]
+    bands: Array  # [quantile, record, state]
+    band_paths: int
+    kept_times: Array
+    kept: Array  # [time, state, path]
+    increments: Array | None  # [path, step, process]
+    versions: dict[str, str] = field(default_factory=library_versions)
+    extras: dict[str, Any] = field(default_factory=dict)  # plain values, stored as JSON
+
+
+def collect(request: Request, keep: int, pool: Pool, progress: Progress | None) -> RunData:
+    """Run the paths, with quantile bands from the first ten thousand and `keep` whole ones."""
+    plan = request.plan
+    affordable = max(_BAND_VALUES // (plan.records * len(plan.model.states)), 200)
+    request = dataclasses.replace(request, sampled=min(request.paths, _BAND_PATHS, affordable))
+    # A path depends only on the seed and its index, so the kept ones are simply run again.
+    keep = min(keep, request.paths)
+    fine = dataclasses.replace(plan, records=min(plan.steps + 1, max(_KEPT_POINTS, plan.records)))
+    again = Request(fine, keep, sampled=keep, increments=request.increments)
+    needs, more = request.memory(), again.memory()
+    check_memory({purpose: needs[purpose] + more[purpose] for purpose in needs})
+    batch = run_paths(request, pool, progress)
+    return RunData(
+        plan=plan,
+        outcomes=batch.outcomes,
+        alive=batch.moments[:, 0, 0].astype(np.int64),
+        over_time=spread_over_time(batch.moments),
+        bands=quantiles_in_place(batch.samples, QUANTILES),
+        band_paths=request.sampled,
+        kept_times=fine.times,
+        kept=run_paths(again, pool).samples,
+        increments=batch.increments if request.increments is None else np.array(request.increments),
+    )

@@ -1,0 +1,1 @@
+"""The compiled kernel: vector instructions across a block of paths."""

@@ -1,0 +1,95 @@
+"""Run batches of paths on the compiled kernel."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from typing import Any
+
+import numpy as np
+import sympy
+
+from deterministic.equations import Equations
+from deterministic.model import parameter_vector, start_vector
+from deterministic.numeric import Array, Function, numpy_function
+from stochastic.kernel.cache import address_of
+from stochastic.kernel.driver import compile_driver
+from stochastic.kernel.layout import BLOCK, JOB, NEAR, STATE_SIZE, STEPS_PER_DRAW
+from stochastic.kernel.model_code import model_addresses, steady_variance
+from stochastic.kernel.normals import STREAM_SIZE
+from stochastic.plan import Batch, Control, Plan
+from stochastic.schemes import SCHEMES
+
+
+def stream_key(seed: int) -> Array:
+    """Four words for the paths' streams, four for their refinement, one for crossings."""
+    return np.random.SeedSequence(seed).generate_state(9, np.uint64)
+
+
+class KernelEngine:
+    """Making one compiles what is missing. Any number of threads may then call `run`."""
+
+    def __init__(self, plan: Plan) -> None:
+        model, equations = plan.model, plan.model._equations
+        self._driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address_of("driver", compile_driver))
+        step, variance = model_addresses(equations, SCHEMES[plan.scheme])
+        start, parameters, below = (
+            start_vector(model),
+            parameter_vector(model),
+            np.array(plan.below),
+        )
+        reach = np.sqrt(NEAR * plan.dt * _steady_variances(equations)(0.0, start, parameters))
+        self._fields: dict[str, Any] = {
+            "t_end": plan.t_end,
+            "states": len(start),
+            "processes": len(equations.processes),
+            "steps": plan.steps,
+            "burn_in_steps": plan.burn_in_steps,
+            "refined": plan.refined,
+            "records": plan.records,
+            "step": step,
+            "variance": variance,
+            "key": stream_key(plan.seed),
+            "parameters": parameters,
+            "start": start,
+            "signed": np.array(equations.signed, np.int64),
+            "below": below,
+            # Just above zero, so that landing exactly on a threshold of zero is seen.
+            "alert": np.where(below == 0, 1e-300, below * np.exp(np.minimum(reach, 200))),
+            "record_steps": plan.record_steps,
+        }
+
+    def run(self, batch: Batch, control: Control) -> None:
+        rows = STEPS_PER_DRAW * self._fields["processes"]
+        fields = self._fields | {
+            "first_path": batch.first,
+            "paths": len(batch.outcomes),
+            "sample_paths": batch.samples.shape[2],
+            "control": control.words,
+            "work": _aligned(self._fields["states"] * STATE_SIZE + BLOCK),
+            "streams": _aligned(2 * STREAM_SIZE),
+            "noise": _aligned(3 * rows * BLOCK),
+            "moments": batch.moments,
+            "samples": batch.samples,
+            "outcomes": batch.outcomes,
+        }
+        if batch.increments is not None:
+            fields["given_increments" if batch.increments_given else "kept_increments"] = (
+                batch.increments
+            )
+        job = np.zeros(1, JOB)
+        for name, value in fields.items():
+            job[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
+        self._driver(job.ctypes.data)
+
+
+@functools.lru_cache(maxsize=64)
+def _steady_variances(equations: Equations) -> Function:
+    rates = (steady_variance(equations, i) for i in range(len(equations.states)))
+    return numpy_function(equations, [sympy.S.Zero if rate is None else rate for rate in rates])
+
+
+def _aligned(size: int) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size]

@@ -1,0 +1,92 @@
+"""What an engine is asked to step, and what it hands back."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from deterministic.model import Model
+from deterministic.numeric import Array
+from stochastic.kernel.layout import OUTCOMES
+
+# For each path and state. Averages and `growth`, the mean rate of change of the logarithm, run
+# from the burn-in on. A time that never came is infinite, and a failed path's values are NaN.
+OUTCOME = np.dtype([(name, np.float64) for name in OUTCOMES])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that determines path i, for every i, and when it is looked at."""
+
+    model: Model
+    engine: str
+    scheme: str
+    seed: int
+    t_end: float
+    steps: int
+    burn_in_steps: int
+    below: tuple[float, ...]
+    records: int  # evenly spread times, from 0 to t_end, at which moments and samples are taken
+    refined: bool = False
+
+    @property
+    def dt(self) -> float:
+        return self.t_end / self.steps
+
+    @property
+    def record_steps(self) -> Array:
+        return np.rint(np.linspace(0, self.steps, self.records)).astype(np.int64)
+
+    @property
+    def times(self) -> Array:
+        return self.t_end * (self.record_steps / self.steps)
+
+    def halved(self) -> Plan:
+        """Half the step, on the same Brownian paths."""
+        assert not self.refined, "the Brownian bridge has one level"
+        return dataclasses.replace(
+            self, steps=2 * self.steps, burn_in_steps=2 * self.burn_in_steps, refined=True
+        )
+
+
+@dataclass
+class Batch:
+    """Consecutive paths. An engine fills these arrays in place."""
+
+    first: int
+    outcomes: Array  # [path, state] of OUTCOME
+    moments: Array  # [record, state, (count, mean, sum of squared deviations)]
+    samples: Array  # [record, state, path], for as many of its first paths as are wanted
+    increments: Array | None = None  # [path, step, process]
+    increments_given: bool = False  # read them, rather than write them
+
+    @classmethod
+    def empty(cls, plan: Plan, first: int, paths: int, sampled: int = 0) -> Batch:
+        states = len(plan.model.states)
+        return cls(
+            first,
+            np.empty((paths, states), OUTCOME),
+            np.zeros((plan.records, states, 3)),
+            np.empty((plan.records, states, min(sampled, paths))),
+        )
+
+
+class Control:
+    """Shared with running engines: a request to stop, and how far they have come."""
+
+    def __init__(self) -> None:
+        self.words = np.zeros(2, np.int64)
+
+    def stop(self) -> None:
+        self.words[0] = 1
+
+    @property
+    def stopped(self) -> bool:
+        return bool(self.words[0])
+
+    @property
+    def ticks(self) -> int:
+        """Blocks of paths times STEPS_PER_TICK steps done."""
+        return int(self.words[1])

@@ -1,0 +1,20 @@
+"""The stepping schemes, one file each."""
+
+from __future__ import annotations
+
+from deterministic.errors import EcosdeError, choice
+from deterministic.model import Model
+from stochastic.schemes.base import Scheme
+from stochastic.schemes.euler import EULER
+from stochastic.schemes.milstein import MILSTEIN
+from stochastic.schemes.split import SPLIT
+
+SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, SPLIT)}
+
+
+def choose_scheme(model: Model, name: str) -> Scheme:
+    if choice("scheme", name, ["auto", *SCHEMES]) == "auto":
+        return EULER if SPLIT.objection(model) else SPLIT
+    if objection := SCHEMES[name].objection(model):
+        raise EcosdeError(f"the {name} scheme cannot run this model: {objection}. Use euler")
+    return SCHEMES[name]

@@ -1,0 +1,41 @@
+"""What a scheme is given, and what it declares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from deterministic.equations import Equations
+from deterministic.model import Model
+from stochastic.kernel.evaluator import Evaluator
+from stochastic.kernel.lanes import Lanes
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step from `t` to `t + dt`, for several paths at once.
+
+    A run opens with a step of length zero, and `next_dt` is zero in its last step.
+    """
+
+    equations: Equations
+    t: Lanes
+    dt: Lanes
+    next_dt: Lanes
+    x: Sequence[Lanes]
+    carry: Sequence[Lanes]  # as the previous step returned it; at first, the start
+    dw: Sequence[Lanes]
+    at: Callable[[Lanes, Sequence[Lanes]], Evaluator]  # at(t, x)(expression)
+
+
+# The new state, and the new carry (empty for a scheme that needs none).
+Advance = tuple[Sequence[Lanes], Sequence[Lanes]]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    name: str
+    strong_order: float
+    weak_order: float
+    advance: Callable[[Step], Advance]
+    objection: Callable[[Model], str | None] = lambda _model: None  # why it cannot run a model

@@ -1,0 +1,37 @@
+"""Euler-Maruyama: x' = x + f dt + g dW.
+
+Maruyama, "Continuous Markov processes and stochastic equations", 1955.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from deterministic.expressions import Expr
+from stochastic.ito import ito_drift, proportional_rates
+from stochastic.kernel.evaluator import Evaluator
+from stochastic.kernel.lanes import Lanes, total
+from stochastic.schemes.base import Advance, Scheme, Step
+
+
+def weighted_increments(step: Step, value: Evaluator, weights: Sequence[Expr]) -> Lanes:
+    """sum_j weights_j dW_j."""
+    return total([value(c) * dw for c, dw in zip(weights, step.dw, strict=True) if c != 0], step.dt)
+
+
+def euler_step(step: Step, value: Evaluator) -> list[Lanes]:
+    result = []
+    for i, (x, f) in enumerate(zip(step.x, ito_drift(step.equations), strict=True)):
+        if (rates := proportional_rates(step.equations, i)) is None:
+            noise = weighted_increments(step, value, step.equations.noise[i])
+        else:
+            noise = weighted_increments(step, value, rates) * x
+        result.append(x + noise + value(f) * step.dt)
+    return result
+
+
+def _advance(step: Step) -> Advance:
+    return euler_step(step, step.at(step.t, step.x)), ()
+
+
+EULER = Scheme("euler", strong_order=0.5, weak_order=1, advance=_advance)

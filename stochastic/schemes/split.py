@@ -1,0 +1,53 @@
+"""Strang splitting: half a drift step, the exact effect of the noise, half a drift step.
+
+Noise x c dW multiplies x by exp(c dW - c^2 dt/2). The drift step is Patankar's, so densities stay
+positive at any step size. The half steps of neighbouring steps are taken as one, which halves
+the work: the carry is the state half a drift step ahead, and the state between two steps is read
+off by interpolation, an error of second order that does not accumulate.
+"""
+
+from __future__ import annotations
+
+from deterministic.equations import Equations
+from deterministic.model import Model
+from stochastic.ito import proportional_rates
+from stochastic.kernel.functions import exp_clamped
+from stochastic.kernel.lanes import total
+from stochastic.schemes.base import Advance, Scheme, Step
+from stochastic.schemes.euler import weighted_increments
+from stochastic.schemes.patankar import drift_step
+
+
+def _advance(step: Step) -> Advance:
+    equations, middle = step.equations, step.t + step.dt * 0.5
+    value = step.at(middle, step.carry)
+    kicked = []
+    for i, x in enumerate(step.carry):
+        if all(g == 0 for g in equations.noise[i]):
+            kicked.append(x)
+        elif (rates := proportional_rates(equations, i)) is None:
+            kicked.append(x + weighted_increments(step, value, equations.noise[i]))
+        else:
+            variance = total([value(c * c) for c in rates if c != 0], x)
+            exponent = weighted_increments(step, value, rates) - variance * (step.dt * 0.5)
+            kicked.append(x * exp_clamped(exponent))
+    span = step.dt + step.next_dt
+    ahead = drift_step(step, middle, kicked, span * 0.5)
+    share = step.dt / span
+    return [a * (1.0 - share) + b * share for a, b in zip(kicked, ahead, strict=True)], ahead
+
+
+def _is_additive(equations: Equations, state: int) -> bool:
+    return not any(g.has(*equations.states) for g in equations.noise[state])
+
+
+def _objection(model: Model) -> str | None:
+    equations = model._equations
+    for i, name in enumerate(model.states):
+        additive = equations.signed[i] and _is_additive(equations, i)
+        if proportional_rates(equations, i) is None and not additive:
+            return f"the noise on {name} is not proportional to {name}"
+    return None
+
+
+SPLIT = Scheme("split", strong_order=1, weak_order=2, advance=_advance, objection=_objection)
