@@ -19,8 +19,9 @@ from ecosde.result import Result, text_table, with_error
 from stochastic.invasion import Fate, fates
 from stochastic.kolmogorov.backward import passage_probability, passage_rate
 from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from stochastic.kolmogorov.refinement import LEAST_ERROR
 
-_ROUNDING = 1e-12  # relative: the least error that is ever claimed
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -201,7 +202,8 @@ def _risk(
     if not solved.error < 0.2:
         raise UnsuitableError(f"a grid of {solved.grid.count} nodes a side does not resolve it")
     # A value outside [0, 1] is wrong by at least as much as it lies outside.
-    error = max(solved.error, abs(solved.value - curve[-1]), _ROUNDING * curve[-1], 1e-300)
+    least = LEAST_ERROR * min(curve[-1], 1 - curve[-1]) + _ROUNDING * curve[-1]
+    error = float(max(solved.error, abs(solved.value - curve[-1]), least, 1e-300))
     risk = _Risk(times, curve, error, checks.grid_record(solved.grid, solved.edge_mass))
     what = f"the extinction probability of {diffusion.name(state)}"
     checks.caution(what, error / risk.probability if risk.resolved else 0, solved.edge_mass)
@@ -215,7 +217,7 @@ def _mean_time(diffusion: Diffusion, state: int, below: float, finest: int | Non
         return _MeanTime(reason=f"it may be infinite, since {error}")
     if rate.edge_mass > checks.EDGE_MASS or not rate.error < checks.HOPELESS * rate.value:
         return _MeanTime(reason="it is infinite, or too long for the grid to resolve")
-    share = rate.error / rate.value
+    share = rate.error / rate.value + LEAST_ERROR
     return _MeanTime(1 / rate.value, share / (1 - share) / rate.value)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.ndimage import zoom
 
 from deterministic.numeric import Array
 from ecosde.plots.style import colour, literal, panels, styled
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
     from ecosde.kolmogorov_results import KolmogorovExtinction, KolmogorovStationary
 
 _REGIONS = (0.99, 0.9, 0.5)
-_SHOWN = 0.998  # the central share of a law that its picture covers
+_ZOOM = 4
+_SHOWN = 0.9995  # the central share of a law that its picture covers
 _LOG_SPREAD = 30  # a law whose 95% quantile is this many times its 5% one gets a log axis
 
 
@@ -47,7 +49,10 @@ def draw_joint_density(
     levels = height.ravel()[order][np.searchsorted(held, _REGIONS)]
     names = {level: f"{share:.0%}" for level, share in zip(levels, _REGIONS, strict=True)}
     style: dict[str, Any] = {"colors": ["0.2"], "linewidths": 1.0} | line
-    contours = ax.contour(x[rows], y[columns], height[rows, columns].T, sorted(names), **style)
+    # Between nodes a cubic follows the steep sides of a law, where straight lines would zigzag.
+    smooth = zoom(np.sqrt(height[rows, columns].T), _ZOOM) ** 2
+    lines = [zoom(line, _ZOOM, order=1, mode="nearest") for line in (x[rows], y[columns])]
+    contours = ax.contour(*lines, smooth, sorted(names), **style)
     ax.clabel(contours, fmt=names, fontsize="x-small")
     return ax
 
@@ -62,8 +67,9 @@ def draw_survival(result: KolmogorovExtinction, species: str, ax: Axes, **line: 
 @styled()
 def plot_stationary(result: KolmogorovStationary, ax: Any) -> list[Axes]:
     states, table = result.model.states, result.summary()
-    has_law = table["median"].notna()
-    log = (table["q05"] > 0) & (table["q95"] > _LOG_SPREAD * table["q05"])
+    has_law = table[["mean", "q95"]].notna().any(axis=1)
+    positive = ~(table["q05"] <= 0)  # a quantile too small for the grid is missing
+    log = positive & ~(table["q95"] < _LOG_SPREAD * table["q05"])
     axes = panels(ax, len(states) + int(has_law.sum() == 2))
     for state, panel in zip(states, axes, strict=False):
         if not has_law[state]:
@@ -76,6 +82,7 @@ def plot_stationary(result: KolmogorovStationary, ax: Any) -> list[Axes]:
         unit = " per decade" if log[state] else ""
         panel.set(xlabel=literal(state), ylabel=f"stationary density{unit}", ylim=(0, None))
     if has_law.sum() == 2:
+        log = positive & log.any()
         scales = ["log" if flag else "linear" for flag in log]
         axes[2].set(xscale=scales[0], yscale=scales[1], title="Share of the joint law inside")
         axes[2].set(xlabel=literal(states[0]), ylabel=literal(states[1]))

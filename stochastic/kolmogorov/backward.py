@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from stochastic.kolmogorov.grid import Axis, Grid, fit_grid, mixture
 from stochastic.kolmogorov.refinement import refine
 
 _TOLERANCE = 1e-2
-_NEGLIGIBLE = 1e-12  # no finer grid is tried for the sake of a smaller probability or rate
+_NEGLIGIBLE = 1e-12  # no finer grid is tried for a smaller risk that is lost in its error
 _PILOT_STEPS = 24
+_TRACE = 2e-8  # enough weight to keep the start in the domain, however soon paths leave it
 
 # exp(z) is close to a polynomial in 1/(1 - POLE z): Nørsett's restricted Padé approximation. This
 # pole makes it L-stable and of fifth order, and every step uses the same factors.
@@ -49,7 +50,7 @@ def passage_probability(
             masses.append(rate * factors.solve(masses[-1] * ~target, "T") * ~target)
             risks.append(rate * factors.solve(risks[-1]))
         occupied = np.array(masses[1:])
-        return mixture(occupied.sum(0), (occupied * risks[:0:-1]).sum(0))
+        return mixture(occupied.sum(0), (occupied * risks[:0:-1]).sum(0)) + _TRACE * masses[0]
 
     def solve(grid: Grid) -> tuple[Array, Array]:
         # Steps shrink with the cells, so that the error from refining covers both.
@@ -57,7 +58,7 @@ def passage_probability(
         return curve[-1:], curve
 
     pilot, weight = fit_grid(diffusion, _axes(diffusion, state, below), weigh)
-    fine = refine(pilot, solve, _good_enough, finest)
+    fine = refine(pilot, solve, _good_or_negligible, finest)
     times, curve = np.linspace(0, t_end, len(fine.detail)), fine.detail
     for _ in range(6):
         if not curve[3] > max(0.3 * curve[-1], 1e-3):
@@ -82,11 +83,12 @@ def passage_rate(
         target = _target(grid, state)
         operator = stopped(generator(grid, monotone=True), target)
         factors = resolvent(operator, slow_rate(operator) + target)
-        occupied = abs(factors.solve(at_start(grid, monotone=True) * ~target, "T")) * ~target
+        start = at_start(grid, monotone=True)
+        occupied = abs(factors.solve(start * ~target, "T")) * ~target
         ends = target.copy()
         ends[occupied.argmax()] = True
         escapes = resolvent(stopped(operator, ends), ends + 1e-300).solve(target * 1.0)
-        return mixture(occupied, occupied, occupied * escapes)
+        return mixture(occupied, occupied, occupied * escapes) + _TRACE * start
 
     pilot, weight = fit_grid(diffusion, _axes(diffusion, state, below), weigh)
     peak = np.unravel_index(weight.argmax(), pilot.shape)
@@ -100,10 +102,7 @@ def _axes(diffusion: Diffusion, state: int, below: float) -> list[Axis]:
     axes = {each: Axis.around_start(diffusion, each) for each in diffusion.free}
     if axes[state].log and math.log(below) < axes[state].floor:
         raise UnsuitableError(f"no grid reaches down to {below:g}")
-    return [
-        axis.above(below) if each == state else replace(axis, wall=axis.wall or axis.log)
-        for each, axis in axes.items()
-    ]
+    return [axis.above(below) if each == state else axis.floored() for each, axis in axes.items()]
 
 
 def _target(grid: Grid, state: int) -> Array:
@@ -111,7 +110,12 @@ def _target(grid: Grid, state: int) -> Array:
 
 
 def _good_enough(values: Array, errors: Array) -> bool:
-    return bool(errors[0] <= _TOLERANCE * values[0] or abs(values[0]) + errors[0] < _NEGLIGIBLE)
+    return bool(errors[0] <= _TOLERANCE * values[0])
+
+
+def _good_or_negligible(values: Array, errors: Array) -> bool:
+    negligible = abs(values[0]) < min(_NEGLIGIBLE, errors[0]) and errors[0] < 1e3 * _NEGLIGIBLE
+    return bool(negligible) or _good_enough(values, errors)
 
 
 def _risk_curve(grid: Grid, state: int, t_end: float, steps: int) -> Array:
@@ -135,7 +139,10 @@ def _rate(grid: Grid, state: int, home: list[float]) -> Array:
     Solved directly, a mean time beyond about 1e12 would be lost in rounding.
     """
     target, operator = _target(grid, state), generator(grid)
-    nearest = [max(abs(y - at).argmin(), 2) for y, at in zip(grid.nodes, home, strict=True)]
+    nearest = [
+        max(abs(y - at).argmin(), 2 * axis.pinned)
+        for axis, y, at in zip(grid.axes, grid.nodes, home, strict=True)
+    ]
     node = np.ravel_multi_index(nearest, grid.shape)
     ends = target.copy()
     ends[node] = True

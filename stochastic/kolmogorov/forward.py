@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from deterministic.numeric import Array
-from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError, Zero
 from stochastic.kolmogorov.generator import at_start, generator, resolvent, slow_rate
 from stochastic.kolmogorov.grid import Axis, Grid, UnboundedError, cell_widths, fit_grid, mixture
-from stochastic.kolmogorov.refinement import refine
+from stochastic.kolmogorov.refinement import LEAST_ERROR, refine
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 STATISTICS = ("mean", "sd", *QUANTILES)
 _TOLERANCE = 1e-3
-_LEAST_ERROR = 1e-6  # relative
+_NO_TAIL = 1e-8  # a density per unit of logarithm
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def stationary_law(diffusion: Diffusion, finest: int | None = None) -> Stationar
     known = np.array([[order >= 1, order >= 2, *[True] * len(QUANTILES)] for order in moments])
 
     def solve(grid: Grid) -> tuple[Array, tuple[Array, Array]]:
-        mass, from_anywhere = _masses(grid, monotone=False)
+        mass, from_anywhere = (_with_tails(grid, each) for each in _masses(grid, monotone=False))
         table = np.where(known, [_statistics(grid, mass, k) for k in range(len(known))], np.nan)
         return np.append(table, _correlation(grid, mass, table)), (mass, from_anywhere)
 
@@ -74,23 +74,30 @@ def stationary_law(diffusion: Diffusion, finest: int | None = None) -> Stationar
         )
     values, errors = table(fine.values), table(fine.errors)
     # Refining cannot see what the domain leaves out, so add each moment's share at the edges.
+    floored = replace(fine.grid, axes=tuple(axis.floored() for axis in fine.grid.axes))
     for position, x in enumerate(fine.grid.values):
         for column in (0, 1):
-            share = fine.grid.edge_mass(mass * abs(x.ravel()) ** (column + 1))
+            share = floored.edge_mass(mass * abs(x.ravel()) ** (column + 1))
             errors[position, column] += share * abs(values[position, column])
+    logs = np.array([[axis.log] for axis in fine.grid.axes])
     return StationaryLaw(
         fine.grid,
         mass.reshape(fine.grid.shape),
         values,
-        errors + _LEAST_ERROR * abs(values),
+        errors + LEAST_ERROR * np.fmax(abs(values), values[:, 1:2] * ~logs),
         float(fine.values[-1]),
-        float(fine.errors[-1]),
+        float(fine.errors[-1]) + LEAST_ERROR,
     )
 
 
 def _domain(diffusion: Diffusion) -> tuple[Grid, list[int]]:
     """A grid that holds the law, and for each state the highest moment, up to 2, that it holds."""
     axes = [Axis.around_start(diffusion, state) for state in diffusion.free]
+    # Close to its critical noise a species is often below the floor. See `_with_tails`.
+    axes = [
+        axis.floored() if diffusion.zero(state) is Zero.PROPORTIONAL else axis
+        for state, axis in zip(diffusion.free, axes, strict=True)
+    ]
     moments = [0] * len(axes)
 
     def weigh(grid: Grid) -> Array:
@@ -102,7 +109,9 @@ def _domain(diffusion: Diffusion) -> tuple[Grid, list[int]]:
     moments = [2] * len(axes)
     while True:
         try:
-            return fit_grid(diffusion, axes, weigh)[0], moments
+            grid = fit_grid(diffusion, axes, weigh)[0]
+            opened = tuple(replace(axis, wall=axis.wall and not axis.log) for axis in grid.axes)
+            return replace(grid, axes=opened), moments
         except UnboundedError as error:
             if error.position is None or moments[error.position] == 0:
                 raise
@@ -121,6 +130,22 @@ def _masses(grid: Grid, monotone: bool) -> tuple[Array, Array]:
     return masses[:, 0], masses[:, 1]
 
 
+def _with_tails(grid: Grid, mass: Array) -> Array:
+    """Put on the floor of a log axis the mass below it, where the density is an exponential."""
+    mass = mass.reshape(grid.shape).copy()
+    near, far = grid.count // 16, grid.count // 8  # clear of the layer at the reflecting floor
+    for position, (axis, y) in enumerate(zip(grid.axes, grid.nodes, strict=True)):
+        widths, rows = cell_widths(y), np.moveaxis(mass, position, 0)
+        density = grid.marginal(mass, position) / widths
+        if axis.log and axis.low == axis.floor and density[near] > _NO_TAIL:
+            if not density[far] > density[near]:
+                name = grid.diffusion.name(grid.diffusion.free[position])
+                raise UnsuitableError(f"{name} is too close to dying out for a grid to hold it")
+            decay = np.log(density[far] / density[near]) / (y[far] - y[near])
+            rows[0] += rows[near] / widths[near] * np.exp(decay * (y[0] - y[near])) / decay
+    return np.asarray(mass.ravel() / mass.sum())
+
+
 def _statistics(grid: Grid, mass: Array, position: int) -> list[float]:
     axis, y, line = grid.axes[position], grid.nodes[position], grid.marginal(mass, position)
     x = axis.values(y)
@@ -131,6 +156,8 @@ def _statistics(grid: Grid, mass: Array, position: int) -> list[float]:
     below = np.concatenate([[0], np.cumsum(line)[:-1] + np.diff(line) / 24, [1]])
     levels, first = np.unique(np.maximum.accumulate(below.clip(0, 1)).round(12), return_index=True)
     quantiles = PchipInterpolator(levels, walls[first])(list(QUANTILES.values()))
+    if axis.log:
+        quantiles[quantiles < walls[1]] = np.nan  # somewhere below the floor
     return [mean, np.sqrt(abs(line @ (x - mean) ** 2)), *axis.values(quantiles)]
 
 

@@ -14,7 +14,8 @@ from stochastic.kolmogorov.diffusion import FLOOR, RARE, Diffusion, UnsuitableEr
 _PILOT_NODES = {1: 400, 2: 56}
 _PILOT_ROUNDS = 25
 _TAIL = 1e-9  # the share of a weight that a domain may leave out, at each edge
-_EDGE_SHARE = 0.03
+_GATHERED = 1e-3  # a share at an edge that shows the domain to be far too small
+_EDGE_SHARE = 0.03  # of the nodes
 _STAND_IN_FOR_ZERO = 1e-12
 
 
@@ -56,12 +57,16 @@ class Axis:
         floor = math.log(FLOOR)
         y = max(math.log(start), floor)
         low, high = max(y - 8, floor), max(y, 0) + 8
-        return cls(True, y, low, high, y, 8.0, floor, high + 100, wall=False)
+        return cls(True, y, low, high, y, 3.0, floor, high + 100, wall=False)
 
     def above(self, value: float) -> Axis:
         """The axis that ends below at this value of the state."""
         y = math.log(value) if self.log else value
         return replace(self, low=y, floor=y, wall=True, pinned=True)
+
+    def floored(self) -> Axis:
+        """The axis on which a density may gather at the least value that a grid holds."""
+        return replace(self, wall=self.wall or self.log)
 
     def confined(self) -> Axis:
         """The axis that may grow by five orders of magnitude, and no more."""
@@ -150,7 +155,11 @@ def fit_grid(
         fitted = tuple(_fitted(grid, k, grid.marginal(weight, k)) for k in range(len(axes)))
         held = grid.edge_mass(weight) < 1e3 * _TAIL
         settled = all(map(_alike, grid.axes, fitted))
-        if round_ >= 2 and (settled or round_ >= _PILOT_ROUNDS // 2) and held:
+        growing = any(
+            new.low < old.low or new.high > old.high
+            for old, new in zip(grid.axes, fitted, strict=True)
+        )
+        if round_ >= 2 and (settled or round_ >= _PILOT_ROUNDS // 2) and (held or not growing):
             break
         if round_ < _PILOT_ROUNDS - 1:
             grid = replace(grid, axes=fitted)
@@ -170,9 +179,9 @@ def _fitted(grid: Grid, position: int, mass: Array) -> Axis:
     rim = math.ceil(_EDGE_SHARE * grid.count)
     below, above = np.cumsum(mass), np.cumsum(mass[::-1])
     # At a limit of the numbers, a little weight is reported as edge mass and more is refused.
-    if axis.high == axis.ceiling and above[rim] > 1e-3:
+    if axis.high == axis.ceiling and above[rim] > _GATHERED:
         raise UnboundedError(f"{name} grows without bound, or its tail is too heavy", position)
-    if axis.low == axis.floor and not axis.wall and below[rim] > 1e-3:
+    if axis.low == axis.floor and not axis.wall and below[rim] > _GATHERED:
         if axis.log:
             raise UnboundedError(f"{name} is too often below {FLOOR:g}, where the grid ends")
         raise UnboundedError(f"{name} falls without bound, or its tail is too heavy", position)
@@ -182,16 +191,17 @@ def _fitted(grid: Grid, position: int, mass: Array) -> Axis:
     def end(line: Array, tail: Array) -> float:
         if tail[rim - 1] <= 100 * _TAIL:
             return float(line[max(np.searchsorted(tail, _TAIL) - rim - 1, 0)])
-        gathered = tail[rim] > 0.01
+        gathered = tail[rim] > _GATHERED
         return float(line[0] + (line[0] - line[-1] if gathered else (line[0] - middle) / 2))
 
     low = axis.floor if axis.pinned else max(end(y, below), axis.floor)
     high = min(end(y[::-1], above), axis.ceiling)
+    if above[rim] > _GATHERED or (below[rim] > _GATHERED and axis.low > axis.floor):
+        return replace(axis, low=low, high=high)  # the shape of the weight is not known yet
+    change = abs(np.diff((mass / cell_widths(y)) ** 0.25))
     if axis.log and axis.low == axis.floor and not axis.pinned:
-        # What gathers at the limit of the numbers needs no resolving.
-        mass = np.concatenate([np.zeros(2 * rim), mass[2 * rim :]]) + RARE
-    change = abs(np.diff((mass / cell_widths(y)) ** 0.25, prepend=0, append=0))
-    places = np.concatenate([y[:1], (y[1:] + y[:-1]) / 2, y[-1:]])
+        change[: 2 * rim] *= 1e-9  # what gathers at the limit of the numbers needs no resolving
+    places = (y[1:] + y[:-1]) / 2
     centre, scale = _crowding(np.clip(places, low, high), change, low, high)
     return replace(axis, low=low, high=high, centre=centre, scale=scale)
 
@@ -200,7 +210,7 @@ def _crowding(y: Array, need: Array, low: float, high: float) -> tuple[float, fl
     """The centre and scale whose density of nodes is the most likely one for `need`."""
     share = np.cumsum(need) / need.sum()
     marks = np.interp(np.linspace(0.02, 0.98, 49), share, y)
-    least = max((marks[-1] - marks[0]) / 200, (high - low) * 1e-30, np.diff(y).min())
+    least = max((marks[-1] - marks[0]) / 200, (high - low) * 1e-30)
     scale = np.geomspace(least, high - low, 40)[:, None]
     length = np.arcsinh((high - marks) / scale) - np.arcsinh((low - marks) / scale)
     spacing = np.hypot(scale[..., None], marks[:, None] - marks) * length[..., None]

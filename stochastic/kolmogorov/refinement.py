@@ -13,6 +13,7 @@ from stochastic.kolmogorov.grid import Grid
 
 Detail = TypeVar("Detail")
 
+LEAST_ERROR = 1e-5  # relative; it covers the tails that a domain leaves out
 FEWEST_NODES = 36
 MOST_NODES = {1: 20_000, 2: 500}
 _RATIO = 1.5
@@ -45,10 +46,17 @@ def refine(
         values, detail = solve(grid)
         history.append(values)
         if len(history) >= 3:
-            # The last change is about four times the error of a fourth-order scheme. The change
-            # before it guards against two grids that agree by chance.
-            earlier, last = abs(np.diff(history[-3:], axis=0))
-            errors = np.maximum(last, earlier / _RATIO**4)
+            errors = _errors(*abs(np.diff(history[-3:], axis=0)))
             if good_enough(values, errors):
                 break
     return Refined(grid, values, errors, detail)
+
+
+def _errors(earlier: Array, last: Array) -> Array:
+    """The error of the finest grid, from the last two changes.
+
+    At fourth order the last change is four times the error. The one before guards against grids
+    that agree by chance. Where changes shrink slowly, those still to come add up to more.
+    """
+    shrinking = np.maximum(earlier / (last + 1e-300), 1.3)
+    return np.asarray(np.max([last, earlier / _RATIO**4, 1.25 * last / (shrinking - 1)], axis=0))
