@@ -48,10 +48,12 @@ def settle(
     field: Field, start: Array, *, exponent: bool = True, budget: int = _BUDGET
 ) -> Attractor:
     """Integrate over ever longer stretches, and after each one test where the path is going."""
+    if not field.forcing and np.all(np.abs(roots.imbalance(field, start[:, None])) < 2e-16):
+        return _resting_on(field, start)  # rounding would push the path off an unstable one
     position = field.position(start)
     peak, period = position.copy(), field.forcing.period if field.forcing else None
     t, steps, duration, attempts = 0.0, 0, _first_stretch(field, start), 12
-    for _ in range(500):
+    for _ in range(200):
         times = None
         if period:
             turns = min(max(4, math.ceil(duration / period)), 1000)
@@ -78,9 +80,9 @@ def settle(
                 rest = _at_rest(_still(field, found), peak, radius=3 * orbits.SMALLEST_CYCLE)
                 if rest is not None:
                     return rest
-        if steps > budget / 2:
+        if steps > budget / 3 or _rebounds_from_nothing(path):
             break
-        duration *= 2
+        duration *= 2 if path.steps > 200 else 4
     return _other(path, exponent)
 
 
@@ -88,6 +90,12 @@ def _first_stretch(field: Field, start: Array) -> float:
     x = np.where(field.signed, start, np.maximum(start, 1e-3 * field.scale))
     rates = np.abs(field.sizes(x) / field.widths(x))
     return 30 / float(rates[np.isfinite(rates)].max(initial=0.0) or 1.0)
+
+
+def _rebounds_from_nothing(path: Path) -> bool:
+    """Near a heteroclinic cycle each dip is deeper than the last, until floats cannot follow."""
+    lowest = path.positions.min(axis=1)
+    return bool(np.any((lowest < -1e5) & (path.end > lowest / 2)))
 
 
 def _still(field: Field, position: Array) -> Path:
@@ -128,17 +136,19 @@ def _at_rest(path: Path, peak: Array, radius: float = 1e-5) -> Attractor | None:
             return _point(field, root[:, 0], note)
         matrix = np.nan_to_num(field.linear(root[:, 0])[1][np.ix_(kept, kept)])
         growth = np.linalg.eigvals(matrix).real.max(initial=-np.inf)
-        equilibrium = classify(field, root[:, 0])
-        attracts = equilibrium.stable or growth < -1e-6 * np.abs(matrix).max(initial=0.0)
+        attracts = growth < -1e-6 * np.abs(matrix).max(initial=0.0)
         stays = orbits.extent(path.positions[kept]) < 1e-8 and path.steps > 0
         # Beside a saddle, a path stays put for a while before it leaves.
         leaves = growth > 1e-9 * np.abs(matrix).max(initial=0.0) and growth * np.ptp(path.t) < 30
-        if attracts or (stays and not leaves):
-            notes = [equilibrium.note] if equilibrium.note else []
-            if not equilibrium.stable:
-                notes.append("it does not attract every nearby start")
-            return _point(field, root[:, 0], "; ".join(notes))
+        if attracts or (stays and not leaves) or classify(field, root[:, 0]).stable:
+            return _resting_on(field, root[:, 0])
     return None
+
+
+def _resting_on(field: Field, x: Array) -> Attractor:
+    equilibrium = classify(field, x)
+    notes = [equilibrium.note, "it does not attract every nearby start" * (not equilibrium.stable)]
+    return _point(field, x, "; ".join(filter(None, notes)))
 
 
 def _falls_to_zero(field: Field, root: Array, position: Array, gone: Array) -> bool:
@@ -158,19 +168,15 @@ def _point(field: Field, x: Array, note: str) -> Attractor:
 def _on_orbit(path: Path, peak: Array) -> tuple[Attractor | Array | None, int]:
     """The orbit that the path is nearing, or a position further on; and the shots that it took."""
     field, tried = path.field, 0
-    fading = _fading(path, peak, 1e-3) & (
-        path.positions[:, len(path.t) // 2 :].max(axis=1) < peak - 5
-    )
+    lately = path.positions[:, len(path.t) // 2 :].max(axis=1)
+    fading = _fading(path, peak, 1e-3) & (lately < peak - 5)
     for gone in [fading, np.zeros_like(fading)][: 1 + fading.any()]:
         face = dataclasses.replace(path, positions=np.where(gone[:, None], -np.inf, path.positions))
         for period in _periods(face)[:3]:
             tried += 1
             found = orbits.shoot(field, face.end, period)
             if isinstance(found, Orbit):
-                invaded = gone.any() and not np.all(
-                    np.abs(found.across)[gone[np.isneginf(face.end)]] < 1
-                )
-                if not invaded:
+                if np.all(np.abs(found.across)[gone[np.isneginf(face.end)]] < 1 + 1e-9):
                     return _periodic(_shortest(found)), 0
                 break
             if found is not None:
@@ -276,7 +282,9 @@ def _other(last: Path, exponent: bool) -> Attractor:
     highs = np.array([np.abs(batch.x).max(axis=1) for batch in batches])
     trending = np.abs(np.sign(np.diff(highs, axis=0)).sum(axis=0)) == _BATCHES - 1
     note = "it is neither steady nor periodic"
-    if trending.any():
+    if _rebounds_from_nothing(last):
+        note = "species return from ever deeper dips, as they do near a heteroclinic cycle"
+    elif trending.any():
         note = f"it has not settled: {', '.join(np.array(field.names)[trending])} is still drifting"
     elif rate > 3 * error:
         note = "nearby paths diverge, as in chaos"

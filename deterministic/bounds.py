@@ -78,9 +78,13 @@ def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> 
             break
         points = np.hstack([points, top])
         rise, total = np.hstack([[rise, total], parts(top)])
-    inner = np.all(points[:-1] < _DECADES - 2, axis=0)
-    if not math.isfinite(value) or value > 1.01 * (rise / rho + total)[inner].max() + 1e-9:
+    # A true summit is neither at the rim of the search nor a spike.
+    inner = (rise / rho + total)[np.all(points[:-1] < _DECADES - 2, axis=0)].max()
+    if not value <= min(1.01 * inner + 1e-9, 10 ** (_DECADES - 2) * w @ field.scale):
         return Bound(named, note="the sum does not fall fast enough at large densities")
+    beside = top[:, :1] + np.array([-1e-3, 1e-3]) * (top[:, :1] > -_DECADES)
+    if value > 2 * max((mix @ parts(beside)).max(), 1e-9):
+        return Bound(named, note="the sum's rate of growth has no limit near a pole")
     return Bound(named, max(value, 0.0), rho)
 
 
@@ -174,7 +178,7 @@ def _best_rho(rise: Array, total: Array) -> float:
     low, high = 1e-12, 1e12
     for _ in range(60):
         middle = math.sqrt(low * high)
-        if rise[np.argmax(rise / middle + total)] < 0:
+        if rise[np.argmax(rise / middle + total)] < -1e-100:
             high = middle
         else:
             low = middle

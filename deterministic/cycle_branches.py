@@ -39,6 +39,7 @@ class CycleBranches:
         self.branches: list[Branch] = []
         self.notes: list[str] = []
         self._steps = 0
+        self._last: Path
         self._unused = [point for point in points if point.kind == "hopf"]
         while self._unused:
             self._from_hopf(self._unused.pop(0))
@@ -177,15 +178,11 @@ class CycleBranches:
 
     def _cycle(self, face: Face, z: Array) -> _Cycle:
         """The cycle at `z`, which is where the last shot was aimed."""
-        last: Path = self._last
-        assert last.tangents is not None
-        absent = np.ix_(~face.present, ~face.present)
-        blocks = orbits.return_map(last)[0], last.tangents[absent]
-        stable = all(np.all(np.abs(np.linalg.eigvals(block)) < 1 - 1e-7) for block in blocks)
         period = math.exp(POSITIONS_A_SPAN * z[-2])
-        x = integrate(
-            face.unpack(z)[0], face.position(z), period, per_step=16, tolerance=_TOLERANCE
-        ).x
+        path = orbits.sampled(face.unpack(z)[0], face.position(z), period, _TOLERANCE)
+        within = np.linalg.eigvals(orbits.return_map(self._last)[0])
+        stable = bool(np.all(np.abs([*within, *orbits.multipliers_across(path)]) < 1 - 1e-7))
+        x = path.x
         return _Cycle(face.values(z)[0], x.min(axis=1), x.max(axis=1), stable, period)
 
     def _keep(self, cycles: list[_Cycle]) -> None:

@@ -12,7 +12,7 @@ from deterministic.model import Model
 from deterministic.numeric import Array
 from deterministic.stability import Equilibrium, classify
 
-_MOST_LISTED = 200
+_MOST_LISTED = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,6 @@ def search(field: Field, effort: int = 240) -> Search:
     else:
         statement += "That is evidence, not proof."
     x = np.array(isolated).reshape(-1, len(first)).T
-    x[field.signed[:, None] & (np.abs(x) < 1e-11)] = 0.0
     return Search(x, tuple(continua), statement)
 
 

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from deterministic import roots
 from deterministic.attractors import settle
 from deterministic.field import NEARLY_ZERO, Field
+from deterministic.flow import Path
 from deterministic.model import Model, resolve
 from deterministic.numeric import Array
 
@@ -42,25 +43,34 @@ def invasion_condition(model: Model, species: str) -> Invasion:
     if path is None or attractor.mean is None:
         return Invasion(note=f"without it, {attractor.note}")
     residents = {name: mean for name, mean in attractor.mean.items() if name != field.names[index]}
-    t = path.t
-    if attractor.kind == "equilibrium" and field.forcing and field.forcing.period:
-        rate = float(_per_head(field.averaged(), index, path.x[:, :1], t[:1])[0])
-    else:
-        rate = float(path.mean(_per_head(field, index, path.x, t)))
-    rounding = 1e-12 * field.sizes(_rare(path.x, index), t)[index].max() / NEARLY_ZERO
-    rate = math.copysign(math.inf, rate) if abs(rate) > 1e30 else rate * (abs(rate) > rounding)
+    rate = _mean_rate(path, index, steady=attractor.kind == "equilibrium")
     note = "the others do not settle, so this is a finite-time mean" * (attractor.kind == "other")
-    return Invasion(float(rate) + 0.0, residents, _break_even(field, index), note)
+    return Invasion(rate, residents, _break_even(field, index), note)
 
 
-def _rare(x: Array, index: int) -> Array:
+def _mean_rate(path: Path, index: int, steady: bool) -> float:
+    field = path.field
+    if steady and field.forcing and field.forcing.period:
+        field = field.averaged()
+    rate, earlier = (
+        float(path.mean(_per_head(field, index, path.x, path.t, trace)))
+        for trace in (NEARLY_ZERO, 1e-75)
+    )
+    terms = field.sizes(_rare(path.x, index, NEARLY_ZERO), path.t)[index].max() / NEARLY_ZERO
+    # The rate is a limit, which is zero for x^2 and infinite for sqrt(x) or x log(x).
+    if abs(rate) <= 1e-12 * terms or abs(rate) < 0.9 * abs(earlier):
+        return 0.0
+    return math.copysign(math.inf, rate) if abs(rate) > 1.1 * abs(earlier) else rate
+
+
+def _rare(x: Array, index: int, trace: float) -> Array:
     rare = x.copy()
-    rare[index] = NEARLY_ZERO
+    rare[index] = trace
     return rare
 
 
-def _per_head(field: Field, index: int, x: Array, t: Array) -> Array:
-    return np.asarray(field.rates(_rare(x, index), t)[index] / NEARLY_ZERO)
+def _per_head(field: Field, index: int, x: Array, t: Array, trace: float = NEARLY_ZERO) -> Array:
+    return np.asarray(field.rates(_rare(x, index, trace), t)[index] / trace)
 
 
 def _break_even(field: Field, index: int) -> float | None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from deterministic.field import NEARLY_ZERO, Field
 from deterministic.flow import Path, integrate
@@ -63,14 +65,14 @@ def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
     moves as the path itself would. The result is an orbit that does not repel; or a position
     further along the path, as when a spiral shrinks to nothing; or None if the map is no guide.
     """
-    position, present = position.copy(), np.isfinite(position)
+    origin, position, present = position, position.copy(), np.isfinite(position)
     for iteration in range(40):
         path = turn(field, position, period)
         if path.ending != "done" or (np.isfinite(path.end) != present).any():
             return None
         size = 1.0 if field.forcing else extent(path.positions)
-        if size < SMALLEST_CYCLE:
-            return position if iteration else None
+        if size < 1e-8:
+            return None
         miss = path.end[present] - position[present]
         if not field.forcing:
             normal, flow = (velocity(field, u)[present] for u in (position, path.end))
@@ -86,7 +88,10 @@ def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
         values, vectors = np.linalg.eig(slope)
         slow = (values.imag == 0) & (values.real > 0) & (values.real < 1.3)
         largest, error = np.abs(values).max(initial=0.0), np.abs(miss).max(initial=0.0)
-        if largest < 1 + 1e-6 and iteration < 3 and error < 1e-9 * min(size, 1) + 1e-11:
+        if size < SMALLEST_CYCLE:
+            if largest < 1 + 1e-8:
+                return position if iteration else None
+        elif largest < 1 + 1e-6 and iteration < 3 and error < 1e-9 * min(size, 1) + 1e-11:
             return measure(field, position, period)  # it closes already, as a neutral orbit does
         if (np.abs(values[~slow]) > 1).any():
             return None
@@ -100,27 +105,51 @@ def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
             period -= normal @ (path.tangents[np.ix_(present, present)] @ step) / (normal @ flow)
         if largest < 1 and (length < 1e-7 * size or (error < 1e-10 and length < 1e-3 * size)):
             return measure(field, position, period)
-    return position
+    # Steady growth looks like a closed orbit once the density is large enough.
+    return position if (position[present] - origin[present]).max(initial=0.0) < 3 else None
 
 
 def measure(field: Field, position: Array, period: float) -> Orbit:
     """The orbit that passes through `position`."""
-    around = turn(field, position, period)
-    assert around.tangents is not None
-    absent = np.isneginf(position)
+    around, path = turn(field, position, period), sampled(field, position, period)
     within = np.linalg.eigvals(return_map(around)[0]).astype(complex)
-    across = np.linalg.eigvals(around.tangents[np.ix_(absent, absent)]).astype(complex)
-    if not np.isfinite(field.linear(field.state(position))[1][np.ix_(absent, absent)]).all():
-        across[:] = np.nan
+    faint = np.abs(within) < SMALLEST_MULTIPLIER
+    within[faint] = 0.0
+    absent = np.isneginf(around.positions)
+    if faint.sum() == 1 and (absent == absent[:, :1]).all():
+        # Liouville's formula gives the product of them all.
+        within[faint] = np.exp(around.growth) / within[~faint].prod().real
+    across = multipliers_across(path)
     multipliers = np.concatenate([within, across])
     multipliers = multipliers[np.argsort(-np.abs(multipliers), kind="stable")]
-    faint = np.abs(multipliers) < SMALLEST_MULTIPLIER
-    multipliers[faint] = 0.0
-    if faint.sum() == 1 and (np.isneginf(around.positions).any(axis=1) == absent).all():
-        # Liouville's formula gives the product of them all.
-        multipliers[faint] = np.exp(around.growth) / multipliers[~faint].prod().real
-    path = integrate(field, position, period, per_step=24, tolerance=1e-12, budget=_STEPS_A_TURN)
     return Orbit(path, period, multipliers, float(np.abs(within).max(initial=0.0)), across)
+
+
+def sampled(field: Field, position: Array, period: float, tolerance: float = 1e-12) -> Path:
+    """One period, finely enough to read its range and mean to six figures."""
+    return integrate(
+        field, position, period, per_step=24, tolerance=tolerance, budget=_STEPS_A_TURN
+    )
+
+
+def multipliers_across(path: Path) -> Array:
+    """The factor by which each species that is absent from a periodic path would grow in a turn."""
+    absent = np.isneginf(path.positions[:, 0])
+    if not absent.any():
+        return np.zeros(0, complex)
+    rates, jacobians = path.field.linear(path.x, path.t)
+    blocks = np.moveaxis(jacobians[np.ix_(absent, absent)], -1, 0)
+    with np.errstate(all="ignore"):
+        steps = (blocks[1:] + blocks[:-1]) / 2 * np.diff(path.t)[:, None, None]
+        if np.isfinite(steps).all() and (steps * (1 - np.eye(absent.sum()))).any():
+            # Absent states that feed each other, as life stages do.
+            product = functools.reduce(np.matmul, scipy.linalg.expm(steps)[::-1])
+            if np.isfinite(product).all():
+                return np.linalg.eigvals(product).astype(complex)
+            return np.full(absent.sum(), np.inf, complex)
+        factors = np.exp(steps.sum(axis=0).diagonal())
+    # A drift that points below zero wipes out any trace of the species.
+    return np.where((rates[absent] < 0).any(axis=1), 0.0, factors).astype(complex)
 
 
 def returns(path: Path, closeness: float) -> Array:

@@ -79,6 +79,11 @@ def newton(field: Field, x: Array) -> Array:
             active = active[(np.abs(step).max(axis=0) > 1e-12) & ~lost.any(axis=0)]
             if not len(active):
                 break
+    if signed.any():
+        # Positions near zero have no relative accuracy, so try zero itself.
+        snapped = np.where(signed & (np.abs(x) < 1e-6), 0.0, x)
+        before, after = (np.abs(imbalance(field, each)).max(axis=0) for each in (x, snapped))
+        x = np.where(after <= before + 1e-15, snapped, x)
     return x
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ecosde.bifurcation import Bifurcation
     from ecosde.regime_map import RegimeMap
 
+_UNLIKE = (0, 1, 2, 4, 7, 8, 3)  # colours that stay apart when pale
 _POINTS = {
     "hopf": ("Hopf", "o", "-"),
     "fold": ("fold", "^", "--"),
@@ -91,8 +92,9 @@ def _one_state(result: Bifurcation, index: int, ax: Axes) -> None:
 def regime_map(result: RegimeMap, ax: Axes | None) -> Axes:
     (ax,) = panels(ax, 1)
     names, codes = np.unique(result._regimes, return_inverse=True)
-    shades = sns.color_palette("colorblind" if len(names) <= 10 else "husl", len(names))
-    shades = [0.45 + 0.55 * np.array(shade) for shade in shades]
+    few = len(names) <= len(_UNLIKE)
+    hues = [colour(index) for index in _UNLIKE] if few else sns.color_palette("husl", len(names))
+    shades = [0.4 + 0.6 * np.array(hue) for hue in hues[: len(names)]]
     cells = codes.reshape(result._regimes.shape)
     ax.pcolormesh(
         *result._centres,

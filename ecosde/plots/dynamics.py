@@ -124,7 +124,7 @@ def _phase_plane(result: Analysis, x: Array, ax: Axes) -> None:
     ax.plot(x[0, 0], x[1, 0], "s", color="0.35", ms=3.5, label="start", clip_on=False)
     if orbit is not None:
         label = "cycle" if result.attractor.kind == "cycle" else "forced orbit"
-        ax.plot(orbit.x[0], orbit.x[1], color=colour(3), lw=1.6, label=label)
+        ax.plot(orbit.x[0], orbit.x[1], color=colour(2), lw=1.8, label=label)
     ax.set(xlim=limits[0], ylim=limits[1], xlabel=literal(names[0]), ylabel=literal(names[1]))
     _mark_equilibria(result, points[0], points[1], ax)
     key_above(ax, columns=4)
