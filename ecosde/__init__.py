@@ -36,10 +36,12 @@ if TYPE_CHECKING:
     from ecosde.analysis import analyze as analyze
     from ecosde.bifurcation import bifurcate as bifurcate
     from ecosde.catalogue import models as models
+    from ecosde.critical_value import threshold as threshold
     from ecosde.run import Run as Run
     from ecosde.simulation import simulate as simulate
     from ecosde.stored import open as open
     from ecosde.stored import show as show
+    from ecosde.study import sweep as sweep
 else:
 
     def __getattr__(name: str) -> object:

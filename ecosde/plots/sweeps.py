@@ -1,0 +1,211 @@
+"""A sweep as curves, distributions side by side, or a heat map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.patheffects as effects
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+
+from deterministic.errors import EcosdeError, choice
+from deterministic.model import Model
+from deterministic.numeric import Array
+from ecosde.plots.style import colour, literal, panels, styled
+from ensembles.sweeps.grid import Axis
+from ensembles.sweeps.landmarks import hopf_lines, invasion_rates
+from ensembles.sweeps.points import QUANTILES, Points
+
+_LABELS = {
+    "extinction": "risk of quasi-extinction of {}",
+    "mean": "mean final {}",
+    "time_mean": "time average of {}",
+    "growth": "growth rate of {}",
+    "sd": "sd of the final {}",
+    "median": "median final {}",
+}
+_MOST_IN_LEGEND, _MOST_TICKS = 6, 8
+_OUTLINED = [effects.withStroke(linewidth=3, foreground="white")]
+
+
+@dataclass(frozen=True)
+class _View:
+    """The points that one picture shows: `along` one axis, and `across` another or none."""
+
+    points: Points
+    model: Model  # at the values of the axes that are held
+    along: Axis
+    across: Axis | None
+    indices: Array  # [across, along], each in rising order
+    held: str
+
+    def field(self, name: str, state: int) -> Array:
+        values = self.points.field(name)[self.indices, state]
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def label(self, axis: Axis) -> str:
+        names = (f"{name}(0)" if name in self.model.states else name for name in axis.names)
+        return literal(" = ".join(names))
+
+    def quantity(self, statistic: str, state: int) -> str:
+        return _LABELS[statistic].format(literal(self.model.states[state]))
+
+    def title(self, *parts: str) -> str:
+        return "; ".join(part for part in (*parts, literal(self.held)) if part)
+
+
+@styled()
+def plot_sweep(
+    points: Points,
+    ax: Any,
+    kind: str | None,
+    statistic: str | None,
+    species: int | None,
+    along: int | None,
+    held: dict[int, int],
+) -> Any:
+    design = points.design
+    free = [k for k, size in enumerate(design.grid.shape) if size > 1 and k not in held]
+    if along is None:
+        along = free[-1] if free and design.dose_axis not in free else design.dose_axis
+    others = [k for k in free if k != along]
+    drawers = {"curves": _curves, "distributions": _distributions, "map": _map}
+    kind = choice("kind", ("map" if others else "curves") if kind is None else kind, drawers)
+    if kind == "map" and not (others and along in free):
+        raise EcosdeError("a map needs two axes that vary")
+    view = _view(points, along, others[0] if others and kind != "distributions" else None, held)
+
+    states = design.densities or list(range(len(design.model.states)))
+    states = states if species is None else [species]
+    statistics = ["extinction", "mean"] if states[0] in design.densities else ["mean"]
+    statistics = statistics if statistic is None else [choice("statistic", statistic, _LABELS)]
+    if kind == "distributions" or (ax is not None and np.size(ax) <= len(states)):
+        statistics = statistics[:1]
+    if isinstance(ax, Axes):
+        states = states[-1:]
+    wanted = [(name, state) for name in statistics for state in states]
+    axes = panels(ax, len(wanted), columns=2 if len(states) == 1 else min(len(states), 4))
+    for panel, (name, state) in zip(axes, wanted, strict=True):
+        drawers[kind](view, panel, name, state)
+    return axes if len(axes) > 1 else axes[0]
+
+
+def _view(points: Points, along: int, across: int | None, held: dict[int, int]) -> _View:
+    """Any further axis is held at its first value, unless `held` gives another."""
+    grid, model, notes = points.design.grid, points.design.model, []
+    positions: list[Any] = []
+    for k, axis in enumerate(grid.axes):
+        if k in (along, across):
+            order = np.argsort(axis.values)
+            positions.append(order[None, :] if k == along else order[:, None])
+        else:
+            positions.append(held.get(k, 0))
+            model = axis.applied(model, axis.values[positions[-1]])
+            notes.append(f"{axis.label} = {axis.values[positions[-1]]:g}")
+    indices = np.asarray(np.ravel_multi_index(positions, grid.shape))
+    second = None if across is None else grid.axes[across]
+    return _View(points, model, grid.axes[along], second, indices, ", ".join(notes))
+
+
+def _curves(view: _View, ax: Axes, statistic: str, state: int) -> None:
+    x, across = np.sort(view.along.values), view.across
+    shades, labels = [colour(state)], [""]
+    if across is not None:
+        levels = np.sort(across.values)
+        norm = (LogNorm if across.log else Normalize)(levels[0], levels[-1])
+        scale = ScalarMappable(norm, sns.color_palette("crest", as_cmap=True))
+        shades, labels = list(scale.to_rgba(levels)), [f"{level:.4g}" for level in levels]
+    banded = statistic not in ("sd", "median")
+    for row, values in enumerate(view.field(statistic, state)):
+        marker = "o" if len(x) <= 30 else ""
+        ax.plot(x, values, marker=marker, ms=2.5, color=shades[row], label=labels[row])
+        if banded:
+            low, high = (view.field(f"{statistic}_{end}", state)[row] for end in ("low", "high"))
+            ax.fill_between(x, low, high, color=shades[row], alpha=0.25, lw=0)
+    if across is not None and len(labels) <= _MOST_IN_LEGEND:
+        ax.legend(title=view.label(across))
+    elif across is not None:
+        ax.figure.colorbar(scale, ax=ax, label=view.label(across))
+    if statistic == "extinction":
+        ax.set_ylim(-0.03, 1.03)
+    ax.set(xscale="log" if view.along.log else "linear", xlabel=view.label(view.along))
+    ax.set_ylabel(view.quantity(statistic, state))
+    ax.set_title(view.title("band: 95% interval of the estimate" * banded), loc="left")
+
+
+def _distributions(view: _View, ax: Axes, _: str, state: int) -> None:
+    parts = ("whislo", "q1", "med", "q3", "whishi", "mean")
+    columns = np.array([view.field(name, state)[0] for name in (*QUANTILES, "mean")]).T
+    ax.bxp(
+        [dict(zip(parts, column, strict=True)) for column in columns],
+        positions=range(len(columns)),
+        widths=0.6,
+        patch_artist=True,
+        showfliers=False,
+        showmeans=True,
+        manage_ticks=False,
+        boxprops={"facecolor": (*colour(state), 0.55)},
+        medianprops={"color": "black"},
+        meanprops={"marker": "o", "ms": 3, "mfc": "white", "mec": "black"},
+    )
+    ticks = range(0, len(columns), -(-len(columns) // _MOST_TICKS))
+    ax.set_xticks(ticks, [f"{value:.3g}" for value in np.sort(view.along.values)[ticks]])
+    ax.set(xlabel=view.label(view.along), ylabel=f"final {literal(view.model.states[state])}")
+    ax.set_title(view.title("spread of paths: 5, 25, 50, 75, 95%; dot: mean"), loc="left")
+
+
+def _map(view: _View, ax: Axes, statistic: str, state: int) -> None:
+    x, y = view.across, view.along
+    assert x is not None
+    risk = statistic == "extinction"
+    edges = _edges(x), _edges(y)
+    mesh = ax.pcolormesh(
+        *edges,
+        np.ma.masked_invalid(view.field(statistic, state).T),
+        cmap=sns.color_palette("rocket_r" if risk else "mako_r", as_cmap=True).with_extremes(
+            bad="0.7"
+        ),
+        norm=Normalize(0, 1) if risk else None,
+        rasterized=True,
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=view.quantity(statistic, state))
+    ax.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
+
+    curves = [("Hopf line, no noise", "--", line) for line in hopf_lines(view.model, x, y)]
+    if state in view.points.design.densities:
+        noisy = x.is_noise(view.model) or y.is_noise(view.model)
+        label = "critical noise" if noisy else "invasion rate zero"
+        lines = _zero_lines(ax, *invasion_rates(view.model, x, y, state))
+        curves += [(label, "-", line) for line in lines]
+    key = {
+        label: ax.plot(*line, style, color="black", lw=1.2, label=label, path_effects=_OUTLINED)[0]
+        for label, style, line in curves
+    }
+    if key:
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
+        ax.legend(key.values(), key, title=view.title(), borderaxespad=0, **above)
+    else:
+        ax.set_title(view.title(), loc="left")
+    ax.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
+    ax.set(xlabel=view.label(x), ylabel=view.label(y))
+
+
+def _zero_lines(ax: Axes, xs: Array, ys: Array, values: Array) -> list[Array]:
+    if not ((values > 0).any() and (values < 0).any()):
+        return []
+    contours = ax.contour(xs, ys, np.ma.masked_invalid(values), [0.0], corner_mask=False)
+    lines = [segment.T for segment in contours.allsegs[0] if len(segment) > 1]
+    contours.remove()
+    return lines
+
+
+def _edges(axis: Axis) -> Array:
+    """Each cell reaches halfway to its neighbours."""
+    centres = np.sort(axis.doses)
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    edges = (padded[:-1] + padded[1:]) / 2
+    return np.asarray(10**edges if axis.log else edges)

@@ -1,0 +1,1 @@
+"""An ensemble at every point of a grid: running, storing and comparing them."""

@@ -1,0 +1,86 @@
+"""Everything that determines a sweep's numbers."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from deterministic.errors import EcosdeError, choice
+from deterministic.model import Model
+from deterministic.start_check import check_start
+from ensembles.ensemble import Request
+from ensembles.planning import make_plan, path_count
+from ensembles.sweeps.grid import Grid
+from stochastic.plan import Plan
+from stochastic.schemes import choose_scheme
+
+_MOST_TRIED = 1000
+
+
+@dataclass(frozen=True)
+class Design:
+    plan: Plan  # with the model as given; each point sets its own values
+    grid: Grid
+    paths: int
+    streams: str  # common or independent
+
+    @property
+    def model(self) -> Model:
+        return self.plan.model
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        plan = self.plan
+        return {
+            "paths": self.paths,
+            "t_end": plan.t_end,
+            "dt": plan.dt,
+            "seed": plan.seed,
+            "streams": self.streams,
+            "scheme": plan.scheme,
+            "engine": plan.engine,
+            "below": dict(zip(self.model.states, plan.below, strict=True)),
+            "burn_in": plan.t_end * (plan.burn_in_steps / plan.steps),
+        }
+
+    @property
+    def densities(self) -> list[int]:
+        return [i for i, signed in enumerate(self.model._equations.signed) if not signed]
+
+    @property
+    def dose_axis(self) -> int:
+        """The axis that summaries run along by default: the noise if it varies, else the last."""
+        axes = self.grid.axes
+        return max(
+            range(len(axes)),
+            key=lambda k: (len(axes[k].values) > 1, axes[k].is_noise(self.model), k),
+        )
+
+    def request(self, index: int) -> Request:
+        """The paths of one point, or an error that says why it cannot run."""
+        model = self.grid.model_at(self.model, index)
+        check_start(model)
+        if self.plan.engine == "numba":
+            choose_scheme(model, self.plan.scheme)  # whether noise commutes depends on the values
+        first = index * self.paths if self.streams == "independent" else 0
+        return Request(dataclasses.replace(self.plan, model=model), self.paths, first)
+
+    def with_seed(self, seed: int) -> Design:
+        return dataclasses.replace(self, plan=dataclasses.replace(self.plan, seed=seed))
+
+
+def make_design(model: Model, grid: Grid, paths: object, streams: str, **settings: Any) -> Design:
+    """A point that cannot run is only recorded, but settings that suit no point are refused."""
+    paths, streams = path_count(paths), choice("streams", streams, ("common", "independent"))
+    # Scattered, since an even stride could keep meeting the one bad value of an axis.
+    for index in np.random.default_rng(0).permutation(grid.size)[:_MOST_TRIED]:
+        try:
+            plan = make_plan(grid.model_at(model, index), **settings)
+        except EcosdeError as error:
+            refusal = error
+        else:
+            return Design(dataclasses.replace(plan, model=model), grid, paths, streams)
+    raise refusal

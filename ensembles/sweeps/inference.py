@@ -1,0 +1,175 @@
+"""Statistics that join a sweep's points: differences, trends and dose-response fits.
+
+Points that share random numbers are correlated, so errors that treat them as independent would be
+wrong. Every error here comes from the scatter between groups of paths, which holds either way.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy.special import stdtr
+
+from deterministic.numeric import Array
+from ensembles.sweeps.grid import Axis
+from ensembles.sweeps.points import STATISTICS, Points, student
+
+_TAIL = 0.1  # a dose-response fit leaves out risks nearer than this to 0 or 1
+
+
+class Contrast(NamedTuple):
+    estimate: float = math.nan
+    se: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    p_value: float = math.nan
+
+
+class HalfRisk(NamedTuple):
+    dose: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    slope: float = math.nan  # of the log odds there
+    points: int = 0
+    reason: str = ""
+
+
+def contrast(
+    points: Points, indices: Array, weights: Array, statistic: str, state: int
+) -> Contrast:
+    """A weighted sum of a statistic over some points, and Student's test that it is zero."""
+    values = points.field(statistic)[indices, state]
+    if not np.isfinite(values).all():
+        return Contrast()
+    estimate = float(weights @ (values - values[0]))  # the weights sum to zero
+    groups = points.deviations.shape[-1]
+    se = _scatter(weights @ points.deviations[indices, STATISTICS.index(statistic), state])
+    if statistic == "extinction":
+        # As if one more path had differed at each point: seeing no event is not certainty.
+        se = math.hypot(se, *(weights / points.design.paths))
+    reach = student(groups) * se
+    ratio = abs(estimate) / se if se else (math.inf if estimate else 0.0)
+    p_value = float(2 * stdtr(groups - 1, -ratio))
+    return Contrast(estimate, se, estimate - reach, estimate + reach, p_value)
+
+
+def trend(points: Points, line: Array, axis: Axis, statistic: str, state: int) -> Contrast:
+    """The least-squares slope along a line of the grid, over the points that have a value."""
+    known = np.isfinite(points.field(statistic)[line, state])
+    if known.sum() < 2:
+        return Contrast()
+    doses = axis.doses[known] - axis.doses[known].mean()
+    return contrast(points, line[known], doses / (doses @ doses), statistic, state)
+
+
+def holm(p_values: Array) -> Array:
+    from statsmodels.stats.multitest import multipletests
+
+    adjusted, known = np.full(len(p_values), math.nan), np.isfinite(p_values)
+    if known.any():
+        adjusted[known] = multipletests(p_values[known], method="holm")[1]
+    return adjusted
+
+
+def half_risk(points: Points, line: Array, axis: Axis, state: int) -> HalfRisk:
+    """Where the risk of quasi-extinction first passes one half along a line of the grid."""
+    order = np.argsort(axis.values)
+    order = order[np.isfinite(points.field("extinction")[line[order], state])]
+    line, doses = line[order], axis.doses[order]
+    risk, low, high = (
+        points.field(f"extinction{end}")[line, state] for end in ("", "_low", "_high")
+    )
+    clear = np.flatnonzero((low > 0.5) | (high < 0.5))
+    changes = np.flatnonzero(np.diff(risk[clear] > 0.5))
+    if not len(line):
+        return HalfRisk(reason="no point has a result")
+    if not len(changes):
+        if len(clear) < len(line):
+            return HalfRisk(reason="the risk is not clearly on both sides of 50%")
+        return HalfRisk(reason=f"the risk stays {'above' if risk[0] > 0.5 else 'below'} 50%")
+
+    before, after = clear[changes[0] : changes[0] + 2]
+    deviations = points.deviations[line, STATISTICS.index("extinction"), state]
+    found = _fit(doses, risk, deviations, slice(before, after + 1))
+    if len(changes) > 1:
+        reasons = filter(None, ["the first of several crossings", found.reason])
+        found = found._replace(reason="; ".join(reasons))
+    if axis.log:
+        return found._replace(dose=10**found.dose, low=10**found.low, high=10**found.high)
+    return found
+
+
+def _fit(doses: Array, risk: Array, deviations: Array, bracket: slice) -> HalfRisk:
+    """The crossing of a logistic curve that is quadratic in the dose.
+
+    The shape between points is not known, so the interval also spans those of two skewed curves
+    and of a plain logistic through the `bracket`: the points on either side of one half.
+    """
+    from statsmodels.genmod.families import links
+
+    def crossing(part: slice, degree: int, link: Any) -> Array:
+        return _crossing(doses[part], risk[part], deviations[part], degree, link)
+
+    window, plain = _window(risk, bracket), crossing(bracket, 1, links.Logit())
+    fits = np.array(
+        [crossing(window, 2, link) for link in (links.Logit(), links.CLogLog(), links.LogLog())]
+    )
+    if np.isnan(fits).any():
+        ends, reason = doses[bracket][[0, -1]], "coarse grid: the interval is between grid points"
+        used = 0 if np.isnan(plain[0]) else len(doses[bracket])
+        return HalfRisk(plain[0], ends[0], ends[1], plain[2], used, reason)
+    roots, errors, slopes = np.vstack([fits, plain]).T
+    reach = student(deviations.shape[1]) * errors
+    low, high = np.nanmin(roots - reach), np.nanmax(roots + reach)
+    return HalfRisk(roots[0], low, high, slopes[0], len(doses[window]))
+
+
+def _window(risk: Array, bracket: slice) -> slice:
+    """The bracket, widened over the steep part of the curve, and to three points if it can be."""
+    first, last = bracket.start, bracket.stop - 1
+    away = (risk - 0.5) * np.sign(risk[last] - 0.5)  # rises through the bracket
+    while True:
+        options = []
+        if first > 0 and -0.5 < away[first - 1] <= away[first]:
+            options.append((-away[first - 1], first - 1, last))
+        if last < len(risk) - 1 and away[last] <= away[last + 1] < 0.5:
+            options.append((away[last + 1], first, last + 1))
+        enough = (np.abs(away[first : last + 1]) < 0.5).sum() >= 3
+        if not options or (enough and min(options)[0] > 0.5 - _TAIL):
+            return slice(first, last + 1)
+        _, first, last = min(options)
+
+
+def _crossing(doses: Array, risk: Array, deviations: Array, degree: int, link: Any) -> Array:
+    """Where a binomial regression gives one half, its sandwich error, and the slope there."""
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    if ((risk > 0) & (risk < 1)).sum() <= degree:
+        return np.full(3, math.nan)
+    family, width = Binomial(link), np.ptp(doses)
+    powers = polynomial.polyvander((doses - doses[0]) / width, degree)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # a curve through every point is no fault here
+        fit = GLM(risk, powers, family).fit(tol=1e-12)
+        rates = link.inverse_deriv(powers @ fit.params)
+        scores = powers.T * (rates / family.variance(fit.mu))
+    if not fit.converged or not np.isfinite(scores).all():
+        return np.full(3, math.nan)
+    roots = polynomial.polyroots(polynomial.polysub(fit.params, [link(0.5)]))
+    inside = [root.real for root in roots if not root.imag and 0 <= root.real <= 1]
+    root = inside[0] if len(inside) == 1 else math.nan
+    slope = polynomial.polyval(root, polynomial.polyder(fit.params))
+    shifts = np.linalg.pinv((scores * rates) @ powers) @ scores @ deviations  # [power, group]
+    error = _scatter(polynomial.polyval(root, shifts) / slope)
+    return np.array([doses[0] + width * root, width * error, slope / width])
+
+
+def _scatter(deviations: Array) -> float:
+    """A standard error, from the deviations of independent groups."""
+    groups = len(deviations)
+    return math.hypot(*deviations) / math.sqrt(groups * (groups - 1)) if groups > 1 else math.nan

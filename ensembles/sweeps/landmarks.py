@@ -1,0 +1,57 @@
+"""What theory says over two axes of a sweep: where cycles begin, and where a species is lost."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+
+import numpy as np
+
+from deterministic.branches import Diagram
+from deterministic.errors import EcosdeError
+from deterministic.faces import varied_field
+from deterministic.model import Model
+from deterministic.numeric import Array
+from deterministic.regimes import boundaries
+from deterministic.spans import Span
+from ensembles.sweeps.grid import Axis
+from stochastic.invasion import rate_by_quadrature
+from stochastic.kolmogorov.diffusion import Diffusion
+
+_SIDE = 17
+
+
+@functools.lru_cache(maxsize=8)
+def hopf_lines(model: Model, x: Axis, y: Axis) -> list[Array]:
+    """The ODE's curves of Hopf points, each [axis, point]. Starts do not move them."""
+    spans = [
+        Span(tuple(n for n in a.names if n not in model.states), min(a.values), max(a.values))
+        for a in (x, y)
+    ]
+    lines: list[Array] = []
+    with contextlib.suppress(EcosdeError):  # the model has no such line to draw
+        if all(span.names for span in spans):
+            return [boundary.values for boundary in boundaries(model, spans, ("hopf",))]
+        for k, span in enumerate(spans):
+            found = Diagram(varied_field(model, [span]), span).points if span.names else []
+            across = [spans[1 - k].low, spans[1 - k].high]
+            for point in found:
+                if point.kind == "hopf":
+                    lines.append(np.roll([[point.value] * 2, across], k, axis=0))
+    return lines
+
+
+@functools.lru_cache(maxsize=8)
+def invasion_rates(model: Model, x: Axis, y: Axis, species: int) -> tuple[Array, Array, Array]:
+    """x, y and the species' invasion rate [y, x]; NaN where quadrature gives no finite one."""
+    xs, ys = (
+        (np.geomspace if axis.log else np.linspace)(min(axis.values), max(axis.values), _SIDE)
+        for axis in (x, y)
+    )
+    rates = np.full((_SIDE, _SIDE), math.nan)
+    for row, column in np.ndindex(rates.shape):
+        with contextlib.suppress(EcosdeError):
+            here = y.applied(x.applied(model, xs[column]), ys[row])
+            rates[row, column] = rate_by_quadrature(Diffusion.of(here), species).value
+    return xs, ys, np.where(np.isfinite(rates), rates, math.nan)

@@ -1,0 +1,136 @@
+"""What a sweep keeps of each point. Its size does not depend on the number of paths."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from deterministic.numeric import Array
+from ensembles.cautions import cut_paths, failed_paths, stepping_cautions
+from ensembles.estimators import has_heavy_tails, mean_of, quantiles_in_place, risk_of
+from ensembles.sweeps.design import Design
+from stochastic.plan import Plan
+
+# These orders and GROUPS are part of the stored format.
+STATISTICS = ("mean", "time_mean", "growth", "extinction")
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+FIELDS = (
+    *("mean", "mean_se", "mean_low", "mean_high", "sd", *QUANTILES),
+    *("time_mean", "time_mean_se", "time_mean_low", "time_mean_high"),
+    *("growth", "growth_se", "growth_low", "growth_high"),
+    *("extinction", "extinction_low", "extinction_high", "at_zero"),
+)
+GROUPS = 50
+NOT_RUN = "not yet run"
+
+
+@dataclass(frozen=True)
+class Point:
+    index: int
+    failed: int
+    cut: int = 0
+    error: str = ""
+    cautions: tuple[str, ...] = ()
+    values: Array | None = None  # [field, state]; None if no path ran
+    deviations: Array | None = None  # [statistic, state, group]
+
+
+class Points:
+    """All the points of a design, filled in as they come."""
+
+    def __init__(self, design: Design) -> None:
+        size, states = design.grid.size, len(design.model.states)
+        self.design = design
+        self.done = np.zeros(size, bool)
+        self.failed, self.cut = np.zeros((2, size), np.int64)
+        self.errors = [NOT_RUN] * size
+        self.cautions: list[tuple[str, ...]] = [()] * size
+        self.values = np.full((size, len(FIELDS), states), math.nan)
+        groups = min(GROUPS, design.paths)
+        self.deviations = np.full((size, len(STATISTICS), states, groups), math.nan)
+
+    @staticmethod
+    def memory(design: Design) -> dict[str, float]:
+        numbers = len(design.model.states) * (3 * len(FIELDS) + len(STATISTICS) * GROUPS)
+        return {"the table (ask for fewer points)": 8 * numbers * design.grid.size}
+
+    def add(self, point: Point) -> None:
+        k = point.index
+        if point.values is not None and point.deviations is not None:
+            self.values[k] = point.values.reshape(self.values.shape[1:])
+            self.deviations[k] = point.deviations.reshape(self.deviations.shape[1:])
+        self.failed[k], self.cut[k], self.done[k] = point.failed, point.cut, True
+        self.errors[k], self.cautions[k] = point.error, point.cautions
+
+    def field(self, name: str) -> Array:
+        """[point, state]"""
+        return self.values[:, FIELDS.index(name)]
+
+
+def summarise(index: int, plan: Plan, outcomes: Array) -> Point:
+    failed = failed_paths(outcomes)
+    cautions = stepping_cautions(plan, outcomes)
+    values, deviations = [], []
+    for i, state in enumerate(plan.model.states):
+        own = outcomes[:, i]
+        with np.errstate(all="ignore"):  # an infinite growth rate has no spread
+            row, parts = _of_state(own, failed, plan.model._equations.signed[i])
+        values.append([row[name] for name in FIELDS])
+        deviations.append(parts)
+        if has_heavy_tails(own["final"]):
+            cautions.append(
+                f"a few paths carry most of the variance of the final {state}, so the interval "
+                "of its mean is unreliable: prefer the median"
+            )
+    return Point(
+        index,
+        failed=int(failed.sum()),
+        cut=int(cut_paths(outcomes).sum()),
+        error=cautions.pop(0) if failed.all() else "",
+        cautions=tuple(cautions),
+        values=np.array(values).T,
+        deviations=np.array(deviations).swapaxes(0, 1),
+    )
+
+
+def _of_state(own: Array, failed: Array, signed: bool) -> tuple[dict[str, float], list[Array]]:
+    happened = np.isfinite(own["first_below"])
+    samples = {
+        "mean": np.where(failed, math.nan, own["final"]),
+        "time_mean": np.where(failed, math.nan, own["time_mean"]),
+        "growth": np.where(failed | signed, math.nan, own["growth"]),
+        "extinction": np.where(failed & ~happened, math.nan, happened),
+    }
+    risk = risk_of(happened, failed)
+    row = {"extinction": risk.probability, "extinction_low": risk.low, "extinction_high": risk.high}
+    for name in ("mean", "time_mean", "growth"):
+        mean, se, sd = mean_of(samples[name])
+        reach = student(int((~np.isnan(samples[name])).sum())) * se
+        row |= {name: mean, f"{name}_se": se}
+        row |= {f"{name}_low": mean - reach, f"{name}_high": mean + reach}
+        row.setdefault("sd", sd)
+    parts = [_group_deviations(samples[name], row[name]) for name in STATISTICS]
+    levels = quantiles_in_place(samples["mean"], list(QUANTILES.values()))
+    row |= dict(zip(QUANTILES, levels, strict=True))
+    return row | {"at_zero": np.isneginf(samples["growth"]).sum()}, parts
+
+
+@functools.lru_cache(maxsize=16)
+def student(samples: int) -> float:
+    """How many standard errors a 95% interval reaches, given this many independent samples."""
+    return float(stdtrit(samples - 1, 0.975))
+
+
+def _group_deviations(sample: Array, mean: float) -> Array:
+    """How far each group of paths pulls the mean, as if the group were a study of its own.
+
+    Path i is in group i mod GROUPS at every point. Groups are independent of each other however
+    the points are correlated, so their scatter gives the error of anything that joins points.
+    """
+    groups, known = min(GROUPS, len(sample)), ~np.isnan(sample)
+    pulls = np.where(known, sample - mean, 0.0)
+    return np.asarray(np.bincount(np.arange(len(sample)) % groups, pulls) * groups / known.sum())

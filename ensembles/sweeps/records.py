@@ -1,0 +1,90 @@
+"""A sweep's design and points as bytes, and back. docs/sweeps.md gives the layout."""
+
+from __future__ import annotations
+
+import base64
+import dataclasses
+import json
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from deterministic.errors import EcosdeError
+from deterministic.model_file import from_toml
+from ensembles.run_data import library_versions
+from ensembles.sweeps.design import Design
+from ensembles.sweeps.grid import Axis, Grid
+from ensembles.sweeps.points import Point
+from stochastic.plan import Plan
+
+FORMAT, FORMAT_VERSION = "ecosde sweep", 1
+_PLAN = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below")
+_ARRAYS = ("values", "deviations")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    design: Design
+    versions: dict[str, str]  # of the libraries that began the sweep
+    checksum: int  # also seeds each point's, so that a line from another study counts as damage
+
+
+def write_manifest(design: Design) -> bytes:
+    settings = {name: getattr(design.plan, name) for name in _PLAN}
+    study = {
+        "model": design.model.to_toml(),
+        "vary": [dataclasses.asdict(axis) for axis in design.grid.axes],
+        "settings": settings | {"paths": design.paths, "streams": design.streams},
+    }
+    head = {"format": FORMAT, "format_version": FORMAT_VERSION, "versions": library_versions()}
+    return json.dumps(head | {"checksum": _checksum(study), "study": study}, indent=1).encode()
+
+
+def read_manifest(data: bytes) -> Manifest:
+    try:
+        manifest = json.loads(data)
+        if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+            raise EcosdeError("its study.json is not that of an ecosde sweep")
+        if (version := manifest["format_version"]) > FORMAT_VERSION:
+            raise EcosdeError(
+                f"its format version {version} is newer than this release reads "
+                f"({FORMAT_VERSION}). Upgrade ecosde"
+            )
+        study = manifest["study"]
+        if manifest["checksum"] != _checksum(study):
+            raise EcosdeError("its study.json is damaged, or was edited")
+        settings = study["settings"] | {"below": tuple(study["settings"]["below"])}
+        plan = Plan(from_toml(study["model"]), **{k: settings[k] for k in _PLAN}, records=0)
+        axes = [Axis(tuple(a["names"]), tuple(a["values"]), a["log"]) for a in study["vary"]]
+        design = Design(plan, Grid(tuple(axes)), settings["paths"], settings["streams"])
+        return Manifest(design, dict(manifest["versions"]), manifest["checksum"])
+    except EcosdeError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise EcosdeError("its study.json is truncated or damaged") from None
+
+
+def write_point(point: Point, key: int) -> bytes:
+    record = dict(vars(point))
+    for name in _ARRAYS:
+        if record[name] is not None:
+            record[name] = base64.b64encode(record[name].astype("<f8").tobytes()).decode()
+    body = json.dumps(record).encode()
+    return b"%08x %s\n" % (zlib.crc32(body, key), body)
+
+
+def read_point(line: bytes, key: int) -> Point | None:
+    """None if the line is torn or damaged."""
+    checksum, _, body = line.rstrip(b"\r\n").partition(b" ")
+    if not line.endswith(b"\n") or checksum != b"%08x" % zlib.crc32(body, key) or not body:
+        return None
+    record = json.loads(body)
+    for name in _ARRAYS:
+        if record[name] is not None:
+            record[name] = np.frombuffer(base64.b64decode(record[name]), "<f8")
+    return Point(**record | {"cautions": tuple(record["cautions"])})
+
+
+def _checksum(study: object) -> int:
+    return zlib.crc32(json.dumps(study).encode())
