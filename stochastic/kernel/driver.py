@@ -49,10 +49,8 @@ def _run_block(job: Job, first: int, used: int) -> None:
     alive, flagged_before, record, slot = -1, 0, 0, STEPS_PER_DRAW
     for step in range(job.steps + 1):
         next_dt = dt if step < job.steps else 0.0
-        if step == 0:
-            call_step(job.step, (work, dw, parameters, 0.0, 0.0, dt))
-            flagged = -1
-        else:
+        flagged = -1
+        if step > 0:
             if slot == STEPS_PER_DRAW:
                 _fill_increments(job, first, used, step - 1, dt)
                 slot = 0
@@ -69,6 +67,8 @@ def _run_block(job: Job, first: int, used: int) -> None:
                 alive &= ~(1 << lane)
                 work[job.states * STATE_SIZE + lane] = step * dt
 
+        if step == 0:
+            call_step(job.step, (work, dw, parameters, 0.0, 0.0, dt))
         if step == job.burn_in_steps:
             _start_averages(job)
         if record < job.records and step == record_steps[record]:

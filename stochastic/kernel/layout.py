@@ -34,13 +34,13 @@ OVERFLOW = 1e100  # a path beyond this has failed; squares and their sums still 
 STEPS_PER_DRAW = 4  # normals are drawn for this many steps at once; a multiple of four
 STEPS_PER_TICK = 256
 
-_COUNTS = (
-    "states processes steps burn_in_steps first_path paths refined records sample_paths"
-).split()
-_ADDRESSES = (
-    "step variance control key parameters start signed below alert record_steps "
-    "work streams noise given_increments kept_increments moments samples outcomes"
-).split()
-JOB = np.dtype(
-    [("t_end", np.float64), *((name, np.int64) for name in (*_COUNTS, *_ADDRESSES))], align=True
+# What the driver is called with. An array is given by its address.
+_WHOLE_NUMBERS = (
+    *("states", "processes", "steps", "burn_in_steps", "refined", "records"),
+    *("first_path", "paths", "sample_paths"),
+    *("step", "variance"),  # the model's two functions
+    *("key", "parameters", "start", "signed", "below", "alert", "record_steps"),  # read
+    *("control", "work", "streams", "noise", "given_increments", "kept_increments"),
+    *("moments", "samples", "outcomes"),  # written
 )
+JOB = np.dtype([("t_end", np.float64), *((name, np.int64) for name in _WHOLE_NUMBERS)], align=True)

@@ -1,0 +1,69 @@
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import llvmlite.binding
+import numpy as np
+import pytest
+
+import ecosde
+from stochastic.kernel.model_code import compile_step
+from stochastic.schemes import SCHEMES
+
+ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
+SPECIES = [f"x{i}" for i in range(10)]
+TEN_SPECIES = ecosde.Model(
+    "ten species",
+    start=dict.fromkeys(SPECIES, 0.1),
+    drift={x: f"{x}*(1 - {x} - ({' + '.join(SPECIES)})/20)" for x in SPECIES},
+    noise={f"W{x}": {x: f"0.2*{x}"} for x in SPECIES},
+)
+TRANSCENDENTAL = ecosde.Model(
+    "exp and a power",
+    start={"N": 1},
+    parameters={"theta": 0.7},
+    drift={"N": "2*N*exp(-N) - N^theta*N/5 + N^0.3"},
+    noise={"W": {"N": "0.2*N"}},
+)
+
+
+@pytest.mark.skipif(not ON_X86, reason="reads x86 assembly")
+@pytest.mark.parametrize("scheme", ["milstein", "split"])  # Milstein's step contains Euler's
+@pytest.mark.parametrize(
+    "model", [*ecosde.models().values(), TEN_SPECIES, TRANSCENDENTAL], ids=lambda m: m.name
+)
+def test_the_loop_over_paths_is_vector_code(model, scheme):
+    assembly = compile_step(model._equations, SCHEMES[scheme])._library.get_asm_str()
+    loops = re.findall(r"(?ms)^(\.?LBB\d+_\d+):\n(.*?)\tj\w+\t\1$", assembly)
+    loop = max((body for _, body in loops), key=len)
+    arithmetic = re.findall(r"\t(v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+))([ps])d\t", loop)
+    assert len(arithmetic) > 10
+    assert {kind for _, kind in arithmetic} == {"p"}
+    assert "call" not in loop
+
+
+def summary_in_new_process(**environment):
+    script = (
+        "import ecosde, json; print(json.dumps([ecosde.simulate('rescue', paths=64, t_end=5, "
+        "seed=1, scheme=s).to_dict()['final']['N1']['mean'] for s in ('euler', 'split')]))"
+    )
+    return subprocess.Popen(
+        [sys.executable, "-c", script], env=os.environ | environment, stdout=subprocess.PIPE
+    )
+
+
+def test_other_processors_give_the_same_paths(tmp_path):
+    targets = [{"NUMBA_CPU_NAME": "generic"}]
+    if ON_X86 and llvmlite.binding.get_host_cpu_features().get("avx2"):
+        targets.append({"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"})
+    running = [summary_in_new_process(ECOSDE_CACHE=str(tmp_path), **t) for t in targets]
+    wanted = [
+        ecosde.simulate("rescue", paths=64, t_end=5, seed=1, scheme=s).summary()["mean"]["N1"]
+        for s in ("euler", "split")
+    ]
+    for process in running:
+        np.testing.assert_allclose(json.loads(process.communicate()[0]), wanted, rtol=1e-6)
+    assert len(list(tmp_path.iterdir())) == 4 * len(targets)
