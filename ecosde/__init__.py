@@ -37,8 +37,10 @@ if TYPE_CHECKING:
     from ecosde.bifurcation import bifurcate as bifurcate
     from ecosde.catalogue import models as models
     from ecosde.critical_value import threshold as threshold
+    from ecosde.extinction_risk import extinction as extinction
     from ecosde.run import Run as Run
     from ecosde.simulation import simulate as simulate
+    from ecosde.stationary_law import stationary as stationary
     from ecosde.stored import open as open
     from ecosde.stored import show as show
     from ecosde.study import sweep as sweep

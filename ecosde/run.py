@@ -11,6 +11,7 @@ import numpy as np
 
 from deterministic.model import Model
 from deterministic.numeric import Array
+from ecosde.accuracy_text import accuracy_cautions, accuracy_lines
 from ecosde.result import Result, text_table, with_error
 from ensembles.cautions import cut_paths, failed_paths, stepping_cautions
 from ensembles.estimators import has_heavy_tails, mean_of, risk_of
@@ -54,12 +55,14 @@ class Run(Result):
     @functools.cached_property
     def warnings(self) -> list[str]:
         outcomes = self._data.outcomes
-        return stepping_cautions(self._data.plan, outcomes) + [
+        heavy = [
             f"a few paths carry most of the variance of the final {state}, so the standard error "
             "of its mean is unreliable: prefer the median"
             for i, state in enumerate(self.model.states)
             if has_heavy_tails(outcomes["final"][:, i])
         ]
+        stepping = stepping_cautions(self._data.plan, outcomes)
+        return stepping + heavy + accuracy_cautions(self._data.extras)
 
     def summary(self) -> pd.DataFrame:
         """A row a state: its final value, time average, growth rate and quasi-extinction risk."""
@@ -153,6 +156,7 @@ class Run(Result):
             "first_failure": failures.min(),
             "cut": self.cut,
             **self._statistics,
+            **{key: self._data.extras.get(key) for key in ("precision", "check_dt")},
             "warnings": self.warnings,
         }
 
@@ -195,4 +199,4 @@ class Run(Result):
                 f"Quasi-extinction: below the threshold at any time up to t = {plan.t_end:g}.",
                 text_table(header, risks),
             ]
-        return "\n".join(lines)
+        return "\n".join(lines + accuracy_lines(self._data.extras))

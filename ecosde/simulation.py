@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deterministic.errors import EcosdeError, EcosdeWarning, count, positive
+from deterministic.errors import EcosdeError, count, positive
 from deterministic.model_file import ModelLike, load
 from deterministic.numeric import Array
-from ecosde.progress import progress_bar
 from ecosde.run import Run
-from ecosde.workers import workers
+from ecosde.running import runner, warn_of
+from ensembles.accuracy import Accuracy, Precision
 from ensembles.ensemble import Request
 from ensembles.planning import DEFAULT_BELOW, make_plan, path_count
-from ensembles.run_data import collect
+from ensembles.run_data import RUN_STATISTICS, collect
 
 
 def simulate(
@@ -35,6 +34,8 @@ def simulate(
     keep: int = 8,
     increments: ArrayLike | None = None,
     keep_increments: bool = False,
+    precision: Precision = None,
+    check_dt: bool = False,
     threads: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
@@ -54,13 +55,19 @@ def simulate(
         keep: How many whole paths to keep.
         increments: Your own Brownian increments, shaped (paths, steps, Wiener processes).
         keep_increments: Keep the increments that were drawn, as `run.increments`.
+        precision: Add paths until the final means have this standard error. A mapping chooses
+            among mean, time_mean, growth and extinction: {"extinction.P": 0.001}.
+        check_dt: Repeat the run at half the step on the same Brownian paths, and report the bias.
         threads: All cores by default. Results do not depend on it.
         scheduler, client: The address of a Dask scheduler, or a client, to run on.
         progress: Show a progress bar; by default in a terminal or a notebook.
     """
     model = load(model)
     given = None if increments is None else _increments_array(increments)
+    accuracy = Accuracy.of(model, RUN_STATISTICS, precision, check_dt)
     if given is not None:
+        if accuracy.targets or check_dt:
+            raise EcosdeError("precision and check_dt draw increments, so yours cannot be used")
         paths = len(given) if paths is None else paths
         dt = positive("t_end", t_end) / given.shape[1] if dt is None else dt
     paths = path_count((100 if engine == "sdeint" else 10_000) if paths is None else paths)
@@ -84,13 +91,10 @@ def simulate(
     request = Request(
         plan, paths, increments=given, keep_increments=keep_increments and given is None
     )
-    with workers(threads, scheduler, client) as pool, progress_bar("simulate", progress) as report:
-        run = Run(
-            collect(request, keep, pool, lambda done: report(min(done / (paths * plan.steps), 1)))
-        )
-    for caution in run.warnings:
-        warnings.warn(caution, EcosdeWarning, stacklevel=2)
-    return run
+    with runner("simulate", threads, scheduler, client, progress) as run:
+        result = Run(collect(request, keep, accuracy, run))
+    warn_of(result.warnings)
+    return result
 
 
 def _increments_array(increments: ArrayLike) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,8 @@ class Risk(NamedTuple):
 def mean_of(values: Array) -> Mean:
     kept = values[~np.isnan(values)]
     if not len(kept) or np.isinf(kept).any():
-        return Mean(float(kept.mean()) if len(kept) else math.nan, math.nan, math.nan)
+        with np.errstate(invalid="ignore"):  # infinities of both signs have no mean
+            return Mean(float(kept.mean()) if len(kept) else math.nan, math.nan, math.nan)
     if len(kept) == 1:
         return Mean(float(kept[0]), math.nan, math.nan)
     if kept.min() == kept.max():
@@ -35,6 +36,22 @@ def mean_of(values: Array) -> Mean:
     scale = float(np.abs(kept).max())  # a dying species' squares would underflow
     sd = float((kept / scale).std(ddof=1)) * scale
     return Mean(float(kept.mean()), sd / math.sqrt(len(kept)), sd)
+
+
+def pseudo_values(function: Callable[..., Array], *columns: Array) -> Array:
+    """Tukey's jackknife for a smooth function of the means of `columns`, a value a path.
+
+    Their mean is the function's value, and their standard error is its standard error.
+    """
+    table = np.array(columns)
+    kept = ~np.isnan(table).any(axis=0)
+    result, table = np.full(len(kept), math.nan), table[:, kept]
+    if paths := table.shape[1]:
+        means = table.mean(axis=1, keepdims=True)
+        with np.errstate(all="ignore"):
+            left_out = function(*(means + (means - table) / max(paths - 1, 1)))
+            result[kept] = function(*means) + (paths - 1) * (left_out.mean() - left_out)
+    return result
 
 
 def has_heavy_tails(values: Array) -> bool:

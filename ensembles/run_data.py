@@ -6,18 +6,25 @@ import dataclasses
 import platform
 from dataclasses import dataclass, field
 from importlib import metadata
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from deterministic.numeric import Array
-from ensembles.ensemble import Request, run_paths
+from ensembles.accuracy import Accuracy, Runner, Statistic, fell
+from ensembles.ensemble import Request
 from ensembles.estimators import quantiles_in_place, spread_over_time
 from ensembles.planning import check_memory
-from ensembles.pool import Pool, Progress
 from stochastic.plan import Plan
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+RUN_STATISTICS: dict[str, Statistic] = {
+    "mean": itemgetter("final"),
+    "time_mean": itemgetter("time_mean"),
+    "growth": itemgetter("growth"),
+    "extinction": fell,
+}
 _BAND_PATHS, _BAND_VALUES = 10_000, 5_000_000
 _KEPT_POINTS = 10_001
 
@@ -47,26 +54,27 @@ class RunData:
     extras: dict[str, Any] = field(default_factory=dict)  # plain values, stored as JSON
 
 
-def collect(request: Request, keep: int, pool: Pool, progress: Progress | None) -> RunData:
+def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> RunData:
     """Run the paths, with quantile bands from the first ten thousand and `keep` whole ones."""
     plan = request.plan
     affordable = max(_BAND_VALUES // (plan.records * len(plan.model.states)), 200)
-    request = dataclasses.replace(request, sampled=min(request.paths, _BAND_PATHS, affordable))
+    request = dataclasses.replace(request, sampled=min(_BAND_PATHS, affordable))
     # A path depends only on the seed and its index, so the kept ones are simply run again.
-    keep = min(keep, request.paths)
     fine = dataclasses.replace(plan, records=min(plan.steps + 1, max(_KEPT_POINTS, plan.records)))
-    again = Request(fine, keep, sampled=keep, increments=request.increments)
+    again = Request(fine, min(keep, request.paths), sampled=keep, increments=request.increments)
     needs, more = request.memory(), again.memory()
     check_memory({purpose: needs[purpose] + more[purpose] for purpose in needs})
-    batch = run_paths(request, pool, progress)
+    batch, report = accuracy.refine(request, run(request), run)
+    again = dataclasses.replace(again, paths=min(keep, len(batch.outcomes)))
     return RunData(
         plan=plan,
         outcomes=batch.outcomes,
         alive=batch.moments[:, 0, 0].astype(np.int64),
         over_time=spread_over_time(batch.moments),
         bands=quantiles_in_place(batch.samples, QUANTILES),
-        band_paths=request.sampled,
+        band_paths=batch.samples.shape[2],
         kept_times=fine.times,
-        kept=run_paths(again, pool).samples,
+        kept=run(again).samples,
         increments=batch.increments if request.increments is None else np.array(request.increments),
+        extras=report,
     )

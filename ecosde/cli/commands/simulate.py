@@ -5,6 +5,7 @@ import typer
 
 import ecosde
 from ecosde.cli import options as o
+from ecosde.cli.accuracy_options import CheckDt, Precision, precision_from
 
 
 def simulate(
@@ -22,6 +23,8 @@ def simulate(
     burn_in: o.BurnIn = None,
     records: Annotated[int | None, typer.Option(help="Times at which to take statistics.")] = None,
     keep: Annotated[int | None, typer.Option(help="Whole paths to keep.")] = None,
+    precision: Precision = None,
+    check_dt: CheckDt = False,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save as NetCDF.")] = None,
@@ -46,6 +49,8 @@ def simulate(
         burn_in=burn_in,
         records=records,
         keep=keep,
+        precision=precision_from(precision),
+        check_dt=check_dt,
         threads=threads,
         scheduler=scheduler,
     )

@@ -1,0 +1,1 @@
+"""The answers that `stationary` and `extinction` give with method="ensemble"."""

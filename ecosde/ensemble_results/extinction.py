@@ -1,0 +1,150 @@
+"""The risk of falling to a threshold, from an ensemble."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from deterministic.model import resolve
+from deterministic.numeric import Array
+from ecosde.accuracy_text import accuracy_lines
+from ecosde.ensemble_results.base import EnsembleResult
+from ecosde.result import text_table, with_error
+from ensembles.accuracy import Report, fell
+from ensembles.cautions import failed_paths
+from ensembles.estimators import mean_of, risk_of
+from ensembles.survival import mean_time, median_time, risk_over_time
+from stochastic.invasion import Fate, fates
+from stochastic.kolmogorov.diffusion import Diffusion
+from stochastic.plan import Plan
+
+
+class EnsembleExtinction(EnsembleResult):
+    """For each species: the risk of falling to `below` by `t_end`, and its long-run fate."""
+
+    def __init__(self, plan: Plan, outcomes: Array, report: Report, species: list[str]) -> None:
+        super().__init__(plan, outcomes, report)
+        index = self.model.states.index
+        self.below: float = plan.below[index(species[0])]
+        self._own = {name: outcomes[:, index(name)] for name in species}
+        self._curves = {name: risk_over_time(own, self.t_end) for name, own in self._own.items()}
+        self._numbers = {name: self._measured(name) for name in species}
+        self._fates = {name: fate for name, fate in self._long_run().items() if name in species}
+
+    def survival(self, species: str) -> pd.DataFrame:
+        """Kaplan and Meier's curve: the probability of having fallen, and that of not having.
+
+        `low` and `high` bound the first at 95%. A path that fails is censored then.
+        """
+        return pd.DataFrame(self._curves[resolve("species", species, self._own)]).set_index("t")
+
+    def summary(self) -> pd.DataFrame:
+        rows = [
+            {"event": self._event, "below": self.below, "t_end": self.t_end}
+            | numbers
+            | {"true_extinction": self._fates[name].outcome if self._fates else ""}
+            | {"at_zero": self._at_zero(name)}
+            for name, numbers in self._numbers.items()
+        ]
+        return pd.DataFrame(rows, pd.Index(self._own, name="state"))
+
+    def plot(self, ax: Any = None) -> Any:
+        """The survival curves, with their 95% intervals."""
+        from ecosde.plots.survival import plot_survival_bands
+
+        return plot_survival_bands(self, ax)
+
+    @property
+    def _event(self) -> str:
+        if not self._fates:
+            return "first passage"
+        return "quasi-extinction" if self.below > 0 else "true extinction"
+
+    def _measured(self, name: str) -> dict[str, Any]:
+        own = self._own[name]
+        risk = risk_of(np.isfinite(own["first_below"]), failed_paths(self._outcomes))
+        time = mean_time(own, self._plan.dt)
+        return {
+            "probability": risk.probability,
+            # Where all paths fare alike, only the interval can say how sure that is.
+            "error": mean_of(fell(own)).se or math.nan,
+            "low": risk.low,
+            "high": risk.high,
+            "resolved": risk.events > 0,
+            "mean_time": time.mean,
+            "mean_time_error": time.se,
+            **median_time(self._curves[name]),
+            "events": risk.events,
+        }
+
+    def _long_run(self) -> dict[str, Fate]:
+        """No run of finite length shows that a species lasts for ever, so this is from theory."""
+        states = self.model.states
+        if len(states) <= 2:
+            return {states[i]: fate for i, fate in fates(Diffusion.of(self.model)).items()}
+        return {
+            name: Fate("unknown", f"for the fate of {name}, see its growth rate in `stationary`")
+            for name in states
+            if name not in self.model._signed
+        }
+
+    def _at_zero(self, name: str) -> float:
+        return int(np.isneginf(self._own[name]["growth"]).sum()) if self._fates else math.nan
+
+    def _mean_time_reason(self, name: str) -> str | None:
+        waiting = self.paths - self._numbers[name]["events"]
+        return f"{waiting:,} paths had not fallen by t = {self.t_end:g}" if waiting else None
+
+    def _json(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name,
+            "method": self.method,
+            "event": self._event,
+            "below": self.below,
+            "extinction": {
+                name: numbers | {"mean_time_reason": self._mean_time_reason(name)}
+                for name, numbers in self._numbers.items()
+            },
+            "true_extinction": {
+                name: {"outcome": fate.outcome, "invasion_rate": fate.rate}
+                | {"reason": fate.reason, "at_zero": self._at_zero(name)}
+                for name, fate in self._fates.items()
+            },
+        } | self._run_record()
+
+    def __str__(self) -> str:
+        rows = [
+            [
+                name,
+                with_error(row["probability"], row["error"])
+                if row["resolved"]
+                else f"< {row['high']:.2g} (none seen)",
+                f"{row['low']:.4g} to {row['high']:.4g}",
+                f"{row['events']:,}",
+                "n/a" if math.isnan(row["median_time"]) else _median_text(row),
+                with_error(row["mean_time"], row["mean_time_error"]),
+            ]
+            for name, row in self._numbers.items()
+        ]
+        risk = f"probability by t = {self.t_end:g}"
+        lines = [
+            f"{self.model.name}: {self._event} (falling to {self.below:g}), from an ensemble",
+            self._run_line(),
+            "",
+            text_table(["state", risk, "95% interval", "paths", "median time", "mean time"], rows),
+            "± is a standard error. A median time needs half the paths to fall, a mean time all.",
+        ]
+        if self._fates:
+            lines += ["", "True extinction, in the long run:"] + [
+                f"  {fate.reason}. {self._at_zero(name):,} paths end at exactly zero."
+                for name, fate in self._fates.items()
+            ]
+        return "\n".join(lines + accuracy_lines(self._report))
+
+
+def _median_text(row: dict[str, Any]) -> str:
+    high = "later" if math.isnan(row["median_time_high"]) else f"{row['median_time_high']:.4g}"
+    return f"{row['median_time']:.4g} ({row['median_time_low']:.4g} to {high})"

@@ -1,0 +1,260 @@
+"""The stationary distribution, from a long ensemble."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from deterministic.attractors import Attractor
+from deterministic.errors import EcosdeError
+from deterministic.model import resolve
+from deterministic.numeric import Array
+from ecosde.ensemble_results.base import EnsembleResult
+from ecosde.ensemble_results.stationary_text import describe
+from ensembles.burn_in import resolution
+from ensembles.estimators import Mean, has_heavy_tails, mean_of
+from ensembles.long_run import LAW_STATISTICS, PHASES, LongRun, moments_of
+from ensembles.marginals import QUANTILES, bins_of, correlation_of, is_wide, quantiles_of
+from ensembles.rhythm import Rhythm, rhythm_of
+
+_NUMBERS = ["mean", "sd", "cv", *QUANTILES]
+_COLUMNS = [
+    *_NUMBERS,
+    *(f"{name}_error" for name in _NUMBERS),
+    *("growth", "growth_error", "attractor_mean"),
+    *("peak_ratio", "peak_ratio_error", "period", "period_error"),
+]
+_BINS, _JOINT_BINS = 100, 60
+_UNKNOWN = Mean(math.nan, math.nan, math.nan)
+
+
+class EnsembleStationary(EnsembleResult):
+    """The long-run law of each state that has one. Each error is a standard error across paths."""
+
+    def __init__(
+        self, run: LongRun, agreed_by: float | None, period: float | None, attractor: Attractor
+    ) -> None:
+        super().__init__(run.plan, run.outcomes, run.report)
+        self._run, self._agreed_by, self._period = run, agreed_by, period
+        self._attractor = attractor
+        self.burn_in: float = run.plan.t_end * (run.plan.burn_in_steps / run.plan.steps)
+        states = enumerate(self.model.states)
+        self._samples = {name: run.samples[:, i] for i, name in states if name not in run.lost}
+        self._laws = {name: self._law(name) for name in self._samples}
+        self._varying = [
+            name for name, values in self._samples.items() if self._varies(name, values)
+        ]
+        self.warnings += [
+            f"the law of {name} still drifts a little, so its errors may be too small: "
+            "use a longer burn_in"
+            for name in run.drifting
+        ]
+
+    @property
+    def regime(self) -> str | None:
+        """The most cyclic of the states' regimes: quasi-cycle, borderline or steady state."""
+        found = {rhythm.regime for rhythm in self._rhythms.values()}
+        return next((r for r in ("quasi-cycle", "borderline", "steady state") if r in found), None)
+
+    def summary(self) -> pd.DataFrame:
+        states, means = self.model.states, self._attractor.mean or {}
+        rows = [
+            self._laws.get(name, {})
+            | {"attractor_mean": means.get(name, math.nan)}
+            | dict(zip(("growth", "growth_error"), self._growth(name), strict=False))
+            | (self._cycling(name) or {})
+            for name in states
+        ]
+        table = pd.DataFrame(rows, pd.Index(states, name="state"), _COLUMNS).astype(float)
+        return table.assign(
+            regime=[row.get("regime", "") for row in rows],
+            outcome=[self._outcome(name) for name in states],
+            reason=[self._reasons().get(name, "") for name in states],
+        )
+
+    def density(self, state: str) -> pd.Series:
+        """The marginal density of `state`, indexed by its value: a histogram."""
+        state = self._with_spread(state)
+        values = self._samples[state]
+        edges, centres = bins_of(values, _BINS, self._is_wide(state))
+        heights = np.histogram(values, edges)[0] / np.diff(edges) / values.size
+        return pd.Series(heights, pd.Index(centres, name=state), name="density")
+
+    def joint_density(self, *states: str) -> pd.DataFrame:
+        """The joint density of two states, by default the first two; the first is down the rows."""
+        pair = self._pair(states)
+        x, y = (self._samples[name].ravel() for name in pair)
+        (x_edges, rows), (y_edges, columns) = (
+            bins_of(values, _JOINT_BINS, log)
+            for values, log in zip((x, y), self._joint_scales(pair), strict=True)
+        )
+        counts = np.histogram2d(x, y, (x_edges, y_edges))[0]
+        heights = counts / np.outer(np.diff(x_edges), np.diff(y_edges)) / x.size
+        return pd.DataFrame(heights, pd.Index(rows, name=pair[0]), pd.Index(columns, name=pair[1]))
+
+    def autocorrelation(self, state: str) -> pd.DataFrame:
+        """By lag. Under periodic forcing it is that of the departure from the mean cycle."""
+        rhythm = self._rhythm(state)
+        columns = {"autocorrelation": rhythm.autocorrelation, "error": rhythm.autocorrelation_error}
+        return pd.DataFrame(columns, pd.Index(rhythm.lags, name="lag"))
+
+    def spectrum(self, state: str) -> pd.DataFrame:
+        """The power by frequency, in cycles per unit time. Its integral is the variance."""
+        rhythm = self._rhythm(state)
+        columns = {"power": rhythm.power, "error": rhythm.power_error}
+        return pd.DataFrame(columns, pd.Index(rhythm.frequencies, name="frequency"))
+
+    def by_phase(self) -> pd.DataFrame:
+        """A row a state and phase of the forcing. Phase 0 is t = 0, and 1 is a period later."""
+        if self._period is None:
+            raise EcosdeError(f"{self.model.name} has no periodic forcing, so it has no phases")
+        index = pd.MultiIndex.from_product(
+            [list(self._samples), np.arange(PHASES) / PHASES], names=["state", "phase"]
+        )
+        turns = self._run.times / self._period
+        rows = []
+        for name, phase in index:
+            values = self._samples[name][np.abs((turns - phase + 0.5) % 1 - 0.5) < 1e-7]
+            rows.append(self._described(name, moments_of(values), values))
+        return pd.DataFrame(rows, index, _COLUMNS[: 2 * len(_NUMBERS)])
+
+    def plot(self, ax: Any = None, *, kind: str | None = None, states: Any = None) -> Any:
+        """Every picture, or the one `kind`: density, joint, autocorrelation, spectrum or phase.
+
+        `states` is a name or a list of names. Given a single `ax`, the default kind is density.
+        Given several, they take each state's density and then the joint one. Returns the axes.
+        """
+        from ecosde.plots.stationary import plot_law
+
+        return plot_law(self, ax, kind, states)
+
+    def _law(self, name: str) -> dict[str, float]:
+        own = self._outcomes[:, self.model.states.index(name)]
+        if heavy := [key for key in ("mean", "sd") if has_heavy_tails(LAW_STATISTICS[key](own))]:
+            self.warnings.append(
+                f"{name} has heavy tails: a few paths carry the error of its {' and '.join(heavy)}"
+                ", so that error is unreliable and the moment may be infinite. Prefer quantiles"
+            )
+        return self._described(name, own, self._samples[name])
+
+    def _described(self, name: str, moments: Array, values: Array) -> dict[str, float]:
+        row = {}
+        for key in ("mean", "sd", "cv"):
+            defined = key != "cv" or name not in self.model._signed
+            found = mean_of(LAW_STATISTICS[key](moments)) if defined else _UNKNOWN
+            row |= {key: found.mean, f"{key}_error": found.se}
+        return row | quantiles_of(values)
+
+    def _growth(self, name: str) -> Mean:
+        rates = self._outcomes["growth"][:, self.model.states.index(name)]
+        return _UNKNOWN if name in self.model._signed else mean_of(rates)
+
+    def _varies(self, name: str, values: Array) -> bool:
+        low, high = np.quantile(values[:: len(values) // 100 | 1], [0.01, 0.99])
+        return bool(high - low > resolution(self.model, self.model.states.index(name), high))
+
+    @functools.cached_property
+    def _rhythms(self) -> dict[str, Rhythm]:
+        """Of the states that noise moves."""
+        times, found = self._run.times, {}
+        slots = np.zeros(len(times))
+        if self._period:
+            slots = np.rint(times / self._period % 1 * 2**20) % 2**20
+        for name in self._varying:
+            values = self._samples[name]
+            if np.ptp(values, axis=1).any():
+                usual = pd.Series(values.mean(axis=1)).groupby(slots).transform("mean").to_numpy()
+                found[name] = rhythm_of(values - usual[:, None], times[1] - times[0])
+        return found
+
+    def _rhythm(self, state: str) -> Rhythm:
+        state = self._with_spread(state)
+        if state not in self._rhythms:
+            raise EcosdeError(f"no noise reaches {state}, so it has no fluctuations to describe")
+        return self._rhythms[state]
+
+    def _cycling(self, name: str) -> dict[str, Any] | None:
+        if (rhythm := self._rhythms.get(name)) is None:
+            return None
+        return {
+            "regime": rhythm.regime,
+            "peak_ratio": rhythm.peak_ratio.mean,
+            "peak_ratio_error": rhythm.peak_ratio.se,
+            "period": rhythm.period.mean,
+            "period_error": rhythm.period.se,
+        }
+
+    @functools.cached_property
+    def _correlations(self) -> dict[tuple[str, str], Mean]:
+        return {
+            (one, other): correlation_of(self._samples[one], self._samples[other])
+            for one, other in itertools.combinations(self._varying, 2)
+        }
+
+    def _with_spread(self, state: str) -> str:
+        state = resolve("state", state, self.model.states)
+        if state in self._run.lost:
+            raise EcosdeError(f"there is no stationary law, since {self._reasons()[state]}")
+        if state not in self._varying:
+            raise EcosdeError(f"{state} stays at {self._laws[state]['median']:.6g}, with no spread")
+        return state
+
+    def _pair(self, states: tuple[str, ...]) -> list[str]:
+        pair = [self._with_spread(state) for state in states] or self._varying[:2]
+        if len(pair) != 2 or pair[0] == pair[1]:
+            raise EcosdeError("a joint density needs two states that have a stationary law")
+        return pair
+
+    def _is_wide(self, name: str) -> bool:
+        law = self._laws[name]
+        return name not in self.model._signed and is_wide(law["q05"], law["q95"])
+
+    def _joint_scales(self, pair: list[str]) -> list[bool]:
+        """Whether each axis is logarithmic: both, where they can be, if either law is wide."""
+        wide = any(map(self._is_wide, pair))
+        return [wide and n not in self.model._signed and self._laws[n]["q05"] > 0 for n in pair]
+
+    def _outcome(self, name: str) -> str:
+        return self._run.lost[name][0] if name in self._run.lost else "settled"
+
+    def _reasons(self) -> dict[str, str]:
+        return {name: reason for name, (_, reason) in self._run.lost.items()}
+
+    def _json(self) -> dict[str, Any]:
+        states, attractor, reasons = self.model.states, self._attractor, self._reasons()
+        first = next(iter(self._correlations.values()), _UNKNOWN)
+        growth = {name: self._growth(name) for name in states}
+        phases = None
+        if self._period:
+            table = self.by_phase()
+            phases = {n: table.loc[n].reset_index().to_dict("records") for n in self._samples}
+        return {
+            "model": self.model.name,
+            "method": self.method,
+            "stationary": {name: self._laws.get(name) for name in states},
+            "outcomes": {name: self._outcome(name) for name in states},
+            "reasons": reasons,
+            "reason": "; ".join(reasons.values()) or None,
+            "correlation": first.mean,
+            "correlation_error": first.se,
+            "correlations": [
+                {"states": pair, "correlation": each.mean, "error": each.se}
+                for pair, each in self._correlations.items()
+            ],
+            "growth": {name: {"rate": each.mean, "se": each.se} for name, each in growth.items()},
+            "attractor": {k: getattr(attractor, k) for k in ("kind", "period", "mean", "range")},
+            "regime": self.regime,
+            "fluctuations": {name: self._cycling(name) for name in states},
+            "forcing_period": self._period,
+            "by_phase": phases,
+            "burn_in": self.burn_in,
+            "starts_agree_by": self._agreed_by,
+        } | self._run_record()
+
+    def __str__(self) -> str:
+        return describe(self._json(), self._run_line())

@@ -1,0 +1,105 @@
+"""The stationary distribution, by either method."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from deterministic.attractors import find_attractor
+from deterministic.errors import EcosdeError, count, number, positive
+from deterministic.forcing import model_forcing
+from deterministic.model_file import ModelLike, load
+from ecosde.ensemble_results.stationary import EnsembleStationary
+from ecosde.running import check_method, runner, warn_of
+from ensembles.accuracy import Accuracy, Precision
+from ensembles.burn_in import Settling, find_burn_in
+from ensembles.long_run import FEWEST_PATHS, LAW_STATISTICS, laid_out, run_long
+from ensembles.planning import make_plan, path_count
+
+if TYPE_CHECKING:
+    from ecosde.kolmogorov_results import KolmogorovStationary
+
+_WINDOW_STEPS = 10_000  # at least, after the burn-in
+_STEPS_A_PERIOD = (4, 1e6)
+
+
+def stationary(
+    model: ModelLike,
+    *,
+    method: str = "ensemble",
+    paths: int | None = None,
+    burn_in: float | None = None,
+    t_end: float | None = None,
+    dt: float | None = None,
+    seed: int | None = None,
+    scheme: str | None = None,
+    precision: Precision = None,
+    check_dt: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    grid: int | None = None,
+    progress: bool | None = None,
+) -> EnsembleStationary | KolmogorovStationary:
+    """The long-run distribution of each state, or the reason that it has none.
+
+    Args:
+        method: ensemble, or kolmogorov for an unforced model of one or two states.
+        paths: By default 10,000, or fewer if the model is slow to settle.
+        burn_in: By default, four times as long as far-apart starts take to agree.
+        t_end: By default five burn-ins. Under periodic forcing both become whole periods.
+        precision: Add paths until the means have this standard error. A mapping chooses among
+            mean, sd, cv and growth: {"cv.P": 0.001}.
+        dt, seed, scheme, check_dt, threads, scheduler, client, progress: As in `simulate`.
+        grid: Nodes a side. It is the one option of the kolmogorov method.
+    """
+    model = load(model)
+    sampling = {"paths": paths, "burn_in": burn_in, "t_end": t_end, "dt": dt, "seed": seed}
+    sampling_too = {"scheme": scheme, "precision": precision, "check_dt": check_dt}
+    where = {"threads": threads, "scheduler": scheduler, "client": client}
+    check_method(method, ensemble=sampling | sampling_too | where, kolmogorov={"grid": grid})
+    if method == "kolmogorov":
+        from ecosde.kolmogorov_results import stationary_by_kolmogorov
+
+        return stationary_by_kolmogorov(model, grid=grid)
+
+    accuracy = Accuracy.of(model, LAW_STATISTICS, precision, check_dt)
+    paths = None if paths is None else path_count(count("paths", paths, FEWEST_PATHS))
+    if burn_in is not None and (burn_in := number("burn_in", burn_in)) < 0:
+        raise EcosdeError(f"burn_in cannot be negative, got {burn_in:g}")
+    options: dict[str, Any] = {"dt": dt, "seed": seed, "scheme": scheme or "auto", "below": 0}
+    if t_end is None:
+        step = 0.01 if dt is None else positive("dt", dt)
+        plan = make_plan(model, t_end=_WINDOW_STEPS * step, **options | {"dt": step})
+    else:
+        plan = make_plan(model, t_end=t_end, burn_in=burn_in, **options)
+    forcing = model_forcing(model)
+    period = forcing.period if forcing else None
+    if period and not _STEPS_A_PERIOD[0] <= period / plan.dt <= _STEPS_A_PERIOD[1]:
+        raise EcosdeError(
+            f"the forcing's period of {period:.4g} is {period / plan.dt:.3g} steps; choose dt so "
+            f"that it is from {_STEPS_A_PERIOD[0]} to {_STEPS_A_PERIOD[1]:,.0f}"
+        )
+
+    with runner("stationary", threads, scheduler, client, progress) as run:
+        attractor = find_attractor(model)
+        if burn_in is None:
+            settling = find_burn_in(plan, period, math.inf if t_end is None else plan.t_end, run)
+        else:
+            settling = Settling(burn_in, 4 * burn_in)
+        if t_end is None:
+            # Weak noise leaves the paths in step on a cycle, and part of a turn would bias them.
+            window = max(settling.window, plan.t_end)
+            plan = laid_out(plan, settling.burn_in, window, period or attractor.period)
+        else:
+            start = min(settling.burn_in, plan.t_end / 2) if burn_in is None else burn_in
+            plan = laid_out(plan, start, plan.t_end - start, period)
+        long_run = run_long(plan, paths, settling, accuracy, run)
+    result = EnsembleStationary(long_run, settling.agreed_by, period, attractor)
+    if forcing and not period:
+        result.warnings.append(
+            "the equations depend on time, and not periodically, so any law is only that of "
+            f"t = {result.burn_in:.4g} to {result.t_end:.4g}"
+        )
+    warn_of(result.warnings)
+    return result
