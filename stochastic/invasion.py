@@ -2,8 +2,7 @@
 
 A species at zero leaves the others to settle to a law of their own. While it is rare, its
 logarithm grows at the mean over that law of its drift per head, less half its variance per head.
-It persists if this invasion rate is positive and dies out if it is negative (Hening and Nguyen,
-Annals of Applied Probability 28, 2018).
+It persists if this invasion rate is positive and dies out if it is negative.
 """
 
 from __future__ import annotations
@@ -25,7 +24,13 @@ class Rate:
     """Plus infinity for a species that immigrates, and minus infinity if zero absorbs it."""
 
     value: float
-    error: float = 0.0
+    error: float = 0.0  # that of the quadrature, or a standard error
+    reach: float = 1.0  # how many such errors its interval goes to either side
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def margin(self) -> float:
+        return self.reach * self.error
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,11 @@ def growth_when_rare(
     return diffusion.coefficients(species, values, log=True, t=t)[0]
 
 
+def immigrates(diffusion: Diffusion, species: int) -> bool:
+    """Whether `species` is lifted from zero, with the other states and without them."""
+    return all(each.zero(species).lifted for each in (diffusion, diffusion.only(species)))
+
+
 def unbounded_rate(zero: Zero) -> Rate | None:
     """The rate of a species that has no finite growth per head near zero."""
     if zero is Zero.PROPORTIONAL:
@@ -58,7 +68,7 @@ def unbounded_rate(zero: Zero) -> Rate | None:
 def rate_by_quadrature(diffusion: Diffusion, species: int) -> Rate:
     """The invasion rate of a density, against at most one other state and without forcing."""
     zero, alone = diffusion.zero(species), diffusion.only(species)
-    if zero.lifted and alone.zero(species).lifted:
+    if zero.lifted and immigrates(diffusion, species):
         return Rate(math.inf)
     residents = diffusion.without(species)
     if diffusion.forced:
@@ -114,8 +124,7 @@ def _lasts_alone(single: Diffusion) -> bool:
     if (unbounded_rate(zero) or _average(single, state, None)).value > 0:
         return True
     # Without noise, a start above an Allee threshold never comes near zero.
-    noise = single.coefficients(state, [np.array([single.start(state)])], log=False)[1]
-    return not noise.any() and bool(stationary_rule(single).values[0] > 0)
+    return not single.noisy and bool(stationary_rule(single).values[0] > 0)
 
 
 def _average(diffusion: Diffusion, species: int, rule: Rule | None) -> Rate:

@@ -37,6 +37,13 @@ def suitable(model: Model) -> Diffusion:
         raise UnsuitableError(f"it has {len(model.states)} states, and a grid can hold two")
     if diffusion.forced:
         raise UnsuitableError("its equations depend on time")
+    return with_noise(diffusion)
+
+
+def with_noise(diffusion: Diffusion) -> Diffusion:
+    if not diffusion.noisy:
+        names = " or ".join(map(diffusion.name, diffusion.free))
+        raise UnsuitableError(f"there is no noise on {names}")
     return diffusion
 
 

@@ -187,7 +187,7 @@ def extinction_by_kolmogorov(
                 risk = _Risk(np.array([0, t_end]), np.zeros(2))
                 time = _MeanTime(reason="it never reaches exactly zero")
             else:
-                risk = _risk(present, state, below, t_end, finest)
+                risk = _risk(checks.with_noise(present), state, below, t_end, finest)
                 update((done + 0.8) / len(chosen))
                 time = _mean_time(present, state, below, finest)
             passages[name] = _Passage(risk, time, long_run.get(state))

@@ -138,7 +138,7 @@ def stationary_by_kolmogorov(model: ModelLike, *, grid: int | None = None) -> Ko
                 diffusion = diffusion.without(state)
         if not diffusion.free:
             return KolmogorovStationary(model, None, lost)
-        law = stationary_law(diffusion, finest)
+        law = stationary_law(checks.with_noise(diffusion), finest)
         if not (law.relative_error < checks.HOPELESS and np.isfinite(law.mass).all()):
             raise UnsuitableError(f"a grid of {law.grid.count} nodes a side does not resolve it")
     checks.caution("the stationary law", law.relative_error, law.edge_mass)

@@ -140,7 +140,7 @@ def _rate(grid: Grid, state: int, home: list[float]) -> Array:
     """
     target, operator = _target(grid, state), generator(grid)
     nearest = [
-        max(abs(y - at).argmin(), 2 * axis.pinned)
+        max(int(abs(y - at).argmin()), 2 * axis.pinned)
         for axis, y, at in zip(grid.axes, grid.nodes, home, strict=True)
     ]
     node = np.ravel_multi_index(nearest, grid.shape)

@@ -75,6 +75,12 @@ class Diffusion:
         """Whether time is left in the equations once the parameters that are zero are gone."""
         return _forced(self.model._equations, tuple(parameter_vector(self.model) == 0))
 
+    @property
+    def noisy(self) -> bool:
+        """Whether any free state has noise, at a few of its values."""
+        probes = [(state, self.start(state) + gap) for state in self.free for gap in (0.013, 1.7)]
+        return any(self._probe(state, value, log=False)[1].any() for state, value in probes)
+
     def coefficients(
         self, state: int, values: Sequence[ArrayLike], log: bool, t: ArrayLike = 0.0
     ) -> tuple[Array, Array]:
@@ -82,7 +88,9 @@ class Diffusion:
 
         `values` holds those of the free states.
         """
-        x = np.zeros((len(self.model.states), *np.broadcast_shapes(*map(np.shape, values))))
+        x = np.zeros(
+            (len(self.model.states), *np.broadcast_shapes(*map(np.shape, values), np.shape(t)))
+        )
         for index, value in zip(self.free, values, strict=True):
             x[index] = value
         rows = _row(self.model._equations, state)(t, x, parameter_vector(self.model))

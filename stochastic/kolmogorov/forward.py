@@ -149,7 +149,7 @@ def _with_tails(grid: Grid, mass: Array) -> Array:
 def _statistics(grid: Grid, mass: Array, position: int) -> list[float]:
     axis, y, line = grid.axes[position], grid.nodes[position], grid.marginal(mass, position)
     x = axis.values(y)
-    mean = line @ x
+    mean = float(line @ x)
     # The mass of a node lies between the midpoints of the finer grid that has both.
     walls = np.concatenate([y[:1], axis.nodes(2 * grid.count - 1)[1::2], y[-1:]])
     # The Euler–Maclaurin term makes this running sum as accurate as the masses are.

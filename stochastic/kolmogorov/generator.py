@@ -56,7 +56,8 @@ def generator(grid: Grid, *, monotone: bool = False) -> Matrix:
         ]
     if covariance.any() and not monotone:
         terms.append((covariance, centrals[0] @ centrals[1]))
-    return sum(sparse.diags_array(factor) @ matrix for factor, matrix in terms).tocsr()
+    total: Matrix = sum(sparse.diags_array(factor) @ matrix for factor, matrix in terms)
+    return total.tocsr()
 
 
 def resolvent(operator: Matrix, rate: float | Array) -> Any:
@@ -93,7 +94,7 @@ def at_start(grid: Grid, *, monotone: bool = False) -> Array:
         line = np.zeros(len(y))
         line[columns] = _weights(y[columns] - start, 0)
         lines.append(line)
-    return functools.reduce(np.kron, lines)
+    return np.asarray(functools.reduce(np.multiply.outer, lines)).ravel()
 
 
 def _coefficients(grid: Grid) -> tuple[list[Array], list[Array]]:
@@ -111,8 +112,6 @@ def _coefficients(grid: Grid) -> tuple[list[Array], list[Array]]:
             )
         drifts.append(drift.clip(-_HUGE, _HUGE))
         noises.append(noise.clip(-math.sqrt(_HUGE), math.sqrt(_HUGE)))
-    if not any(noise.any() for noise in noises):
-        raise UnsuitableError(f"there is no noise on {' or '.join(grid.domain)}")
     return drifts, noises
 
 

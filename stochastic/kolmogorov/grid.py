@@ -190,7 +190,7 @@ def _fitted(grid: Grid, position: int, mass: Array) -> Axis:
 
     def end(line: Array, tail: Array) -> float:
         if tail[rim - 1] <= 100 * _TAIL:
-            return float(line[max(np.searchsorted(tail, _TAIL) - rim - 1, 0)])
+            return float(line[max(int(np.searchsorted(tail, _TAIL)) - rim - 1, 0)])
         gathered = tail[rim] > _GATHERED
         return float(line[0] + (line[0] - line[-1] if gathered else (line[0] - middle) / 2))
 
