@@ -13,8 +13,10 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 
-WIDTH = 8
+# One register of doubles where there is AVX; wider vectors only spill.
+WIDTH = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
 F64, F32, I64, I32 = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 
 Operand: TypeAlias = "Lanes | float"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -17,7 +18,7 @@ from stochastic.kernel import layout
 from stochastic.kernel.cache import address_of
 from stochastic.kernel.compiler import STEP, VARIANCE, c_function
 from stochastic.kernel.evaluator import Evaluator
-from stochastic.kernel.lanes import I64, WIDTH, Lanes, across
+from stochastic.kernel.lanes import F64, I64, WIDTH, Lanes, across
 from stochastic.kernel.layout import BLOCK, STATE_SIZE
 from stochastic.schemes.base import Scheme, Step
 
@@ -79,52 +80,65 @@ def _evaluator_factory(
     return lambda t, x: Evaluator(values | {TIME: t}, dict(zip(equations.states, x, strict=True)))
 
 
-def _emit_step(
-    equations: Equations,
-    scheme: Scheme,
-    builder: Any,
-    work: Any,
-    dw: Any,
-    parameters: Any,
-    *times: Any,
-) -> Any:
+class _Loops:
+    """Loops over the paths of a block, one after another."""
+
+    def __init__(self, builder: Any, work: Any) -> None:
+        self._builder, self._work, self._open = builder, work, contextlib.ExitStack()
+        self.lane = self._open.enter_context(across(builder, I64(BLOCK)))
+
+    def load(self, row: int, rows: Any = None) -> Lanes:
+        return Lanes.load(self._builder, rows or self._work, self._builder.add(self.lane, I64(row)))
+
+    def store(self, row: int, value: Lanes, rows: Any = None) -> None:
+        value.store(rows or self._work, self._builder.add(self.lane, I64(row)))
+
+    def new_loop(self, values: Sequence[Lanes]) -> list[Lanes]:
+        rows = cgutils.alloca_once(self._builder, F64, size=len(values) * BLOCK)
+        rows.align = 64
+        for i, value in enumerate(values):
+            self.store(i * BLOCK, value, rows)
+        self.close()
+        self.lane = self._open.enter_context(across(self._builder, I64(BLOCK)))
+        return [self.load(i * BLOCK, rows) for i in range(len(values))]
+
+    def close(self) -> None:
+        self._open.close()
+
+
+def _emit_step(equations: Equations, scheme: Scheme, builder: Any, *arguments: Any) -> Any:
     """Advance a block, add to its time sums, and flag the paths that need attention."""
+    work, increments, parameters, *times = arguments
     at = _evaluator_factory(equations, builder, parameters, WIDTH)
     t, dt, next_dt = (Lanes.splat(builder, time) for time in times)
-    states = range(len(equations.states))
+    rows = range(0, len(equations.states) * STATE_SIZE, STATE_SIZE)
     flags = cgutils.alloca_once_value(builder, I64(0))
-    with across(builder, I64(BLOCK)) as lane:
 
-        def load(state: int, field: int) -> Lanes:
-            return Lanes.load(builder, work, builder.add(lane, I64(state * STATE_SIZE + field)))
+    loops = _Loops(builder, work)
+    old, carry = (
+        [loops.load(row + field) for row in rows] for field in (layout.VALUE, layout.CARRY)
+    )
+    dw = [loops.load(j * BLOCK, increments) for j in range(len(equations.processes))]
+    for row, x in zip(rows, old, strict=True):
+        loops.store(row + layout.PREVIOUS, x)
+        loops.store(row + layout.SUM, loops.load(row + layout.SUM) + x)
+        loops.store(row + layout.SQUARES, loops.load(row + layout.SQUARES) + x * x)
+    new, carry = scheme.advance(Step(equations, t, dt, next_dt, old, carry, dw, at, loops.new_loop))
+    for row, x in zip(rows, carry, strict=False):
+        loops.store(row + layout.CARRY, x)
 
-        def store(state: int, field: int, value: Lanes) -> None:
-            value.store(work, builder.add(lane, I64(state * STATE_SIZE + field)))
-
-        old = [load(i, layout.VALUE) for i in states]
-        increments = [
-            Lanes.load(builder, dw, builder.add(lane, I64(j * BLOCK)))
-            for j in range(len(equations.processes))
-        ]
-        for i, x in enumerate(old):
-            store(i, layout.PREVIOUS, x)
-            store(i, layout.SUM, load(i, layout.SUM) + x)
-            store(i, layout.SQUARES, load(i, layout.SQUARES) + x * x)
-        carry = [load(i, layout.CARRY) for i in states]
-        new, new_carry = scheme.advance(Step(equations, t, dt, next_dt, old, carry, increments, at))
-        for i, x in enumerate(new_carry):
-            store(i, layout.CARRY, x)
-
-        quiet = (t < t).like(1)
-        for i, x in enumerate(new):
-            store(i, layout.VALUE, x)
-            quiet = quiet & (x >= load(i, layout.LOW)) & (x <= load(i, layout.HIGH))
-            if steady_variance(equations, i) is None:  # else LOW already includes what is near
-                barrier, rate = load(i, layout.BARRIER), covariance(equations, i, i)
-                there = [*new[:i], barrier, *new[i + 1 :]]
-                rates = at(t + dt, new)(rate) + at(t + dt, there)(rate)
-                quiet = quiet & ~((x - barrier) * (x - barrier) < rates * (dt * (layout.NEAR / 2)))
-        builder.store(builder.or_(builder.load(flags), builder.shl((~quiet).flags(), lane)), flags)
+    quiet = (t < t).like(1)
+    for i, (row, x) in enumerate(zip(rows, new, strict=True)):
+        loops.store(row + layout.VALUE, x)
+        quiet = quiet & (x >= loops.load(row + layout.LOW)) & (x <= loops.load(row + layout.HIGH))
+        if steady_variance(equations, i) is None:  # else LOW already includes what is near
+            barrier, rate = loops.load(row + layout.BARRIER), covariance(equations, i, i)
+            rates = at(t + dt, new)(rate) + at(t + dt, [*new[:i], barrier, *new[i + 1 :]])(rate)
+            quiet = quiet & ~((x - barrier) * (x - barrier) < rates * (dt * (layout.NEAR / 2)))
+    builder.store(
+        builder.or_(builder.load(flags), builder.shl((~quiet).flags(), loops.lane)), flags
+    )
+    loops.close()
     return builder.load(flags)
 
 

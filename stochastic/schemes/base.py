@@ -26,6 +26,10 @@ class Step:
     carry: Sequence[Lanes]  # as the previous step returned it; at first, the start
     dw: Sequence[Lanes]
     at: Callable[[Lanes, Sequence[Lanes]], Evaluator]  # at(t, x)(expression)
+    # Ends the loop over paths and starts another, with these values handed across. Nothing else
+    # that was computed so far may be used after it. A processor overlaps the passes of a short
+    # loop, but waits on each division of a long one.
+    new_loop: Callable[[Sequence[Lanes]], list[Lanes]]
 
 
 # The new state, and the new carry (empty for a scheme that needs none).

@@ -12,7 +12,7 @@ negative is all gain, which makes this Heun's method.
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -32,6 +32,7 @@ _TINY = 2.0**-500  # far below any density that the kernel holds; it turns 0/0 i
 class _Drift:
     """One state's drift, in parts that each count by their sign."""
 
+    whole: Expr
     parts: tuple[Expr, ...]
     poles: dict[Expr, float]  # the parts like m/x^p, with their p
 
@@ -52,7 +53,7 @@ def _drifts(equations: Equations) -> list[_Drift]:
             groups.setdefault(order if order < 0 else float(order >= 1), []).append(term)
         parts = {order: sympy.Add(*terms) for order, terms in groups.items()}
         poles = {part: -order for order, part in parts.items() if order < 0}
-        drifts.append(_Drift(tuple(parts.values()), poles))
+        drifts.append(_Drift(drift, tuple(parts.values()), poles))
     return drifts
 
 
@@ -78,35 +79,43 @@ def _flows(drift: _Drift, value: Evaluator) -> tuple[list[Lanes], Lanes]:
     return [at_least(p, 0.0) for p in parts], total([at_most(p, 0.0) for p in parts], parts[0])
 
 
-def drift_step(step: Step, t: Lanes, state: Sequence[Lanes], h: Lanes) -> list[Lanes]:
-    equations = step.equations
-    drifts, whole = _drifts(equations), ito_drift(equations)
-    value = step.at(t, state)
-    predicted, opening = [], []
-    for i, x in enumerate(state):
-        if equations.signed[i]:
-            predicted.append(x + value(whole[i]) * h)
-            opening.append((value(whole[i]), x.like(0.0)))
+def drift_step(step: Step, state: list[Lanes]) -> tuple[list[Lanes], list[Lanes]]:
+    """From the middle of this step to the middle of the next: the state before, and after."""
+    n = len(state)
+    handed = step.new_loop([*state, *_predict(step, state)])
+    state, predicted, gained, lost = (
+        handed[:n],
+        handed[n::3],
+        handed[n + 1 :: 3],
+        handed[n + 2 :: 3],
+    )
+    half = (step.dt + step.next_dt) * 0.25
+    value, result = step.at(step.t + step.dt + step.next_dt * 0.5, predicted), []
+    for i, drift in enumerate(_drifts(step.equations)):
+        if step.equations.signed[i]:
+            result.append(gained[i] + value(drift.whole) * half)
+        else:
+            gains, loss = _flows(drift, value)
+            gain = gained[i] + total(gains, loss) * half
+            result.append(_weighted(gain, lost[i] + loss * half, predicted[i]))
+    return state, result
+
+
+def _predict(step: Step, state: Sequence[Lanes]) -> Iterator[Lanes]:
+    """For each state in turn: x1, x + h/2 G(x) and -h/2 D(x)."""
+    h = (step.dt + step.next_dt) * 0.5
+    value, half = step.at(step.t + step.dt * 0.5, state), h * 0.5
+    for x, drift, signed in zip(state, _drifts(step.equations), step.equations.signed, strict=True):
+        if signed:
+            yield from (x + value(drift.whole) * h, x + value(drift.whole) * half, x.like(0.0))
             continue
-        gains, loss = _flows(drifts[i], value)
+        gains, loss = _flows(drift, value)
         stages = [
-            _tamed(gain, drifts[i].poles[part], x, h) if part in drifts[i].poles else (gain, gain)
-            for part, gain in zip(drifts[i].parts, gains, strict=True)
+            _tamed(gain, drift.poles[part], x, h) if part in drift.poles else (gain, gain)
+            for part, gain in zip(drift.parts, gains, strict=True)
         ]
         first, second = (total(stage, x) for stage in zip(*stages, strict=True))
-        predicted.append(_weighted(x + first * h, loss * h, x))
-        opening.append((second, loss))
-
-    value, half = step.at(t + h, predicted), h * 0.5
-    result = []
-    for i, (x, (gain, loss)) in enumerate(zip(state, opening, strict=True)):
-        if equations.signed[i]:
-            result.append(x + (gain + value(whole[i])) * half)
-            continue
-        gains, closing_loss = _flows(drifts[i], value)
-        gained = x + total([gain, *gains], x) * half
-        result.append(_weighted(gained, (loss + closing_loss) * half, predicted[i]))
-    return result
+        yield from (_weighted(x + first * h, loss * h, x), x + second * half, loss * half)
 
 
 def _weighted(gained: Lanes, lost: Lanes, reference: Lanes) -> Lanes:

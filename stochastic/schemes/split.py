@@ -19,8 +19,7 @@ from stochastic.schemes.patankar import drift_step
 
 
 def _advance(step: Step) -> Advance:
-    equations, middle = step.equations, step.t + step.dt * 0.5
-    value = step.at(middle, step.carry)
+    equations, value = step.equations, step.at(step.t + step.dt * 0.5, step.carry)
     kicked = []
     for i, x in enumerate(step.carry):
         if all(g == 0 for g in equations.noise[i]):
@@ -31,9 +30,8 @@ def _advance(step: Step) -> Advance:
             variance = total([value(c * c) for c in rates if c != 0], x)
             exponent = weighted_increments(step, value, rates) - variance * (step.dt * 0.5)
             kicked.append(x * exp_clamped(exponent))
-    span = step.dt + step.next_dt
-    ahead = drift_step(step, middle, kicked, span * 0.5)
-    share = step.dt / span
+    kicked, ahead = drift_step(step, step.new_loop(kicked))
+    share = step.dt / (step.dt + step.next_dt)
     return [a * (1.0 - share) + b * share for a, b in zip(kicked, ahead, strict=True)], ahead
 
 
