@@ -5,7 +5,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING
 
-from deterministic.errors import EcosdeError, EcosdeWarning
+from deterministic.errors import EcosdeError as EcosdeError
+from deterministic.errors import EcosdeWarning as EcosdeWarning
 
 __version__ = "0.1.0"
 
@@ -44,6 +45,9 @@ if TYPE_CHECKING:
     from ecosde.stored import open as open
     from ecosde.stored import show as show
     from ecosde.study import sweep as sweep
+    from ecosde.verdicts import Claim as Claim
+    from ecosde.verdicts import Finding as Finding
+    from ecosde.verdicts import claims as claims
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,0 +1,41 @@
+"""The claims of the five papers. No other code knows a model by name."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+
+from deterministic.errors import EcosdeError, brief
+from deterministic.model import Model
+from deterministic.model_file import load
+from ecosde.claim import Claim
+
+PAPERS = ("herd", "small-immigration", "refuge", "rescue", "oscillating")
+
+
+def claims_about(model: Model) -> list[Claim]:
+    """The claims of the paper that the model is named for. Its equations may have been edited.
+
+    A paper's module lists its CLAIMS, and the names that it takes to be POSITIVE throughout.
+    """
+    from ecosde.papers.checks.formulas import given
+
+    if model.name not in PAPERS:
+        raise EcosdeError(
+            f"no claims are built in for {brief(model.name)}, only for {', '.join(PAPERS)}. "
+            "Write your own in Python, with ecosde.Claim"
+        )
+    original = load(model.name)
+    if model.states != original.states or original.parameters.keys() - model.parameters.keys():
+        raise EcosdeError(
+            f"the claims about {model.name} need the states {', '.join(original.states)} and the "
+            f"parameters {', '.join(original.parameters)}"
+        )
+    paper = importlib.import_module(f"{__name__}.{model.name.replace('-', '_')}")
+    positive = [f"{name} > 0" for name in paper.POSITIVE]
+    return [
+        dataclasses.replace(
+            claim, id=f"{model.name}.{claim.id}", check=given(positive, claim.check)
+        )
+        for claim in paper.CLAIMS
+    ]

@@ -1,0 +1,1 @@
+"""Checks that serve any model. Where a check speaks of the predator, that is the last state."""
