@@ -1,13 +1,15 @@
 import json
+import os
 from dataclasses import dataclass
 
-import matplotlib
 import pytest
 from hypothesis import settings
 
 from ecosde.cli import main
 
-matplotlib.use("agg")
+# Idle BLAS threads spin, and would starve the other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

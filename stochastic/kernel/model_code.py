@@ -123,8 +123,10 @@ def _emit_step(equations: Equations, scheme: Scheme, builder: Any, *arguments: A
         loops.store(row + layout.PREVIOUS, x)
         loops.store(row + layout.SUM, loops.load(row + layout.SUM) + x)
         loops.store(row + layout.SQUARES, loops.load(row + layout.SQUARES) + x * x)
-    new, carry = scheme.advance(Step(equations, t, dt, next_dt, old, carry, dw, at, loops.new_loop))
-    for row, x in zip(rows, carry, strict=False):
+    new, carried = scheme.advance(
+        Step(equations, t, dt, next_dt, old, carry, dw, at, loops.new_loop)
+    )
+    for row, x in zip(rows, carried, strict=False):
         loops.store(row + layout.CARRY, x)
 
     quiet = (t < t).like(1)
