@@ -25,6 +25,7 @@ class Curve:
     shortest: float = 1e-7
     tolerance: float = 1e-10
     bend: float = 0.15  # the largest turn in one step, in radians
+    stretch: float = 0.0  # how much the longest step grows with the distance covered
 
     def correct(self, guess: Array, normal: Array, tries: int = 8) -> tuple[Array, Array] | None:
         """The point of the curve on the plane through `guess`, and the tangent along `normal`."""
@@ -85,8 +86,10 @@ class Curve:
                 yield origin, heading
                 return
             if found[1] @ tangent > np.cos(self.bend / 2):
-                step = min(1.6 * step, self.longest)
+                step *= 1.6
             z, tangent = found
+            stretched = min(self.stretch * float(np.linalg.norm(z - origin)), 9.0) + 1
+            step = min(step, self.longest / max(1 / stretched, abs(tangent[-1])))
             z[-self.parameters :] = np.clip(z[-self.parameters :], 0, 1)
             if edge is not None:
                 z[edge[0]] = round(z[edge[0]])

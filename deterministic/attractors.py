@@ -95,7 +95,7 @@ def _first_stretch(field: Field, start: Array) -> float:
 def _rebounds_from_nothing(path: Path) -> bool:
     """Near a heteroclinic cycle each dip is deeper than the last, until floats cannot follow."""
     lowest = path.positions.min(axis=1)
-    return bool(np.any((lowest < -1e5) & (path.end > lowest / 2)))
+    return bool(np.any(np.isfinite(lowest) & (lowest < -1e5) & (path.end > lowest / 2)))
 
 
 def _still(field: Field, position: Array) -> Path:

@@ -78,13 +78,14 @@ def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> 
             break
         points = np.hstack([points, top])
         rise, total = np.hstack([[rise, total], parts(top)])
-    # A true summit is neither at the rim of the search nor a spike.
-    inner = (rise / rho + total)[np.all(points[:-1] < _DECADES - 2, axis=0)].max()
+    # A true summit is neither a spike nor at the rim of the search.
+    beside = top[:, :1] + np.array([-1e-3, 1e-3]) * (top[:, :1] > -_DECADES)
+    is_inner = np.all(np.hstack([top[:-1, :1], points[:-1]]) < _DECADES - 2, axis=0)
+    if is_inner[0] and value > 2 * max((mix @ parts(beside)).max(), 1e-9):
+        return Bound(named, note="the sum's rate of growth has no limit near a pole")
+    inner = (rise / rho + total)[is_inner[1:]].max()
     if not value <= min(1.01 * inner + 1e-9, 10 ** (_DECADES - 2) * w @ field.scale):
         return Bound(named, note="the sum does not fall fast enough at large densities")
-    beside = top[:, :1] + np.array([-1e-3, 1e-3]) * (top[:, :1] > -_DECADES)
-    if value > 2 * max((mix @ parts(beside)).max(), 1e-9):
-        return Bound(named, note="the sum's rate of growth has no limit near a pole")
     return Bound(named, max(value, 0.0), rho)
 
 
@@ -113,8 +114,12 @@ def dulac_sign(model: Model, function: str | None = None) -> Dulac:
 
     points = _samples(field)
     shares = share(points)
-    if not np.isfinite(evaluate(0.0, field.scale, field.parameters)).all():
-        raise EcosdeError(f"dulac: {brief(function)} must be defined at all positive densities")
+    inside = _located(field, points[:, np.all(np.abs(points[:-1]) < 2.5, axis=0)])[0]
+    seen = evaluate(0.0, inside, field.parameters)[0]
+    if np.isnan(seen).any() or seen.min() < 0 < seen.max() or not seen.any():
+        raise EcosdeError(
+            f"dulac: {brief(function)} must be defined at all positive densities, with one sign"
+        )
     witnesses: list[dict[str, float] | None] = []
     for sign in (-1, 1):
         top, value = _climb(lambda p, sign=sign: sign * share(p), points, sign * shares)  # type: ignore[misc]
@@ -160,17 +165,28 @@ def _located(field: Field, points: Array) -> tuple[Array, Array]:
 
 
 def _climb(height: Callable[[Array], Array], points: Array, known: Array) -> tuple[Array, float]:
-    """The summits that a shrinking cloud reaches from the best points, and the greatest height."""
-    order = np.argsort(-np.nan_to_num(known, nan=-np.inf))
-    tops = points[:, order[[0, 3, 30]]]
-    cloud = 2 * roots.spread(24 * len(points), len(points)) - 1  # its first point is the centre
-    for turn, radius in enumerate(np.geomspace(0.5, 1e-6, 22 + 4 * len(points))):
-        trials = tops[:, :, None] + radius * np.roll(cloud, turn, axis=0)[:, None]
+    """The summits reached from three of the best points, highest first, and the greatest height.
+
+    Each round tries every length of step along each axis, and along the recent direction of
+    travel, which follows a ridge. The longest step takes a density straight to zero.
+    """
+    size = len(points)
+    trail = [points[:, np.argsort(-np.nan_to_num(known, nan=-np.inf))[[0, 3, 30]]]] * size
+    lengths = np.geomspace(2 * _DECADES, 1e-7, 36)
+    axes = np.kron(np.eye(size), np.concatenate([[0], lengths, -lengths]))
+    best = np.full(3, -np.inf)
+    for _ in range(30 * size):
+        tops = trail[-1][:, :, None]
+        onward = (tops - trail[-size][:, :, None]) * np.geomspace(0.03, 30, 21)
+        trials = np.concatenate([tops + axes[:, None], tops + onward], axis=2)
         trials = np.clip(trials, -_DECADES, _DECADES)
-        heights = height(trials.reshape(len(points), -1)).reshape(3, -1)
+        heights = height(trials.reshape(size, -1)).reshape(3, -1)
         heights[np.isnan(heights)] = -np.inf
-        tops = trials[:, np.arange(3), heights.argmax(axis=1)]
-    return tops[:, np.argsort(-heights.max(axis=1))], float(heights.max())
+        trail.append(trials[:, np.arange(3), heights.argmax(axis=1)])
+        before, best = best, heights.max(axis=1)
+        if np.allclose(before, best, rtol=1e-12, atol=0):
+            break
+    return trail[-1][:, np.argsort(-best)], float(best.max())
 
 
 def _best_rho(rise: Array, total: Array) -> float:

@@ -89,7 +89,11 @@ class Diagram:
             return
         curve = Curve(face.balance)
         line, tangents, lost = face.trace(curve, seed)
-        self._lines.append((face, line))
+        # A branch that ends as a species fades would run on straight, through any seed below it.
+        fading = np.abs(tangents[[0, -1], -1:]) < 1e-5
+        beyond = line[[0, -1]] + 20 * fading * tangents[[0, -1]] * [[-1], [1]]
+        beyond[:, -1] = line[[0, -1], -1]
+        self._lines.append((face, np.vstack([beyond[0], line, beyond[1]])))
         for end in lost:
             self._note(f"a branch cannot be followed past {self._where(face, end)}")
         # With a species absent, its own equation is not among those solved, and may fail.
@@ -122,6 +126,8 @@ class Diagram:
         value, jacobian = face.values(z)[0], face.jacobian(z)
         if not np.isfinite(jacobian).all():
             return
+        width = self.span.high - self.span.low
+        value = value if abs(value) > 1e-10 * width else 0.0
         values = np.linalg.eigvals(jacobian)
         critical = values[np.argmin(np.abs(values.real))]
         terms = max(np.abs(values).max(), (field.sizes(x) / field.widths(x)).max())
@@ -142,7 +148,6 @@ class Diagram:
             point = Point("fold" if turns else "transcritical", value, field.named(x))
             if not turns:
                 self._switch(face, z, before[1])
-        width = self.span.high - self.span.low
         if not any(
             abs(other.value - value) < 1e-7 * width
             and np.allclose(list(other.state.values()), x, rtol=1e-3, atol=1e-5 * field.scale)
@@ -158,7 +163,7 @@ class Diagram:
         joining = ~face.present & (np.abs(null) > 1e-9 * np.abs(null).max())
         wider = Face(self.field, face.spans, face.present | joining)
         if joining.any():
-            trace = 1e-4 * field.scale * np.abs(null) / np.abs(null[joining]).max()
+            trace = 1e-7 * field.scale * np.abs(null) / np.abs(null[joining]).max()
             guess = wider.pack(np.where(joining, trace, x), *face.values(z))
             normal = np.append(joining[wider.present], 0.0)
         else:
@@ -182,7 +187,7 @@ def _unstable(face: Face, z: Array) -> int:
     if not np.isfinite(jacobian).all():
         return -1
     values = np.linalg.eigvals(jacobian)
-    rounding = 1e-10 * np.abs(values.imag) + 1e-14 * np.abs(values).max()
+    rounding = 1e-12 * np.abs(values.imag) + 1e-14 * np.abs(values).max()
     return int((values.real > rounding).sum())
 
 
@@ -191,7 +196,7 @@ def _is_stable(face: Face, z: Array, unstable: int) -> bool:
         return False
     if unstable == 0:
         values = np.linalg.eigvals(face.jacobian(z))
-        if np.all((values.real < -1e-10 * np.abs(values.imag)) & (values != 0)):
+        if np.all((values.real < -1e-12 * np.abs(values.imag)) & (values != 0)):
             return True
     return classify(*face.unpack(z)).stable
 

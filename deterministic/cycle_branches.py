@@ -1,4 +1,4 @@
-"""Branches of limit cycles, stable or not, continued by shooting from Hopf points and attractors."""
+"""Branches of limit cycles, stable or not, continued from Hopf points and from attractors."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from deterministic.spans import Span
 
 _TOLERANCE = 1e-10
 _FIRST_RADIUS = 0.02
-_BUDGET = 250_000  # integrator steps for all the branches of one diagram
+_BUDGET = 150_000  # integrator steps for all the branches of one diagram
 
 
 class _Cycle(NamedTuple):
@@ -32,7 +32,7 @@ class _Cycle(NamedTuple):
 
 
 class CycleBranches:
-    """The unknowns are a point of the cycle where one state peaks, the period, and the parameter."""
+    """The unknowns are the point of the cycle where one state peaks, its period, and the value."""
 
     def __init__(self, field: Field, span: Span, points: Sequence[Point]) -> None:
         self.field, self.span = field, span
@@ -40,7 +40,8 @@ class CycleBranches:
         self.notes: list[str] = []
         self._steps = 0
         self._last: Path
-        self._unused = [point for point in points if point.kind == "hopf"]
+        self._hopfs = [point for point in points if point.kind == "hopf"]
+        self._unused = list(self._hopfs)
         while self._unused:
             self._from_hopf(self._unused.pop(0))
         for share in (0.5, 0.02, 0.98, 0.25, 0.75) if len(field.names) > 1 else ():
@@ -75,9 +76,9 @@ class CycleBranches:
         path, period = attractor._path, attractor.period
         if path is None or period is None or "neutral" in attractor.note:
             return
-        if self._is_known(value, period) or self._steps > _BUDGET:
+        if self._is_known(value, period):
             return
-        present = np.isfinite(path.positions).all(axis=1)
+        present = np.asarray(np.isfinite(path.positions).all(axis=1))
         face = Face(self.field, [self.span], present)
         anchor = int(np.argmax(np.ptp(path.positions[present], axis=1)))
         x = path.x[:, np.argmax(path.positions[present][anchor])]
@@ -85,7 +86,7 @@ class CycleBranches:
         found = curve.correct(guess, np.eye(len(guess))[-1])
         if found is None:
             self._keep([_Cycle(value, path.x.min(axis=1), path.x.max(axis=1), True, period)])
-            self.notes.append(f"the cycle at {self._where(value)} cannot be followed")
+            self.notes.append(f"the cycle at {self._where(value)} is not followed further")
             return
         z, tangent = found
         middle = self._cycle(face, z)
@@ -102,45 +103,39 @@ class CycleBranches:
         return False
 
     def _follow(
-        self, face: Face, curve: Curve, anchor: int, z: Array, tangent: Array
+        self, face: Face, curve: Curve, anchor: int, origin: Array, tangent: Array
     ) -> list[_Cycle]:
         cycles: list[_Cycle] = []
-        origin, reason = z, "shooting no longer converges"
-        for point, heading in curve.follow(z, tangent, most=250):
+        z, heading = origin, tangent
+        for point, ahead in curve.follow(origin, tangent, most=250):
             positions = self._last.positions[face.present]
             peaks = positions[anchor, 0] > positions[anchor].mean()
             if not peaks or orbits.extent(positions) < _FIRST_RADIUS:
-                return cycles + self._into_hopf(face, point, cycles)
-            z = point
+                break  # the equations also hold at an equilibrium, for any period
+            z, heading = point, ahead
             cycles.append(self._cycle(face, z))
             if z is origin:
                 return cycles
-            if (
-                heading[-2] > 0.5
-                and abs(heading[-1]) < 1e-3 * heading[-2]
-                and z[-2] > origin[-2] + 0.1
-            ):
-                reason = "their period is growing fast, as it does near a homoclinic orbit"
+            if _period_soars(z - origin, heading, 1e-3):
                 break
-            if self._steps > _BUDGET:
-                break
-        if self._steps > _BUDGET:
-            reason = "the work allowed for them is used up"
-        if abs(z[-1] - 0.5) < 0.5 - 1e-9:
-            self.notes.append(
-                f"cycles are followed to {self._where(face.values(z)[0])}, where {reason}"
-            )
-        return cycles
-
-    def _into_hopf(self, face: Face, z: Array, cycles: list[_Cycle]) -> list[_Cycle]:
-        """End a shrinking branch at its Hopf point, which then needs no branch of its own."""
-        for hopf in self._unused if cycles else ():
+        if z[-1] in (0, 1):
+            return cycles
+        for hopf in self._hopfs if cycles else ():
             x = np.array(list(hopf.state.values()))
             assert hopf.period is not None
-            if np.abs(self._pack(face, x, hopf.period, hopf.value) - z).max() < 0.06:
-                self._unused.remove(hopf)
-                return [_Cycle(hopf.value, x, x, cycles[-1].stable, hopf.period)]
-        return []
+            towards = self._pack(face, x, hopf.period, hopf.value) - z
+            if np.abs(towards).max() < 0.08 and towards @ heading > 0:
+                self._unused = [other for other in self._unused if other is not hopf]
+                return [*cycles, _Cycle(hopf.value, x, x, cycles[-1].stable, hopf.period)]
+        reason = "shooting no longer converges"
+        if _period_soars(z - origin, heading, 0.05):
+            reason = "their period soars, as it does when they run into a saddle"
+        elif self._steps > _BUDGET:
+            reason = "the work allowed for them is used up"
+        self.notes.append(
+            f"cycles are followed to {self._where(face.values(z)[0])}, where {reason}"
+        )
+        return cycles
 
     def _curve(self, face: Face, anchor: int) -> Curve:
         present, count = face.present, int(face.present.sum())
@@ -150,8 +145,9 @@ class CycleBranches:
             if self._steps > _BUDGET:
                 return failed
             position, period = face.position(z), math.exp(POSITIONS_A_SPAN * z[-2])
-            field, x = face.unpack(z)
-            nudge = 1e-5 if z[-1] < 0.5 else -1e-5
+            field = face.unpack(z)[0]
+            size = abs(face.values(z)[0]) / (self.span.high - self.span.low)
+            nudge = math.copysign(1e-5 * min(max(size, 0.03), 1), 0.5 - z[-1])
             beside = face.unpack(z + nudge * np.eye(len(z))[-1])[0]
             self._last = path = orbits.turn(field, position, period, _TOLERANCE)
             shifted = integrate(
@@ -174,7 +170,7 @@ class CycleBranches:
             peaking = np.insert(slopes[anchor], count, 0.0)
             return np.append(end - position[present], speeds[anchor]), np.vstack([closing, peaking])
 
-        return Curve(system, longest=0.04, shortest=2e-4, tolerance=1e-5, bend=0.2)
+        return Curve(system, longest=0.04, shortest=2e-4, tolerance=1e-5, bend=0.2, stretch=3.0)
 
     def _cycle(self, face: Face, z: Array) -> _Cycle:
         """The cycle at `z`, which is where the last shot was aimed."""
@@ -194,3 +190,8 @@ class CycleBranches:
 
     def _where(self, value: float) -> str:
         return f"{self.span.label} = {value:.6g}"
+
+
+def _period_soars(travelled: Array, heading: Array, slope: float) -> bool:
+    """Whether the period has grown, and goes on growing while the parameter all but stands."""
+    return bool(travelled[-2] > 0.1 and abs(heading[-1]) < slope * heading[-2])

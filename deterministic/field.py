@@ -10,7 +10,6 @@ import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
@@ -59,9 +58,11 @@ class _Code:
     def point_linear(self) -> Callable[..., list[float]]:
         return self._on_floats(self.drift + self.jacobian)
 
-    def _on_floats(self, expressions: Sequence[Expr]) -> Any:
+    def _on_floats(self, expressions: Sequence[Expr]) -> Callable[..., list[float]]:
         arguments = [TIME, self.equations.states, self.equations.parameters]
-        return sympy.lambdify(arguments, list(expressions), "math", cse=True)
+        generated: Callable[..., list[float]]
+        generated = sympy.lambdify(arguments, list(expressions), "math", cse=True)
+        return generated
 
 
 @functools.lru_cache(maxsize=256)

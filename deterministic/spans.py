@@ -27,6 +27,9 @@ class Span:
     def label(self) -> str:
         return ",".join(self.names)
 
+    def __str__(self) -> str:
+        return f"{self.label} from {self.low:g} to {self.high:g}"
+
     def applied(self, model: Model, value: float) -> Model:
         """`model` with each of the span's parameters at `value`."""
         return model.with_params(dict.fromkeys(self.names, value))

@@ -108,9 +108,9 @@ def _probe(field: Field, x: Array, directions: list[Array]) -> tuple[bool, str]:
 
 
 def first_lyapunov_coefficient(field: Field, x: Array) -> float:
-    """Negative at a supercritical Hopf point, positive at a subcritical one, 0 if too small to tell.
+    """Negative at a supercritical Hopf point, positive at a subcritical one, 0 if unresolved.
 
-    Kuznetsov, Elements of Applied Bifurcation Theory: the projection formula, with |q| = 1. Second
+    This is the projection formula for n dimensions, with an eigenvector of unit length. Second
     and third derivatives are central differences of the exact Jacobian.
     """
     present = ~field.absent(x)

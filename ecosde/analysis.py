@@ -97,6 +97,7 @@ class Analysis(Result):
         """The iterates of the stroboscopic map, from the start."""
         periods = at_most("periods", count("periods", periods), 10_000)
         period = self._forcing("a stroboscopic map").period
+        assert period is not None
         return Stroboscopic(self.model, period * np.arange(periods + 1.0))
 
     def envelopes(self) -> Envelopes:

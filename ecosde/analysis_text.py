@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -90,7 +91,8 @@ def _invasion(state: str, invasion: Invasion) -> str:
         return f"{state}: does not apply; {invasion.note}."
     verdict = "invades" if invasion.rate > 0 else "cannot invade"
     text = f"{state}: {verdict if invasion.rate else 'is on the threshold'}, "
-    text += f"at the rate {invasion.rate:.6g} per head"
+    rate = f"the rate {invasion.rate:.6g}" if math.isfinite(invasion.rate) else "an infinite rate"
+    text += f"at {rate} per head"
     if invasion.residents:
         text += f" where {state_text(invasion.residents, 6)}"
     if invasion.break_even is not None:
@@ -105,7 +107,8 @@ def _bound(bound: Bound) -> Iterator[str]:
     if bound.value is None:
         yield f"None found for F = {total} from F' + rho F <= gamma: {bound.note}."
     else:
-        yield f"F = {total} ends below {bound.value:.6g}, from F' + rho F <= gamma at rho = {bound.rho:.4g}."
+        source = f"F' + rho F <= gamma at rho = {bound.rho:.4g}"
+        yield f"F = {total} ends below {bound.value:.6g}, from {source}."
 
 
 def _dulac(dulac: Dulac) -> Iterator[str]:

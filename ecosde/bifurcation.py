@@ -84,7 +84,7 @@ class Bifurcation(Result):
     @property
     def notes(self) -> list[str]:
         """Where a branch could not be followed, or was left out."""
-        return self._diagram.notes + self._cycles.notes
+        return list(dict.fromkeys(self._diagram.notes + self._cycles.notes))
 
     def summary(self) -> pd.DataFrame:
         """The bifurcation points, one to a row."""
@@ -104,7 +104,7 @@ class Bifurcation(Result):
     def __str__(self) -> str:
         span, of = self._span, ", time-averaged" * self.averaged
         blocks = [
-            f"{self.model.name}, without noise{of}: {span.label} from {span.low:g} to {span.high:g}",
+            f"{self.model.name}, without noise{of}: {span}",
             section(
                 "Bifurcation points", [self._point_text(p) for p in self.points] or ["None found."]
             ),
@@ -117,7 +117,8 @@ class Bifurcation(Result):
         return "\n\n".join(blocks)
 
     def _point_text(self, point: Point) -> str:
-        text = f"{point.kind} at {self._span.label} = {point.value:.7g}, where {state_text(point.state)}"
+        place = f"{self._span.label} = {point.value:.7g}, where {state_text(point.state)}"
+        text = f"{point.kind.capitalize()} point at {place}"
         if point.kind != "hopf":
             return f"{text}."
         side = f"stable {point.stable_side} it" if point.stable_side else "unstable on both sides"

@@ -60,7 +60,7 @@ class RegimeMap(Result):
         return bifurcation.regime_map(self, ax)
 
     def __str__(self) -> str:
-        extent = " and ".join(f"{s.label} from {s.low:g} to {s.high:g}" for s in self._spans)
+        extent = " and ".join(map(str, self._spans))
         counts = Counter(self._regimes.ravel()).most_common()
         shares = [[name, f"{cells / self._regimes.size:.1%}"] for name, cells in counts]
         ends = [

@@ -10,7 +10,9 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from deterministic.branches import Branch
 from deterministic.model import resolve
+from deterministic.numeric import Array
 from deterministic.regimes import Boundary
 from ecosde.plots.dynamics import key_above
 from ecosde.plots.style import colour, literal, panels, styled
@@ -39,9 +41,10 @@ def diagram(result: Bifurcation, species: str | None, ax: Any) -> Axes | list[Ax
 
 def _one_state(result: Bifurcation, index: int, ax: Axes) -> None:
     span, state = result._span, result.model.states[index]
+    branches = result._diagram.branches + result._cycles.branches
     # Stable pieces go last, since branches overlap where a species is absent.
     for wanted, style, word in ((False, "--", "unstable"), (True, "-", "stable")):
-        for branch in result._diagram.branches + result._cycles.branches:
+        for branch in branches:
             for piece in (piece for piece, stable in branch.pieces() if stable == wanted):
                 values, low, high = (
                     branch.values[piece],
@@ -50,7 +53,7 @@ def _one_state(result: Bifurcation, index: int, ax: Axes) -> None:
                 )
                 if branch.periods is None:
                     shade, width = ("black", 1.4) if wanted else ("0.45", 0.9)
-                    ax.plot(values, low, style, color=shade, lw=width, label=f"{word} equilibrium")
+                    ax.plot(values, low, style, color=shade, lw=width, label=word)
                     continue
                 style = "." if len(values) == 1 else style
                 ax.plot(
@@ -70,22 +73,18 @@ def _one_state(result: Bifurcation, index: int, ax: Axes) -> None:
         ax.plot(
             point.value, point.state[state], marker, color=colour(3), ms=5, label=label, zorder=5
         )
-    heights = [b.high[index] for b in result._diagram.branches + result._cycles.branches]
-    # A branch that runs off to infinity must not flatten the others.
-    grid = np.linspace(span.low, span.high, 41)[1:-1]
-    crossing = [
-        np.abs(height[1:][np.diff(b.values > value)]).max(initial=0)
-        for b, height in zip(
-            result._diagram.branches + result._cycles.branches, heights, strict=True
-        )
-        for value in grid
-    ]
-    usual = max(crossing, default=0.0)
-    if usual and max(np.abs(ax.get_ylim())) > 3 * usual:
-        ax.set_ylim(max(ax.dataLim.y0, -1.5 * usual) - 0.05 * usual, 1.5 * usual)
+    _trim(branches, index, np.linspace(span.low, span.high, 41)[1:-1], ax)
     averaged = ", time-averaged system" * result.averaged
     ax.set(xlim=(span.low, span.high), xlabel=literal(span.label), ylabel=literal(state) + averaged)
     key_above(ax)
+
+
+def _trim(branches: list[Branch], index: int, values: Array, ax: Axes) -> None:
+    """Keep a branch that runs off to infinity from flattening the others."""
+    crossings = [b.high[index, 1:][np.diff(b.values > v)] for b in branches for v in values]
+    usual = max((np.abs(heights).max(initial=0) for heights in crossings), default=0.0)
+    if usual and max(np.abs(ax.get_ylim())) > 3 * usual:
+        ax.set_ylim(max(ax.dataLim.y0, -1.5 * usual) - 0.05 * usual, 1.5 * usual)
 
 
 @styled()
@@ -110,7 +109,7 @@ def regime_map(result: RegimeMap, ax: Axes | None) -> Axes:
     first, second = result._spans
     ax.set(xlim=(first.low, first.high), ylim=(second.low, second.high))
     ax.set(xlabel=literal(first.label), ylabel=literal(second.label))
-    key_above(ax)
+    key_above(ax, columns=2)
     return ax
 
 

@@ -133,10 +133,9 @@ def _phase_plane(result: Analysis, x: Array, ax: Axes) -> None:
 def _flow_and_nullclines(field: Field, limits: list[tuple[float, float]], ax: Axes) -> None:
     # Just inside the axes, so that an invariant axis is not taken for a crossing.
     across, up = (np.linspace(low + 1e-6 * (high - low), high, 240) for low, high in limits)
-    rates = np.ma.masked_invalid(field.rates(np.array(np.meshgrid(across, up))))  # type: ignore[no-untyped-call, unused-ignore]
-    ax.streamplot(
-        across, up, *rates, color="0.82", linewidth=0.5, density=0.8, arrowsize=0.7, zorder=0
-    )
+    rates = np.ma.masked_invalid(field.rates(np.array(np.meshgrid(across, up))))
+    look: dict[str, Any] = {"color": "0.82", "linewidth": 0.5, "arrowsize": 0.7, "zorder": 0}
+    ax.streamplot(across, up, rates[0], rates[1], density=0.8, **look)
     for index, name in enumerate(field.names):
         if rates[index].min() < 0 < rates[index].max():
             ax.contour(across, up, rates[index], [0], colors=[colour(index)], linewidths=1.1)

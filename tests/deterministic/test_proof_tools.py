@@ -1,0 +1,84 @@
+"""Ultimate bounds, Dulac's sign and invasion conditions, against their closed forms."""
+
+import math
+
+import pytest
+
+import ecosde
+
+
+def analyze(name, preset, **options):
+    return ecosde.analyze(ecosde.load(name).with_preset(preset), **options)
+
+
+@pytest.mark.parametrize(("preset", "inflow"), [("fig1", 0), ("fig4", 3 * 1.75)])
+def test_the_bound_cancels_predation_and_allows_for_the_peak_of_the_forcing(preset, inflow):
+    zeta, k, mu, gamma = 2, 4, 0.4, 1.2
+    bound = analyze("oscillating", preset).bound
+    assert bound.weights == pytest.approx({"x": 1, "y": 1 / gamma})
+    assert bound.rho == pytest.approx(mu)
+    assert bound.value == pytest.approx(k * (zeta + mu) ** 2 / (4 * zeta * mu) + inflow / mu)
+
+
+def test_the_best_rho_need_not_be_the_death_rate():
+    # k (r + rho)^2 / (4 r rho) is least at rho = r, where it is k.
+    bound = ecosde.analyze(ecosde.load("herd").with_params(mu=0, r=0.3)).bound
+    assert bound.value == pytest.approx(4) and bound.rho == pytest.approx(0.3, rel=1e-2)
+
+
+def test_given_weights_are_used_and_may_give_no_bound():
+    lighter = analyze("herd", "fig1", weights={"P": 0.5}).bound
+    assert lighter.weights == {"N": 1, "P": 0.5}
+    assert lighter.value == pytest.approx(4 * 1.65**2 / (4 * 0.65))
+    heavier = analyze("herd", "fig1", weights={"P": 3}).bound
+    assert heavier.value is None and "large densities" in heavier.note
+
+
+@pytest.mark.parametrize(
+    ("drift", "cause"), [("1/x - x", "x = 0"), ("1/(2.2 - x)^2 - x", "pole"), ("sqrt(x)", "large")]
+)
+def test_a_sum_without_a_bound_is_given_none(drift, cause):
+    bound = ecosde.analyze(ecosde.Model(start={"x": 1}, drift={"x": drift})).bound
+    assert bound.value is None and cause in bound.note
+
+
+@pytest.mark.parametrize(("name", "preset"), [("small-immigration", "fig2"), ("rescue", "fig2")])
+def test_dulac_rules_out_cycles_with_a_linear_response(name, preset):
+    dulac = analyze(name, preset).dulac
+    assert (dulac.sign, dulac.positive_at) == ("negative", None)
+
+
+def test_dulac_names_a_point_of_each_sign():
+    def divergence(state):  # times P, which is positive
+        return -1 / 4 + 1.5 * 0.75 * state["P"] / (1 + 0.75 * state["N"]) ** 2
+
+    dulac = analyze("herd", "fig1").dulac
+    assert dulac.sign == "mixed"
+    assert divergence(dulac.negative_at) < 0 < divergence(dulac.positive_at)
+
+
+@pytest.mark.parametrize(("k", "sign"), [(1.33, "negative"), (1.34, "mixed")])
+def test_another_dulac_function_works_up_to_its_exact_limit(k, sign):
+    # This one leaves the slope of the prey's nullcline, which is negative if k alpha h < 1.
+    model = ecosde.load("herd").with_params(mu=0, k=k)
+    assert ecosde.analyze(model, dulac="(1 + alpha*h*N)/(N*P)").dulac.sign == sign
+
+
+def test_kolmogorovs_condition_compares_the_capacity_with_the_break_even_density():
+    invasion = analyze("herd", "fig1").invasion
+    assert invasion["P"].rate == pytest.approx(1.5 * 4 / (1 + 0.75 * 4) - 0.65)
+    assert invasion["P"].residents == pytest.approx({"N": 4})
+    assert invasion["P"].break_even == pytest.approx(0.65 / (1.5 * (1 - 0.5 * 0.65)))
+    assert invasion["N"].rate == pytest.approx(1)
+
+
+def test_immigration_makes_the_rate_infinite_or_meaningless():
+    assert analyze("herd", "fig3").invasion["N"].rate == math.inf
+    assert analyze("refuge", "fig5").invasion["y"].rate is None
+
+
+def test_the_rate_is_averaged_over_a_cycle_of_the_residents():
+    # Over a Lotka-Volterra orbit the mean of x is 1, whatever the orbit.
+    drift = {"x": "x - x*y", "y": "x*y - y", "z": "z*(3*x - 2 - z)"}
+    analysis = ecosde.analyze(ecosde.Model(start={"x": 3, "y": 1, "z": 1}, drift=drift))
+    assert analysis.invasion["z"].rate == pytest.approx(1, rel=1e-5)
