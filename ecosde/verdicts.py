@@ -143,7 +143,7 @@ def _subject(
 
 
 def _own(given: object) -> list[Claim]:
-    listed = list(given) if isinstance(given, list | tuple) else [given]
+    listed: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not listed or not all(isinstance(claim, Claim) for claim in listed):
         raise EcosdeError(f"claims must be an ecosde.Claim or a list of them, got {brief(given)}")
     for id, times in Counter(claim.id for claim in listed).items():

@@ -10,14 +10,18 @@ from deterministic.model import Model
 from deterministic.model_file import load
 from ecosde.claim import Claim
 
-PAPERS = ("herd", "small-immigration", "refuge", "rescue", "oscillating")
+# Each module lists its CLAIMS. The first also has the names that the paper takes to be POSITIVE.
+PAPERS = {
+    "herd": ("herd", "herd_noise"),
+    "small-immigration": ("small_immigration",),
+    "refuge": ("refuge",),
+    "rescue": ("rescue",),
+    "oscillating": ("oscillating",),
+}
 
 
 def claims_about(model: Model) -> list[Claim]:
-    """The claims of the paper that the model is named for. Its equations may have been edited.
-
-    A paper's module lists its CLAIMS, and the names that it takes to be POSITIVE throughout.
-    """
+    """The claims of the paper that the model is named for. Its equations may have been edited."""
     from ecosde.papers.checks.formulas import given
 
     if model.name not in PAPERS:
@@ -31,11 +35,12 @@ def claims_about(model: Model) -> list[Claim]:
             f"the claims about {model.name} need the states {', '.join(original.states)} and the "
             f"parameters {', '.join(original.parameters)}"
         )
-    paper = importlib.import_module(f"{__name__}.{model.name.replace('-', '_')}")
-    positive = [f"{name} > 0" for name in paper.POSITIVE]
+    modules = [importlib.import_module(f"{__name__}.{name}") for name in PAPERS[model.name]]
+    positive = [f"{name} > 0" for name in modules[0].POSITIVE]
     return [
         dataclasses.replace(
             claim, id=f"{model.name}.{claim.id}", check=given(positive, claim.check)
         )
-        for claim in paper.CLAIMS
+        for module in modules
+        for claim in module.CLAIMS
     ]

@@ -23,7 +23,10 @@ SPANS = {
 _CYCLING = {"r": (0.7, 1.3), "k": (3.5, 6), "alpha": (1.2, 2), "delta": (0.5, 0.7)}
 LOCAL = "r + mu/(2*sqrt(N)) < 2*r*N/k + alpha*P/(1 + alpha*h*N)^2"  # (3.8)
 GLOBAL = "sqrt(k) + sqrt(N) < r/k*(k - N)^2"  # (6.2), with the zeta that removes its term
-ZETA = "The paper never defines zeta; it is read as the value that makes its term zero, the easiest to meet."
+ZETA = (
+    "The paper never defines zeta. It is read as the value that makes its term zero, "
+    "which makes the condition easiest to meet."
+)
 
 _HOPF = "4*r*N*sqrt(N)/k - 2*r*sqrt(N) + 2*delta*sqrt(N)"
 _MISSIGNED = "2*alpha*sqrt(N)*(P/(1 + h*alpha*N)^2 - beta*N/(1 + h*alpha*N))"
@@ -73,7 +76,8 @@ CLAIMS = [
             equilibria.exists(),
         ),
         place="Lemma 3.1",
-        hypothesis="(3.1) and (3.2), the second read as saying that the equilibrium's P is positive.",
+        hypothesis="(3.1) and (3.2), the second read as saying that the equilibrium's P is "
+        "positive.",
         method=methods.EXISTS,
         correction="In (3.2), the term in mu is read as mu sqrt((beta - h delta)/(alpha delta)).",
     ),

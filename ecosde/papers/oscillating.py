@@ -75,7 +75,8 @@ CLAIMS = [
         place="Proof of Theorem 1",
         method=methods.BOUNDED,
         fault="proof",
-        correction="Step (4) drops a term mu x. The bound is k (zeta + mu)^2/(4 zeta mu), and the theorem stands.",
+        correction="Step (4) drops a term mu x. The bound is k (zeta + mu)^2/(4 zeta mu), and the "
+        "theorem stands.",
         corrected=_of_model_1(solutions.bounded(_WEIGHTS, _BOUND)),
     ),
     _theorem(
@@ -102,7 +103,8 @@ CLAIMS = [
         "There is exactly one coexistence equilibrium.",
         _of_model_1(given(_UNIQUE, equilibria.exists(unique=True), interior)),
         place="Proposition 2",
-        hypothesis="(19), (20), (22) and (23), with (20) read as holding wherever the nullclines cross.",
+        hypothesis="(19), (20), (22) and (23), with (20) read as holding wherever the nullclines "
+        "cross.",
         method=methods.EXISTS,
         correction="It is not enough that (20) holds at one equilibrium.",
     ),

@@ -70,7 +70,8 @@ CLAIMS = [
         hypothesis="m > 0 and eta1 = eta2 = 0.",
         method=methods.FATE,
         presets=("fig2", "fig3"),
-        correction="Extinction is possible, not certain: the predator dies out once the refuge is so "
+        correction="Extinction is possible, not certain: the predator dies out once the refuge is "
+        "so "
         "large that (1 - m) K (v zeta - delta gamma) <= delta. Figures 2 and 3 show coexistence.",
         corrected=given(
             [*_NO_IMMIGRATION, "(1 - m)*K*(v*zeta - delta*gamma) <= delta"],
@@ -115,7 +116,8 @@ CLAIMS = [
         hypothesis="(26), at the equilibrium.",
         method=methods.GLOBAL,
         correction="(26) is the wrong way round: at the equilibrium it says that the trace is "
-        "positive. Reversed, it must hold at every positive state, and the equilibrium be the only one.",
+        "positive. Reversed, it must hold at every positive state, and the equilibrium be the only "
+        "one.",
         corrected=equilibria.attracts_all_by_dulac(),
         headline=True,
     ),
@@ -154,7 +156,8 @@ CLAIMS = [
         "In the steady case, a larger refuge lowers the density of the predator.",
         trend("m", (0, 0.1, 0.5, 0.9), mean_density, {"y": FALLS}),
         presets=("fig1",),
-        correction="The predator first gains, as Figures 1 to 3 show, and falls only in a large refuge.",
+        correction="The predator first gains, as Figures 1 to 3 show, and falls only in a large "
+        "refuge.",
         corrected=trend("m", (0.5, 0.7, 0.9), mean_density, {"y": FALLS}),
     ),
     _conclusion(

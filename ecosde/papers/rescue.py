@@ -63,7 +63,8 @@ CLAIMS = [
         "The equilibrium with prey alone is locally stable.",
         _of_system_6(equilibria.stability(["e*alpha*N1 < u", "k < 2*N1"], predator_free)),
         place="Theorem 3",
-        hypothesis=f"(21) and (22): a rare predator declines, and the prey limits itself. {_SYSTEM}",
+        hypothesis="(21) and (22): a rare predator declines, and the prey limits itself. "
+        f"{_SYSTEM}",
         method=methods.LOCAL,
         samples=30,
     ),

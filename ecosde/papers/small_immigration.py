@@ -85,7 +85,8 @@ CLAIMS = [
         place="Lemma 1(ii)",
         hypothesis="(6): alpha x^2 y >= m.",
         method=methods.POINTWISE,
-        correction="It needs the paper's (5), alpha x^2 y >= m (1 + h alpha x), which (6) does not imply.",
+        correction="It needs the paper's (5), alpha x^2 y >= m (1 + h alpha x), which (6) does not "
+        "imply.",
         corrected=formulas.drift_at_most("x", _LOGISTIC, _FIVE),
     ),
     _type_ii(
@@ -110,7 +111,8 @@ CLAIMS = [
         search=_CROWDED,
         samples=200,
         fault="proof",
-        correction=f"The prey ends up no higher than {_ZETA} which is above k when m > 0. Theorem 2 stands.",
+        correction=f"The prey ends up no higher than {_ZETA} which is above k when m > 0. Theorem "
+        "2 stands.",
         corrected=outcomes.ends_below("x", "x", predator_free),
     ),
     _type_i(
@@ -230,7 +232,8 @@ CLAIMS = [
         method=methods.CYCLES,
         search=_CYCLING,
         samples=3,
-        correction="Not at all parameters: Figures 4 to 6 and 9 are steady. That Dulac's divergence "
+        correction="Not at all parameters: Figures 4 to 6 and 9 are steady. That Dulac's "
+        "divergence "
         "changes sign, as the proof notes, allows a cycle but does not prove one.",
     ),
     _hopf(
