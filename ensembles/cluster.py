@@ -7,6 +7,7 @@ import contextlib
 import functools
 import hashlib
 import itertools
+import logging
 import os
 import pickle
 import secrets
@@ -57,11 +58,15 @@ def cluster_pool(scheduler: str | None, client: Any) -> Iterator[Pool]:
             f"cannot reach a Dask scheduler at {brief(scheduler)}: {cause}. "
             "An address looks like tcp://HOST:PORT"
         ) from None
+    # Dask logs a lost scheduler with tracebacks, and our own error says the same in a line.
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
     try:
         yield ClusterPool(own)
     finally:
         with contextlib.suppress(OSError):  # the scheduler may be gone
             own.close()
+        logger.disabled = was_disabled
 
 
 class ClusterPool:
@@ -88,14 +93,9 @@ class ClusterPool:
                     running.append((sum(task.work for task in bundle), future))
                 if not running:
                     return
-                for batches in self._finished([future for _, future in running]):
-                    if isinstance(batches, str):
-                        raise EcosdeError(
-                            f"{batches}, and this machine has ecosde {build()}. "
-                            "Install the same release on every worker, and restart them"
-                        )
+                for answer in self._finished([future for _, future in running]):
                     done += running.popleft()[0]
-                    yield from pickle.loads(batches)
+                    yield from _opened(answer)
                 if progress is not None:
                     progress(done)
         finally:
@@ -104,11 +104,9 @@ class ClusterPool:
 
     def _finished(self, futures: list[Any]) -> list[Any]:
         """The results of the leading futures that are done, after a short wait for the first."""
-        from distributed import wait
-
         with self._reported():
             with contextlib.suppress(TimeoutError):
-                wait(futures[:1], timeout=0.1)  # short, so that Ctrl-C is seen
+                futures[0].exception(timeout=0.1)  # short, so that Ctrl-C is seen
             ready = list(itertools.takewhile(lambda future: future.status == "finished", futures))
             if not ready and futures[0].status in ("error", "cancelled"):
                 futures[0].result()  # raises
@@ -150,7 +148,22 @@ class ClusterPool:
                 raise EcosdeError(
                     "the connection to the Dask scheduler was lost, or it cancelled the work"
                 ) from None
-            raise
+            raise EcosdeError(
+                f"Dask failed with {error!r}. Check that the scheduler and its workers have "
+                "this machine's versions of Python and Dask"
+            ) from error
+
+
+def _opened(answer: bytes | str) -> list[Batch]:
+    if isinstance(answer, str):
+        raise EcosdeError(
+            f"{answer}, and this machine has ecosde {build()}. "
+            "Install the same release on every worker, and restart them"
+        )
+    outcome: list[Batch] | Exception = pickle.loads(answer)
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
 
 
 def _bundles(tasks: Iterable[Task]) -> Iterator[list[Task]]:
@@ -176,7 +189,10 @@ def run_bundle(expected: str, bundle: bytes) -> bytes | str:
     """On a worker: the pickled batches, or why it must not run them. Releases share this call."""
     if build() != expected:
         return f"a Dask worker has ecosde {build()}"
-    return pickle.dumps([run_task(task) for task in pickle.loads(bundle)])
+    try:
+        return pickle.dumps([run_task(task) for task in pickle.loads(bundle)])
+    except Exception as error:  # sent as a result, to tell it from a failure of the cluster
+        return pickle.dumps(error)
 
 
 def _entry_point() -> Callable[[str, bytes], bytes | str]:

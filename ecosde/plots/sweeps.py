@@ -10,7 +10,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
 from deterministic.errors import EcosdeError, choice
 from deterministic.model import Model
@@ -163,12 +163,12 @@ def _map(view: _View, ax: Axes, statistic: str, state: int) -> None:
     assert x is not None
     risk = statistic == "extinction"
     edges = _edges(x), _edges(y)
+    # Short of the palette's black, against which the lines would be lost.
+    shades = sns.color_palette("rocket_r" if risk else "mako_r", 320)[:240]
     mesh = ax.pcolormesh(
         *edges,
         np.ma.masked_invalid(view.field(statistic, state).T),
-        cmap=sns.color_palette("rocket_r" if risk else "mako_r", as_cmap=True).with_extremes(
-            bad="0.7"
-        ),
+        cmap=ListedColormap(shades).with_extremes(bad="0.7"),
         norm=Normalize(0, 1) if risk else None,
         rasterized=True,
     )

@@ -18,7 +18,7 @@ from deterministic.numeric import Array
 from ensembles.sweeps.grid import Axis
 from ensembles.sweeps.points import STATISTICS, Points, student
 
-_TAIL = 0.1  # a dose-response fit leaves out risks nearer than this to 0 or 1
+_TAIL = 0.25  # a dose-response fit is local: it avoids risks this near to 0 or 1
 
 
 class Contrast(NamedTuple):
@@ -69,8 +69,8 @@ def trend(points: Points, line: Array, axis: Axis, statistic: str, state: int) -
 def holm(p_values: Array) -> Array:
     from statsmodels.stats.multitest import multipletests
 
-    adjusted, known = np.full(len(p_values), math.nan), np.isfinite(p_values)
-    if known.any():
+    adjusted, known = p_values.copy(), np.isfinite(p_values)
+    if known.sum() > 1:
         adjusted[known] = multipletests(p_values[known], method="holm")[1]
     return adjusted
 
@@ -106,26 +106,29 @@ def half_risk(points: Points, line: Array, axis: Axis, state: int) -> HalfRisk:
 def _fit(doses: Array, risk: Array, deviations: Array, bracket: slice) -> HalfRisk:
     """The crossing of a logistic curve that is quadratic in the dose.
 
-    The shape between points is not known, so the interval also spans those of two skewed curves
-    and of a plain logistic through the `bracket`: the points on either side of one half.
+    The shape between points is not known. So the interval also allows twice the distance to the
+    crossings of skewed curves, and of straight ones through `bracket`, the points around one half.
     """
     from statsmodels.genmod.families import links
 
-    def crossing(part: slice, degree: int, link: Any) -> Array:
-        return _crossing(doses[part], risk[part], deviations[part], degree, link)
-
-    window, plain = _window(risk, bracket), crossing(bracket, 1, links.Logit())
-    fits = np.array(
-        [crossing(window, 2, link) for link in (links.Logit(), links.CLogLog(), links.LogLog())]
+    window = _window(risk, bracket)
+    curved, straight = (
+        np.array(
+            [
+                _crossing(doses[part], risk[part], deviations[part], degree, link)
+                for link in (links.Logit(), links.CLogLog(), links.LogLog())
+            ]
+        )
+        for part, degree in ((window, 2), (bracket, 1))
     )
-    if np.isnan(fits).any():
-        ends, reason = doses[bracket][[0, -1]], "coarse grid: the interval is between grid points"
-        used = 0 if np.isnan(plain[0]) else len(doses[bracket])
-        return HalfRisk(plain[0], ends[0], ends[1], plain[2], used, reason)
-    roots, errors, slopes = np.vstack([fits, plain]).T
-    reach = student(deviations.shape[1]) * errors
-    low, high = np.nanmin(roots - reach), np.nanmax(roots + reach)
-    return HalfRisk(roots[0], low, high, slopes[0], len(doses[window]))
+    if np.isnan(curved).any():
+        (root, _, slope), (low, high) = straight[0], doses[bracket][[0, -1]]
+        used = 0 if np.isnan(root) else len(doses[bracket])
+        return HalfRisk(root, low, high, slope, used, "coarse grid: the interval spans grid points")
+    root, error, slope = curved[0]
+    doubt = np.nanmax(np.abs(np.vstack([curved, straight])[:, 0] - root))
+    reach = student(deviations.shape[1]) * error + 2 * doubt
+    return HalfRisk(root, root - reach, root + reach, slope, len(doses[window]))
 
 
 def _window(risk: Array, bracket: slice) -> slice:

@@ -52,6 +52,6 @@ def invasion_rates(model: Model, x: Axis, y: Axis, species: int) -> tuple[Array,
     rates = np.full((_SIDE, _SIDE), math.nan)
     for row, column in np.ndindex(rates.shape):
         with contextlib.suppress(EcosdeError):
-            here = y.applied(x.applied(model, xs[column]), ys[row])
+            here = y.applied(x.applied(model, float(xs[column])), float(ys[row]))
             rates[row, column] = rate_by_quadrature(Diffusion.of(here), species).value
     return xs, ys, np.where(np.isfinite(rates), rates, math.nan)
