@@ -31,7 +31,9 @@ def draw_density(
     """The marginal density of `state`. With `log` it is per decade, for a logarithmic axis."""
     x, per_unit, shown = _nodes(result, state, log)
     style = {"color": colour(result.model.states.index(state))} | line
-    ax.plot(x[shown], (result.density(state).to_numpy() * per_unit)[shown], **style)
+    x, height = x[shown], (result.density(state).to_numpy() * per_unit)[shown]
+    first = np.argmax(height > 2e-3 * height.max()) if log else 0  # a tail may run on for decades
+    ax.plot(x[first:], height[first:], **style)
     return ax
 
 

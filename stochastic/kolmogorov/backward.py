@@ -60,8 +60,8 @@ def passage_probability(
     pilot, weight = fit_grid(diffusion, _axes(diffusion, state, below), weigh)
     fine = refine(pilot, solve, _good_or_negligible, finest)
     times, curve = np.linspace(0, t_end, len(fine.detail)), fine.detail
-    for _ in range(6):
-        if not curve[3] > max(0.3 * curve[-1], 1e-3):
+    for share in (0.05, 0.3, 0.3, 0.3, 0.3, 0.3):
+        if not curve[3] > max(share * curve[-1], 1e-3):
             break
         # Much of the curve is within its first three steps, so take those again in short ones.
         early = _risk_curve(fine.grid, state, times[3], 24)

@@ -137,12 +137,14 @@ def _with_tails(grid: Grid, mass: Array) -> Array:
     for position, (axis, y) in enumerate(zip(grid.axes, grid.nodes, strict=True)):
         widths, rows = cell_widths(y), np.moveaxis(mass, position, 0)
         density = grid.marginal(mass, position) / widths
-        if axis.log and axis.low == axis.floor and density[near] > _NO_TAIL:
-            if not density[far] > density[near]:
-                name = grid.diffusion.name(grid.diffusion.free[position])
-                raise UnsuitableError(f"{name} is too close to dying out for a grid to hold it")
+        if not (axis.log and axis.low == axis.floor):
+            continue
+        if density[far] > density[near] > _NO_TAIL:
             decay = np.log(density[far] / density[near]) / (y[far] - y[near])
             rows[0] += rows[near] / widths[near] * np.exp(decay * (y[0] - y[near])) / decay
+        elif rows[:near].sum() > 0.05:
+            name = grid.diffusion.name(grid.diffusion.free[position])
+            raise UnsuitableError(f"{name} is too close to dying out for a grid to hold it")
     return np.asarray(mass.ravel() / mass.sum())
 
 
@@ -158,7 +160,7 @@ def _statistics(grid: Grid, mass: Array, position: int) -> list[float]:
     quantiles = PchipInterpolator(levels, walls[first])(list(QUANTILES.values()))
     if axis.log:
         quantiles[quantiles < walls[1]] = np.nan  # somewhere below the floor
-    return [mean, np.sqrt(abs(line @ (x - mean) ** 2)), *axis.values(quantiles)]
+    return [mean, abs(float(line @ (x - mean) ** 2)) ** 0.5, *axis.values(quantiles)]
 
 
 def _correlation(grid: Grid, mass: Array, table: Array) -> float:

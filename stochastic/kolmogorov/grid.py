@@ -202,15 +202,18 @@ def _fitted(grid: Grid, position: int, mass: Array) -> Axis:
     if axis.log and axis.low == axis.floor and not axis.pinned:
         change[: 2 * rim] *= 1e-9  # what gathers at the limit of the numbers needs no resolving
     places = (y[1:] + y[:-1]) / 2
-    centre, scale = _crowding(np.clip(places, low, high), change, low, high)
+    centre, scale = _crowding(np.clip(places, low, high), change, low, high, axis)
     return replace(axis, low=low, high=high, centre=centre, scale=scale)
 
 
-def _crowding(y: Array, need: Array, low: float, high: float) -> tuple[float, float]:
+def _crowding(y: Array, need: Array, low: float, high: float, axis: Axis) -> tuple[float, float]:
     """The centre and scale whose density of nodes is the most likely one for `need`."""
     share = np.cumsum(need) / need.sum()
     marks = np.interp(np.linspace(0.02, 0.98, 49), share, y)
-    least = max((marks[-1] - marks[0]) / 200, (high - low) * 1e-30)
+    extent = marks[-1] - marks[0]
+    # A steep flank must not draw the nodes from all the rest, unless the start lies on it.
+    widest = min(0.6, axis.start - low) if axis.pinned else 0.6
+    least = max(min(extent / 10, widest) if axis.log else extent / 200, (high - low) * 1e-30)
     scale = np.geomspace(least, high - low, 40)[:, None]
     length = np.arcsinh((high - marks) / scale) - np.arcsinh((low - marks) / scale)
     spacing = np.hypot(scale[..., None], marks[:, None] - marks) * length[..., None]

@@ -1,0 +1,87 @@
+import math
+
+import pytest
+from scipy import integrate, stats
+
+import ecosde
+from stochastic.invasion import fates, rate_by_quadrature
+from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+
+HERD = ecosde.load("herd")
+
+
+def rate(model, species=1):
+    return rate_by_quadrature(Diffusion.of(model), species).value
+
+
+def pair(resident, noise, invader, start=1.0, **more):
+    return ecosde.Model(
+        start={"R": start, "I": 1},
+        drift={"R": resident, "I": invader},
+        noise={"W": {"R": noise}},
+        **more,
+    )
+
+
+@pytest.mark.parametrize(
+    ("xi", "expected"), [(0.1, 0.954796), (0.5, 0.790985), (1.0, 0.250200), (1.9, -1.641480)]
+)
+@pytest.mark.parametrize("corr", [0, 0.6])
+def test_the_herd_predator(xi, expected, corr):
+    assert rate(HERD.with_params(xi1=xi, xi2=xi, corr=corr)) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("sigma", [0, 1e-10, 1e-6, 1e-3, 0.5, 1.4, 1.414, 1.5])
+def test_a_logistic_resident_from_no_noise_to_its_own_extinction(sigma):
+    mean = max(4 * (1 - sigma**2 / 2), 0)
+    model = pair("R*(1 - R/4)", f"{sigma}*R", "I*(R - 1)")
+    assert rate(model) == pytest.approx(mean - 1, abs=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        (pair("1 - R", "2*sqrt(R)", "I*R^2"), 3),
+        (pair("10 - 0.1*R", "sqrt(10 + 0.1*R)", "I*R", 0), 100),
+        (pair("-R", "1", "I*R"), 1 / math.sqrt(math.pi)),
+        (pair("2 - R", "1", "I*R^2", -5, signed=["R"]), 4.5),
+        (pair("R*(1 - R/4)", "0.8*R", "I*R", calculus="stratonovich"), 4),
+        (pair("R*(1 - R/4)", "0.5*R", "R*(1 - exp(-2*I))"), 7),
+        (pair("R*(1 - R/4)", "0.5*R", "I*(R - 1)", 0), -1),
+        (pair("R*(R - 1)*(3 - R)", "0", "I*R", 2), 3),
+        (pair("R*(R - 1)*(3 - R)", "0", "I*R", 0.5), 0),
+        (pair("R*(1 - R)", "0.1*R", "0.1 - I"), math.inf),
+        (pair("R*(1 - R)", "0.1*R", "I - 0.1"), -math.inf),
+    ],
+)
+def test_closed_forms(model, expected):
+    assert rate(model) == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_resident_with_two_wells():
+    def weight(x):
+        return math.exp((x * x - x**4 / 2 + 0.1 * x) / 0.09)
+
+    mean = integrate.quad(lambda x: x * weight(x), -4, 4)[0] / integrate.quad(weight, -4, 4)[0]
+    model = pair("R - R^3 + 0.05", "0.3", "I*R", -1, signed=["R"])
+    assert rate(model) == pytest.approx(mean, rel=1e-6)
+
+
+def test_a_forcing_of_no_amplitude_is_no_forcing():
+    rescue = ecosde.load("rescue")
+    with pytest.raises(UnsuitableError, match="forced"):
+        rate(rescue)
+    prey = stats.gamma(199, scale=0.02).mean()
+    assert rate(rescue.with_params(i=0)) == pytest.approx(0.75 * prey - 0.505)
+
+
+def test_at_no_immigration_the_herd_prey_dies_when_its_noise_outweighs_its_growth():
+    for xi1, outcomes in ((1.41, ["persists", "dies out"]), (1.42, ["dies out", "dies out"])):
+        found = fates(Diffusion.of(HERD.with_params(mu=0, xi1=xi1)))
+        assert [fate.outcome for fate in found.values()] == outcomes
+        assert found[0].rate == pytest.approx(1 - xi1**2 / 2)
+
+
+def test_life_stages_are_not_judged_one_at_a_time():
+    stages = pair("3*I - R", "0.1*R", "R - I - I^2")
+    assert {fate.outcome for fate in fates(Diffusion.of(stages)).values()} == {"unknown"}
