@@ -7,12 +7,13 @@ import inspect
 import os
 import re
 import tomllib
+import warnings
 from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from deterministic.equations import located
-from deterministic.errors import EcosdeError, brief, choice, plain_signs, unknown
+from deterministic.errors import EcosdeError, EcosdeWarning, brief, choice, plain_signs, unknown
 from deterministic.model import Model
 
 ModelLike: TypeAlias = Model | str | os.PathLike[str]
@@ -80,9 +81,16 @@ def _decode(data: bytes) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
-            return re.sub(r"\r+\n?", "\n", data.decode(encoding)).rstrip("\x1a")
+            text = re.sub(r"\r+\n?", "\n", data.decode(encoding)).rstrip("\x1a")
         except UnicodeDecodeError:
             continue
+        # The code page is a guess, which matters only outside comments.
+        if encoding == "cp1252" and (line := re.search(r"(?m)^[^#\n]*[^\0-\x7f].*", text)):
+            caution = f"the model file is not UTF-8, and was read as Windows-1252: {brief(line[0])}"
+            warnings.warn(
+                f"{caution}. If that is wrong, save it as UTF-8", EcosdeWarning, stacklevel=2
+            )
+        return text
     raise EcosdeError("this is not a text file in UTF-8, UTF-16 or Windows-1252")
 
 

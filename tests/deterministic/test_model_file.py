@@ -63,6 +63,11 @@ def test_a_file_means_the_same_however_it_was_saved(load_bytes, saved):
     assert meaning(load_bytes(saved)) == meaning(load_bytes(CLEAN))
 
 
+def test_a_guessed_code_page_is_warned_of_where_it_matters(load_bytes):
+    with pytest.warns(ecosde.EcosdeWarning, match="Windows-1252"):
+        assert load_bytes(CLEAN.replace("logistic", "café").encode("cp1252")).name == "café"
+
+
 def test_a_bare_number_may_have_a_unicode_minus(load_bytes):
     assert load_bytes(CLEAN.replace("1.5", "−1.5")).parameters["r"] == -1.5
 
