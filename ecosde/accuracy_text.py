@@ -5,20 +5,20 @@ from __future__ import annotations
 from ecosde.result import text_table, with_error
 from ensembles.accuracy import Report
 
-_ROUNDING = 1e-9
+_NEGLIGIBLE = 1e-3  # a relative bias, where there is no sampling error to set beside it
 
 
 def accuracy_cautions(report: Report) -> list[str]:
     cautions = [
-        f"the standard error of {label} is {row['se']:.2g}, which misses the {row['target']:g} "
-        "that was asked for"
+        f"the standard error of {label} is {with_error(row['se'], 0)}, which misses the "
+        f"{row['target']:g} that was asked for"
         for label, row in (report.get("precision") or {}).items()
         if not row["reached"]
     ]
     biased = [
         label
         for label, row in (report.get("check_dt") or {}).items()
-        if abs(row["bias"]) > max(3 * row["bias_se"], row["se"], _ROUNDING * abs(row["value"]))
+        if abs(row["bias"]) > max(3 * row["bias_se"], row["se"] or _NEGLIGIBLE * abs(row["value"]))
     ]
     if biased:
         cautions.append(

@@ -12,7 +12,7 @@ from deterministic.model_file import ModelLike, load
 from ecosde.ensemble_results.stationary import EnsembleStationary
 from ecosde.running import check_method, runner, warn_of
 from ensembles.accuracy import Accuracy, Precision
-from ensembles.burn_in import Settling, find_burn_in
+from ensembles.burn_in import Settling, find_burn_in, has_noise
 from ensembles.long_run import FEWEST_PATHS, LAW_STATISTICS, laid_out, run_long
 from ensembles.planning import make_plan, path_count
 
@@ -54,10 +54,10 @@ def stationary(
         grid: Nodes a side. It is the one option of the kolmogorov method.
     """
     model = load(model)
-    sampling = {"paths": paths, "burn_in": burn_in, "t_end": t_end, "dt": dt, "seed": seed}
-    sampling_too = {"scheme": scheme, "precision": precision, "check_dt": check_dt}
-    where = {"threads": threads, "scheduler": scheduler, "client": client}
-    check_method(method, ensemble=sampling | sampling_too | where, kolmogorov={"grid": grid})
+    sampling: dict[str, Any] = {"paths": paths, "burn_in": burn_in, "t_end": t_end, "dt": dt}
+    sampling |= {"seed": seed, "scheme": scheme, "precision": precision, "check_dt": check_dt}
+    sampling |= {"threads": threads, "scheduler": scheduler, "client": client}
+    check_method(method, ensemble=sampling, kolmogorov={"grid": grid})
     if method == "kolmogorov":
         from ecosde.kolmogorov_results import stationary_by_kolmogorov
 
@@ -67,12 +67,12 @@ def stationary(
     paths = None if paths is None else path_count(count("paths", paths, FEWEST_PATHS))
     if burn_in is not None and (burn_in := number("burn_in", burn_in)) < 0:
         raise EcosdeError(f"burn_in cannot be negative, got {burn_in:g}")
-    options: dict[str, Any] = {"dt": dt, "seed": seed, "scheme": scheme or "auto", "below": 0}
+    options: dict[str, Any] = {"seed": seed, "scheme": scheme or "auto", "below": 0}
     if t_end is None:
         step = 0.01 if dt is None else positive("dt", dt)
-        plan = make_plan(model, t_end=_WINDOW_STEPS * step, **options | {"dt": step})
+        plan = make_plan(model, t_end=_WINDOW_STEPS * step, dt=step, **options)
     else:
-        plan = make_plan(model, t_end=t_end, burn_in=burn_in, **options)
+        plan = make_plan(model, t_end=t_end, dt=dt, burn_in=burn_in, **options)
     forcing = model_forcing(model)
     period = forcing.period if forcing else None
     if period and not _STEPS_A_PERIOD[0] <= period / plan.dt <= _STEPS_A_PERIOD[1]:
@@ -100,6 +100,11 @@ def stationary(
         result.warnings.append(
             "the equations depend on time, and not periodically, so any law is only that of "
             f"t = {result.burn_in:.4g} to {result.t_end:.4g}"
+        )
+    if not has_noise(model):
+        result.warnings.append(
+            f"{model.name} has no noise at these parameters, so this is how one path spends its "
+            "time, and its error is that of the step alone"
         )
     warn_of(result.warnings)
     return result

@@ -67,7 +67,7 @@ class Accuracy:
         }
         if not isinstance(precision, Mapping):
             precision = {} if precision is None else {next(iter(statistics)): precision}
-        targets = {}
+        targets: dict[str, float] = {}
         for key, value in precision.items():
             name, dot, state = str(key).partition(".")
             choice("statistic", name, statistics)
@@ -100,7 +100,7 @@ class Accuracy:
 
     def _error(self, label: str, batch: Batch) -> float:
         values = self._values(label, batch)
-        if self.watched[label][0] is fell:
+        if self.watched[label][0] is fell and not np.isnan(values).all():
             # Agresti and Coull's two paths of each fate: no event does not mean no error.
             values = np.append(values, [0, 0, 1, 1])
         return mean_of(values).se

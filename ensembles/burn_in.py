@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deterministic.errors import EcosdeError
-from deterministic.model import Model, start_vector
+from deterministic.model import Model, parameter_vector, start_vector
 from deterministic.numeric import Array
 from deterministic.start_check import check_start
 from ensembles.accuracy import Runner
@@ -45,6 +45,7 @@ def find_burn_in(plan: Plan, period: float | None, limit: float, run: Runner) ->
     horizon = _FIRST_STEPS * plan.dt
     if period:
         horizon = period * 2 ** math.ceil(math.log2(max(horizon / period, 4)))
+    paths = _PATHS if has_noise(plan.model) else 1
     last = max(_MOST_STEPS * plan.dt, 4 * horizon)
     while True:
         horizon = min(horizon, limit)
@@ -52,7 +53,7 @@ def find_burn_in(plan: Plan, period: float | None, limit: float, run: Runner) ->
         pilot = dataclasses.replace(
             plan, t_end=horizon, steps=steps, burn_in_steps=steps // 2, records=_GAPS + 1
         )
-        own = run(Request(pilot, _PATHS, _FIRST_PATH, sampled=_PATHS))
+        own = run(Request(pilot, paths, _FIRST_PATH, sampled=paths))
         if failed_paths(own.outcomes).mean() > MOST_FAILED:
             return Settling(horizon / 2, horizon / 2)
         windows = [w for w in _WINDOWS if w <= 4 or horizon / w >= (period or 0)]
@@ -64,8 +65,13 @@ def find_burn_in(plan: Plan, period: float | None, limit: float, run: Runner) ->
             time = horizon / (windows[1] if dying.any() else windows[agreed - 1])
             return Settling(_SAFETY * time, 4 * _SAFETY * time, time)
         if horizon >= limit or 4 * horizon > last:
-            return Settling(horizon, horizon, None, _causes(disagree[:, :2].any(axis=1), horizon))
+            return Settling(horizon, horizon, None, _causes(disagree[:, :2], horizon))
         horizon *= 4
+
+
+def has_noise(model: Model) -> bool:
+    equations, values = model._equations, parameter_vector(model).tolist()
+    return any(equations.at(entry, values) != 0 for row in equations.noise for entry in row)
 
 
 def dies_out(model: Model, batch: Batch, state: int) -> bool:
@@ -78,7 +84,7 @@ def dies_out(model: Model, batch: Batch, state: int) -> bool:
         return True
     peak = batch.moments[:, state, 1].max()
     rate = mean_of(growth)
-    falling = len(growth) < len(own) or rate.mean + 4 * rate.se < 0
+    falling = len(growth) < len(own) or rate.mean + 4 * np.nan_to_num(rate.se) < 0
     return bool(falling and np.quantile(own["final"], 0.95) < _FADED * peak)
 
 
@@ -104,9 +110,9 @@ def _disagreements(pilot: Plan, own: Batch, windows: list[int], run: Runner) -> 
     def compared(batch: Batch) -> list[list[bool]]:
         return [[differs(batch, w, state) for state in range(len(quantiles))] for w in windows]
 
-    rows = [compared(own)]
+    rows, paths = [compared(own)], len(own.outcomes)
     for model in _far_starts(pilot.model, quantiles[:, 0], quantiles[:, -1]):
-        far = run(Request(dataclasses.replace(pilot, model=model), _PATHS, _FIRST_PATH, _PATHS))
+        far = run(Request(dataclasses.replace(pilot, model=model), paths, _FIRST_PATH, paths))
         if failed_paths(far.outcomes).mean() <= MOST_FAILED:  # or it is too far for the step
             rows.append(compared(far))
     return np.array(rows)
@@ -116,7 +122,8 @@ def _far_starts(model: Model, low: Array, high: Array) -> list[Model]:
     """Corners of a box well outside the start and the bulk of the law. Absent species stay so."""
     start, signed = start_vector(model), np.array(model._equations.signed)
     low, high = np.minimum(low, start), np.maximum(high, start)
-    reach = _FAR * np.where(high > low, high - low, 1.0)
+    size = np.maximum(_FAR * (high - low), 2 * np.maximum(-low, high))
+    reach = np.where(size > 0, size, 1.0)
     # A species that is nearly gone would not show whether it can come back.
     rare = np.where(low > _FADED * high, low / _FAR, high / 100)
     low, high = np.where(signed, low - reach, rare), np.where(signed, high + reach, high * _FAR)
@@ -132,10 +139,10 @@ def _far_starts(model: Model, low: Array, high: Array) -> list[Model]:
 
 
 def _causes(disagree: Array, horizon: float) -> dict[int, str]:
-    """`disagree` is [start, state], with the model's own start first."""
+    """`disagree` is [start, window, state], with the model's own start first."""
     return {
         int(state): f"its law is still changing at t = {horizon:.4g}"
-        if disagree[0, state]
+        if disagree[0, :, state].any()
         else f"far-apart starts still disagree at t = {horizon:.4g}"
-        for state in np.flatnonzero(disagree.any(axis=0))
+        for state in np.flatnonzero(disagree.any(axis=(0, 1)))
     }

@@ -12,7 +12,7 @@ import numpy as np
 from deterministic.errors import EcosdeError
 from deterministic.numeric import Array
 from ensembles.accuracy import Accuracy, Report, Runner, Statistic
-from ensembles.burn_in import MOST_FAILED, Settling, dies_out, resolution
+from ensembles.burn_in import MOST_FAILED, Settling, dies_out, has_noise, resolution
 from ensembles.cautions import failed_paths
 from ensembles.ensemble import Request
 from ensembles.estimators import Mean, mean_of, pseudo_values
@@ -96,7 +96,8 @@ def run_long(
     plan: Plan, paths: int | None, settling: Settling, accuracy: Accuracy, run: Runner
 ) -> LongRun:
     states = plan.model.states
-    paths = paths or int(np.clip(_WORK / plan.steps, *_DEFAULT_PATHS))
+    usual = int(np.clip(_WORK / plan.steps, *_DEFAULT_PATHS))
+    paths = paths or (usual if has_noise(plan.model) else FEWEST_PATHS)
     sampled = max(_SAMPLED_VALUES // (plan.records * len(states)), FEWEST_PATHS)
     request = Request(plan, paths, sampled=sampled)
     batch = run(request)

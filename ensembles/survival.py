@@ -31,16 +31,19 @@ def risk_over_time(own: Array, t_end: float) -> dict[str, Array]:
     return {"t": times, "probability": 1 - survival, "survival": survival, "low": low, "high": high}
 
 
-def median_time(curve: dict[str, Array]) -> dict[str, float]:
-    """When the risk reaches a half, and when each of its bounds does. NaN if it has not."""
+def median_time(curve: dict[str, Array], dt: float) -> dict[str, float]:
+    """When the risk reaches a half, and when each of its bounds does. NaN if it has not.
 
-    def reached(risk: Array) -> float:
-        return float(np.r_[curve["t"][risk >= 0.5], math.nan][0])
+    The curve rises at the end of a step, so the interval opens a step earlier.
+    """
+
+    def reached(risk: Array, earlier: float) -> float:
+        return float(np.r_[np.maximum(curve["t"][risk >= 0.5] - earlier, 0), math.nan][0])
 
     return {
-        "median_time": reached(curve["probability"]),
-        "median_time_low": reached(curve["high"]),
-        "median_time_high": reached(curve["low"]),
+        "median_time": reached(curve["probability"], dt / 2),
+        "median_time_low": reached(curve["high"], dt),
+        "median_time_high": reached(curve["low"], 0),
     }
 
 

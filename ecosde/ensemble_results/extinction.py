@@ -76,7 +76,7 @@ class EnsembleExtinction(EnsembleResult):
             "resolved": risk.events > 0,
             "mean_time": time.mean,
             "mean_time_error": time.se,
-            **median_time(self._curves[name]),
+            **median_time(self._curves[name], self._plan.dt),
             "events": risk.events,
         }
 

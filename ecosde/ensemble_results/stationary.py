@@ -19,7 +19,14 @@ from ecosde.ensemble_results.stationary_text import describe
 from ensembles.burn_in import resolution
 from ensembles.estimators import Mean, has_heavy_tails, mean_of
 from ensembles.long_run import LAW_STATISTICS, PHASES, LongRun, moments_of
-from ensembles.marginals import QUANTILES, bins_of, correlation_of, is_wide, quantiles_of
+from ensembles.marginals import (
+    QUANTILES,
+    bins_of,
+    correlation_of,
+    is_wide,
+    quantiles_of,
+    tail_index,
+)
 from ensembles.rhythm import Rhythm, rhythm_of
 
 _NUMBERS = ["mean", "sd", "cv", *QUANTILES]
@@ -30,6 +37,7 @@ _COLUMNS = [
     *("peak_ratio", "peak_ratio_error", "period", "period_error"),
 ]
 _BINS, _JOINT_BINS = 100, 60
+_MOMENT_BEHIND_ERROR = {"mean": 2, "sd": 4}
 _UNKNOWN = Mean(math.nan, math.nan, math.nan)
 
 
@@ -45,10 +53,10 @@ class EnsembleStationary(EnsembleResult):
         self.burn_in: float = run.plan.t_end * (run.plan.burn_in_steps / run.plan.steps)
         states = enumerate(self.model.states)
         self._samples = {name: run.samples[:, i] for i, name in states if name not in run.lost}
-        self._laws = {name: self._law(name) for name in self._samples}
         self._varying = [
             name for name, values in self._samples.items() if self._varies(name, values)
         ]
+        self._laws = {name: self._law(name) for name in self._samples}
         self.warnings += [
             f"the law of {name} still drifts a little, so its errors may be too small: "
             "use a longer burn_in"
@@ -135,15 +143,21 @@ class EnsembleStationary(EnsembleResult):
 
     def _law(self, name: str) -> dict[str, float]:
         own = self._outcomes[:, self.model.states.index(name)]
-        if heavy := [key for key in ("mean", "sd") if has_heavy_tails(LAW_STATISTICS[key](own))]:
+        tail = tail_index(self._samples[name]) if name in self._varying else math.inf
+        heavy = [
+            key
+            for key, moment in _MOMENT_BEHIND_ERROR.items()
+            if tail < moment or has_heavy_tails(LAW_STATISTICS[key](own))
+        ]
+        if heavy:
             self.warnings.append(
-                f"{name} has heavy tails: a few paths carry the error of its {' and '.join(heavy)}"
-                ", so that error is unreliable and the moment may be infinite. Prefer quantiles"
+                f"{name} has heavy tails, so the standard error of its {' and '.join(heavy)} is "
+                "unreliable, and the true value may be far larger: prefer the quantiles"
             )
         return self._described(name, own, self._samples[name])
 
     def _described(self, name: str, moments: Array, values: Array) -> dict[str, float]:
-        row = {}
+        row: dict[str, float] = {}
         for key in ("mean", "sd", "cv"):
             defined = key != "cv" or name not in self.model._signed
             found = mean_of(LAW_STATISTICS[key](moments)) if defined else _UNKNOWN

@@ -37,8 +37,11 @@ def describe(found: dict[str, Any], run_line: str) -> str:
         for pair in found["correlations"][:10]
     ]
     lines += [f"{reason}. No stationary law is given." for reason in found["reasons"].values()]
-    if "not settled" in found["outcomes"].values():
-        lines.append("A slow model needs a longer dt, or a burn-in of your own.")
+    if "not settled" in found["outcomes"].values() and not found["failed"]:
+        lines.append(
+            "If the model is only slow, use a longer dt. A burn-in of your own gives the law "
+            "from this start alone."
+        )
     return "\n".join(lines + _dynamics(found) + _phases(found) + accuracy_lines(found))
 
 

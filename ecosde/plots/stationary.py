@@ -104,7 +104,7 @@ def _joint(ax: Axes, law: Law, names: list[str]) -> None:
         orbit = [attractor._path.x[law.model.states.index(name)] for name in names]
         marker = "o" if attractor.kind == "equilibrium" else ""
         ax.plot(*orbit, color=colour(3), marker=marker, lw=1.2, label="without noise")
-        ax.legend()
+        ax.legend(frameon=True, loc="lower left")
     ax.set(
         xlabel=literal(names[0]), ylabel=literal(names[1]), title="Share of the joint law inside"
     )
@@ -128,7 +128,7 @@ def _autocorrelation(ax: Axes, law: Law, names: list[str]) -> None:
 
 def _spectrum(ax: Axes, law: Law, names: list[str]) -> None:
     tables = {name: law.spectrum(name) for name in names}
-    reach = max(t.index[t["power"] > 0.003 * t["power"].max()][-1] for t in tables.values())
+    reach = max(t.index[t["power"] > 0.02 * t["power"].max()][-1] for t in tables.values())
     for name, table in tables.items():
         _estimate(ax, law, name, table.loc[: 1.5 * reach], f": {law._rhythms[name].regime}")
     ax.set(xlabel="frequency (cycles per unit time)", ylabel="power", yscale="log")
