@@ -62,7 +62,7 @@ def search(field: Field, effort: int = 240) -> Search:
         statement += "The list may well be incomplete."
     elif hits:
         statement += (
-            f"Each root was reached from at least {min(hits)}. That is evidence, not proof."
+            f"Each root was reached {min(hits)} times or more. That is evidence, not proof."
         )
     else:
         statement += "That is evidence, not proof."

@@ -42,8 +42,7 @@ def classify(field: Field, x: Array) -> Equilibrium:
         if growing.any() and not growing.all():
             kind = "saddle-focus" if turning.any() else "saddle"
         else:
-            slowest = np.argmin(np.abs(values.real))
-            kind = f"{'stable' if stable else 'unstable'} {'focus' if turning[slowest] else 'node'}"
+            kind = f"{'stable' if stable else 'unstable'} {'focus' if turning.any() else 'node'}"
     else:
         kind = "non-hyperbolic"
         pair = neutral.sum() == 2 and turning[neutral].all()

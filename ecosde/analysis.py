@@ -15,10 +15,12 @@ from deterministic.bounds import Bound, Dulac, dulac_sign, ultimate_bound
 from deterministic.equilibria import search
 from deterministic.errors import EcosdeError, choice, count, positive
 from deterministic.field import Field
+from deterministic.flow import integrate
 from deterministic.forcing import Forcing
 from deterministic.invasion import Invasion, invasion_condition
 from deterministic.model import Model
 from deterministic.model_file import ModelLike, load
+from deterministic.numeric import Array
 from deterministic.spans import Vary, read_spans
 from deterministic.stability import Equilibrium, classify
 from deterministic.start_check import check_start
@@ -163,7 +165,14 @@ class Analysis(Result):
             return attractor.period * round(min(4 - 4 / math.log(slowest or 1e-9), 30))
         if attractor.kind == "other":
             return float(np.ptp(path.t)) / 4
-        values = np.linalg.eigvals(np.nan_to_num(self._field.linear(path.x[:, 0])[1], posinf=0))
-        fastest = np.abs(values).max() or 0.1
-        slowest = max(np.abs(values.real).min(), 0.03 * fastest)
-        return float(f"{7 / slowest:.1g}")
+        field, rest = self._field, path.x[:, 0]
+        reach = 0.002 * np.where(rest == 0, field.scale, np.abs(rest))
+
+        def arrived(position: Array) -> bool:
+            return bool(np.all(np.abs(field.state(position) - rest) < reach))
+
+        start = field.position(field.start)
+        if arrived(start) or (field.forcing and not self.averaged):
+            return 100.0
+        approach = integrate(field, start, 1e15, tolerance=1e-6, budget=1500, stop=arrived)
+        return float(f"{1.5 * approach.t[-1]:.2g}")

@@ -17,6 +17,7 @@ from deterministic.faces import varied_field
 from deterministic.model import Model
 from deterministic.model_file import ModelLike, load
 from deterministic.spans import Span, Vary, read_spans
+from deterministic.start_check import check_start
 from ecosde.analysis_text import section, sentence
 from ecosde.dynamics_tables import at_most, cell, state_text
 from ecosde.regime_map import RegimeMap
@@ -48,6 +49,7 @@ class Bifurcation(Result):
     """The cycles are continued when first needed, so reading only `points` is quick."""
 
     def __init__(self, model: Model, span: Span) -> None:
+        check_start(model)  # the search for cycles begins there
         self.model, self._span = model, span
         self._diagram = Diagram(varied_field(model, [span]), span)
         self.averaged = self._diagram.field.times is not None

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ecosde.analysis import Analysis
     from ecosde.dynamics_tables import Table
 
-_KEY: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+_KEY: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
 
 
 def key_above(ax: Axes, columns: int = 3) -> None:

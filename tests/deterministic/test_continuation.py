@@ -53,7 +53,7 @@ def test_no_equilibrium_a_continuum_and_a_kink_get_statements():
 
 def test_a_subcritical_hopf_point_and_the_fold_of_its_cycles():
     growth = "(p + (x^2 + y^2) - (x^2 + y^2)^2)"
-    result = along((-0.4, 0.1), ["x", "y"], x=f"{growth}*x - y", y=f"{growth}*y + x")
+    result = along((-0.8, 0.1), ["x", "y"], x=f"{growth}*x - y", y=f"{growth}*y + x")
     (hopf,), cycles = result.points, result.cycles
     assert (hopf.value, hopf.stable_side, hopf.criticality) == (0, "below", "subcritical")
     assert hopf.lyapunov_coefficient == pytest.approx(2, rel=1e-5)  # twice the cubic term

@@ -93,6 +93,13 @@ def test_models_of_other_shapes_plot(drift):
     assert labels(series) == set(drift)
 
 
+def test_a_trajectory_runs_by_default_until_it_has_settled():
+    harvested = ecosde.Model(start={"x": 1}, drift={"x": "x*(1 - x) - 0.3"})
+    assert ecosde.analyze(harvested).trajectory().summary()["x"].iloc[-1] == 0
+    end = ecosde.analyze("herd").trajectory().summary().iloc[-1]
+    assert end[["N", "P"]].tolist() == pytest.approx([0.641975, 1.938542], rel=0.002)
+
+
 def test_a_users_names_stay_text():
     analysis, diagram = ecosde.analyze(AWKWARD), ecosde.bifurcate(AWKWARD, vary="branch=0.1:1")
     assert analysis.to_dict()["equilibria"][-1]["state"] == pytest.approx(
@@ -118,6 +125,7 @@ def test_a_users_names_stay_text():
         ("analyze herd --weight P=-1", "above zero"),
         ("analyze herd --dulac 1/(x*y)", "dulac: unknown name"),
         ("analyze herd --dulac 1/(N-2)", "defined at all positive densities"),
+        ("bifurcate small-immigration --vary h=0:1 --start x=0", "m/x"),
         ("bifurcate herd --vary xi1=0:1", "no effect on the drift"),
         ("bifurcate rescue --vary omega=0:1", "sets the period"),
         ("bifurcate herd --vary mu=0:1 --cells 5", "two spans"),
