@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 from ecosde.result import text_table, with_error
 from ensembles.accuracy import Report
 
 _NEGLIGIBLE = 1e-3  # a relative bias, where there is no sampling error to set beside it
 
 
+def _brief(error: float) -> str:
+    return f"{error:.2g}" if math.isfinite(error) else "undefined"
+
+
 def accuracy_cautions(report: Report) -> list[str]:
     cautions = [
-        f"the standard error of {label} is {with_error(row['se'], 0)}, which misses the "
+        f"the standard error of {label} is {_brief(row['se'])}, which misses the "
         f"{row['target']:g} that was asked for"
         for label, row in (report.get("precision") or {}).items()
         if not row["reached"]
@@ -31,7 +37,9 @@ def accuracy_cautions(report: Report) -> list[str]:
 def accuracy_lines(report: Report) -> list[str]:
     lines = []
     if precision := report.get("precision"):
-        found = (f"{k} {row['se']:.2g} (asked {row['target']:g})" for k, row in precision.items())
+        found = (
+            f"{k} {_brief(row['se'])} (asked {row['target']:g})" for k, row in precision.items()
+        )
         lines += ["", f"Standard errors reached: {', '.join(found)}."]
     if check := report.get("check_dt"):
         rows = [

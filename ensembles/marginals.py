@@ -11,6 +11,7 @@ from ensembles.estimators import Mean, mean_of, pseudo_values
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _TAIL = 2e-4  # the share of a law that its histogram leaves out on each side
+_LOG_TAIL = 2e-3  # and towards zero on a logarithmic scale, where a tail can span many decades
 _LOG_SPREAD = 30  # a law whose 95% quantile is this many times its 5% one gets logarithmic bins
 
 
@@ -52,6 +53,8 @@ def is_wide(low: float, high: float) -> bool:
 
 def bins_of(values: Array, count: int, log: bool) -> tuple[Array, Array]:
     """The edges and the centres of bins over nearly all of the law."""
-    low, high = np.quantile(values[values > 0] if log else values, [_TAIL, 1 - _TAIL])
+    low, high = np.quantile(
+        values[values > 0] if log else values, [_LOG_TAIL if log else _TAIL, 1 - _TAIL]
+    )
     points = (np.geomspace if log else np.linspace)(low, high, 2 * count + 1)
     return points[::2], points[1::2]

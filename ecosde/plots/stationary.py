@@ -82,8 +82,8 @@ def _density(ax: Axes, law: Law, names: list[str]) -> None:
             label = None if order else "mean without noise"
             ax.axvline(means[name], color=colour(law.model.states.index(name)), ls=":", label=label)
     ax.set(xscale="log" if log else "linear", xlabel=", ".join(map(literal, names)))
-    ax.set(ylabel="stationary density" + " per decade" * log, ylim=(0, None))
-    ax.legend()
+    ax.set(ylabel="stationary density" + " per decade" * log, ylim=(0, 1.15 * ax.get_ylim()[1]))
+    ax.legend(loc="upper right")
 
 
 def _joint(ax: Axes, law: Law, names: list[str]) -> None:
