@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from ecosde.catalogue import models as models
     from ecosde.critical_value import threshold as threshold
     from ecosde.extinction_risk import extinction as extinction
+    from ecosde.reporting import report as report
     from ecosde.run import Run as Run
     from ecosde.simulation import simulate as simulate
     from ecosde.stationary_law import stationary as stationary

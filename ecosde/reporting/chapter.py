@@ -1,0 +1,74 @@
+"""Run the sections on one model in turn, and sort what they yield."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from deterministic.errors import EcosdeWarning
+from ecosde.reporting import cases, noise_map, spread, survival, verdicts
+from ecosde.reporting.blocks import Block, Blocks, Done, Finding, unless_refused
+from ecosde.reporting.evidence import Evidence
+from ecosde.reporting.outline import Outline
+
+
+@dataclass
+class Section:
+    key: str
+    title: str
+    cost: float  # roughly in seconds, for the progress bar
+    write: Callable[[Evidence], Blocks]
+    blocks: list[Block] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+
+class Chapter:
+    """Everything on one model."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.outline = evidence, evidence.outline
+        self.sections = _sections(self.outline)
+        self.cost = sum(section.cost for section in self.sections)
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for section in self.sections for block in section.blocks]
+
+    @property
+    def findings(self) -> list[str]:
+        return [block.text for block in self.blocks if isinstance(block, Finding)]
+
+    def write(self, advance: Callable[[float], None], done: float) -> None:
+        """`advance` is told the cost of the work so far, counting on from `done`."""
+        for section in self.sections:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", EcosdeWarning)
+                for block in unless_refused("Left out", section.write(self.evidence)):
+                    if isinstance(block, Done):
+                        advance(done + block.share * section.cost)
+                    else:
+                        section.blocks.append(block)
+            for each in caught:
+                if not issubclass(each.category, EcosdeWarning):
+                    warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+                elif str(each.message) not in section.cautions:
+                    section.cautions.append(str(each.message))
+            done += section.cost
+            advance(done)
+
+
+def _sections(outline: Outline) -> list[Section]:
+    own = "The model and its presets" if len(outline.cases) > 1 else "The solution"
+    title = "The paper's figures" if outline.as_published else own
+    claims = [Section("verdicts", "Verdicts", 15, verdicts.verdicts)] * (outline.paper is not None)
+    return [
+        *claims,
+        Section("figures", title, 1.3 * len(outline.cases), cases.redrawn),
+        Section("ode", "Equilibria and bifurcations", 3, cases.without_noise),
+        Section("bands", "Ensembles", 2, spread.bands),
+        Section("stationary", "Stationary laws", 8, spread.stationary),
+        Section("map", "The map over noise", 10, noise_map.noise_map),
+        Section("survival", "Survival", 14, survival.survival),
+        Section("critical", "Critical noise", 2, noise_map.critical_noise),
+    ]

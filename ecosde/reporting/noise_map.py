@@ -1,0 +1,180 @@
+"""The map over a parameter and the noise, and the noise that a species can bear."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import matplotlib.patheffects as effects
+import numpy as np
+import seaborn as sns
+
+from ecosde.plots.style import literal
+from ecosde.reporting.blocks import Blocks, Done, Figure, Finding, Gap, Table, sheet, stacked
+from ecosde.reporting.cases import MOST_PANELS
+from ecosde.reporting.evidence import Evidence
+from ecosde.reporting.words import listed, rounded
+
+_HALO = [effects.withStroke(linewidth=2, foreground="white")]
+
+
+def shades(count: int) -> list[Any]:
+    """Colours for the levels of a dial. They darken in order, so they survive a grey print."""
+    return list(sns.color_palette("viridis_r", 12 * count + 4)[8::12])[:count]
+
+
+def noise_map(evidence: Evidence) -> Blocks:
+    outline, sweep = evidence.outline, evidence.sweep()
+    yield Done(0.6)
+    states = outline.model.states[: MOST_PANELS // 2 + 1]
+    panels = [("extinction", state) for state in states if state in outline.densities]
+    panels += [("time_mean", state) for state in states]
+    with sheet(len(panels), height=2.9) as page:
+        for (statistic, state), ax in zip(panels, page.axes, strict=True):
+            draw_map(evidence, ax, statistic, state)
+        files = page.files()
+    over = listed(dial.label for dial in (outline.control, evidence.noise) if dial)
+    caption = (
+        f"Risk is that of {evidence.settings.event}; time averages are over the second half of "
+        f"that time. {map_caption(evidence)}"
+    )
+    yield Figure("map", f"Risk and abundance over {over}", caption, files)
+    yield Table("map", "Every point of the map, with its 95% intervals.", sweep.summary())
+
+
+def draw_map(evidence: Evidence, ax: Any, statistic: str, state: str) -> None:
+    control, noise = evidence.outline.control, evidence.noise
+    along = noise.span.names[0]
+    evidence.sweep().plot(ax, statistic=statistic, species=state, along=along)
+    if control is None:
+        ax.set_xlabel(literal(noise.label))
+        return
+    ax.set(xlabel=literal(control.label), ylabel=literal(noise.label))
+    if legend := ax.get_legend():
+        ax.legend(
+            handles=legend.legend_handles,
+            **{"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2, "fontsize": "small"},
+            **{"borderaxespad": 0.1, "columnspacing": 1, "handlelength": 1.7},
+        )
+    for text, point in _marks(evidence).items():
+        ax.plot(*point, "o", ms=4, mfc="white", mec="black", mew=0.8, clip_on=False, zorder=5)
+        shift = -9 if point[1] == 0 and point[0] > np.mean(ax.get_xlim()) else 4
+        place = {"xytext": (shift, 2), "textcoords": "offset points"}
+        ax.annotate(text, point, fontsize="small", path_effects=_HALO, **place)
+
+
+def map_caption(evidence: Evidence) -> str:
+    sweep = evidence.sweep()
+    paths = sweep.settings["paths"]
+    text = (
+        f"Each of the {sweep.points} points has {paths:,} paths, on the same random numbers, so "
+        f"a risk has a standard error of at most {rounded(0.5 / math.sqrt(paths), 2)}."
+    )
+    if evidence.outline.control is None:
+        return f"{text} Bands are 95% intervals of the estimates."
+    text += (
+        " Where they exist, a dashed line marks the Hopf point without noise, and a solid line "
+        "the critical noise, above which the species cannot recover from rarity."
+    )
+    if not _marks(evidence):
+        return text
+    if evidence.outline.as_published and "" not in _marks(evidence):
+        return f"{text} Numbered dots are the paper's figures."
+    return f"{text} The dot is the model as given."
+
+
+def _marks(evidence: Evidence) -> dict[str, tuple[float, float]]:
+    """The paper's figures that lie in the plane of the map, or else the model itself."""
+    outline, noise, model = evidence.outline, evidence.noise, evidence.tunable
+    control = outline.control
+    assert control is not None
+    figures = {
+        case.key.removeprefix("fig"): case.model
+        for case in outline.cases
+        if outline.as_published and case.span is None
+    }
+    for models in (figures, {"": model}):
+        marks = {}
+        for text, each in models.items():
+            if each.parameters.keys() != model.parameters.keys():
+                continue
+            x, y = control.value(each), noise.value(each)
+            if x is None or y is None or not control.span.low <= x <= control.span.high:
+                continue
+            if noise.span.applied(control.span.applied(model, x), y) == each:
+                marks[text] = (x, y)
+        if marks:
+            return marks
+    return {}
+
+
+def critical_noise(evidence: Evidence) -> Blocks:
+    outline, noise, species = evidence.outline, evidence.noise, evidence.watched
+    models = evidence.series[0].models if outline.control else {"as given": evidence.tunable}
+    found = {}
+    for label, model in models.items():
+        found[label] = evidence.threshold(model)
+        yield Done(0.9 * len(found) / len(models))
+    rates = {label: each.rates() for label, each in found.items()}
+    drawn = {label: own for label, own in rates.items() if np.isfinite(own["rate"]).sum() > 1}
+    if drawn:
+        yield _rates_figure(evidence, drawn, found)
+    rows = [{"Case": label} | _critical_cells(each) for label, each in found.items()]
+    yield Table(
+        "invasion-rates",
+        f"The critical {noise.label}, at which the invasion rate of {outline.role(species)} is "
+        "zero. This is true extinction, which no threshold or time limit enters.",
+        stacked(rates, "case"),
+        rows,
+    )
+    critical = {label: each for label, each in found.items() if each.critical is not None}
+    lost = {k: v for k, v in critical.items() if v.to_dict()["persists"] == "below"}
+    if lost:
+        limits = listed(
+            rounded(each.critical) + f" at {label}" * (outline.control is not None)
+            for label, each in lost.items()
+        )
+        yield Finding(
+            f"In the long run {outline.role(species)} dies out once the {noise.label} passes "
+            f"{limits}."
+        )
+    elif not drawn:
+        yield Gap(f"No curve of the invasion rate: {species} has no finite one.")
+
+
+def _critical_cells(threshold: Any) -> dict[str, str]:
+    found = threshold.to_dict()
+    if found["critical"] is None:
+        return {"Critical noise": f"None: {found['reason']}", "Method": threshold.method}
+    value = rounded(found["critical"], 5)
+    if threshold.method == "simulation":
+        ends = ("?" if found[end] is None else rounded(found[end]) for end in ("low", "high"))
+        value = f"{rounded(found['critical'])} (95% interval {' to '.join(ends)})"
+    return {
+        "Critical noise": f"{value}; it persists {found['persists']} this",
+        "Method": threshold.method,
+    }
+
+
+def _rates_figure(evidence: Evidence, rates: dict[str, Any], found: dict[str, Any]) -> Figure:
+    species, colours = evidence.watched, dict(zip(found, shades(len(found)), strict=True))
+    with sheet(1, columns=1) as page:
+        (ax,) = page.axes
+        ax.axhline(0, color="0.6", lw=0.8)
+        for label, own in rates.items():
+            own, shade = own.where(np.isfinite(own["rate"]), axis=0), colours[label]
+            ax.plot(own.index, own["rate"], color=shade, label=literal(label))
+            ax.fill_between(own.index, own["low"], own["high"], color=shade, alpha=0.25, lw=0)
+            if found[label].critical is not None:
+                ax.plot(found[label].critical, 0, "o", color=shade, ms=5)
+        ax.set(xlabel=literal(evidence.noise.label), ylabel=f"invasion rate of {literal(species)}")
+        ax.margins(x=0)
+        ax.legend()
+        files = page.files()
+    caption = (
+        f"The growth rate per head of {evidence.outline.role(species)} when it is rare. Above "
+        "zero it recovers from any fall; below zero it dies out. Dots mark the critical noise."
+    )
+    if any(each.method == "simulation" for each in found.values()):
+        caption += " Bands are 95% intervals of the simulated rate."
+    return Figure("invasion", "The invasion rate against the noise", caption, files)
