@@ -92,7 +92,7 @@ def _risk(own: Mapping[str, float]) -> str:
     risk, low, high = (own[f"extinction{end}"] for end in ("", "_low", "_high"))
     if math.isnan(risk):
         return "n/a"
-    return f"{risk:.3g} ({low:.3g} to {high:.3g})" if risk else f"< {high:.2g}"
+    return f"{risk:.3g} ({low:.3g} to {high:.3g})" if risk else f"< {high:.3g}"
 
 
 def _lines(table: pd.DataFrame, others: list[Axis]) -> list[tuple[list[str], list[float]]]:

@@ -50,8 +50,10 @@ def cluster_pool(scheduler: str | None, client: Any) -> Iterator[Pool]:
         return
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise EcosdeError(f"scheduler must be an address, tcp://HOST:PORT, got {brief(scheduler)}")
+    # After a malformed address, Dask's finaliser stalls and prints a traceback. We close it.
+    client_type = type("Client", (distributed.Client,), {"__del__": lambda _: None})
     try:
-        own = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        own = client_type(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # a bad address raises errors of many kinds
         cause = "nothing answers there" if isinstance(error, OSError) else error
         raise EcosdeError(

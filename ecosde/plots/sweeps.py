@@ -126,6 +126,7 @@ def _curves(view: _View, ax: Axes, statistic: str, state: int) -> None:
         if banded:
             low, high = (view.field(f"{statistic}_{end}", state)[row] for end in ("low", "high"))
             ax.fill_between(x, low, high, color=shades[row], alpha=0.25, lw=0)
+            ax.vlines(x, low, high, color=shades[row], lw=0.6)  # a lone point has no band
     if across is not None and len(labels) <= _MOST_IN_LEGEND:
         ax.legend(title=view.label(across))
     elif across is not None:
@@ -162,11 +163,11 @@ def _map(view: _View, ax: Axes, statistic: str, state: int) -> None:
     x, y = view.across, view.along
     assert x is not None
     risk = statistic == "extinction"
-    edges = _edges(x), _edges(y)
     # Short of the palette's black, against which the lines would be lost.
     shades = sns.color_palette("rocket_r" if risk else "mako_r", 320)[:240]
     mesh = ax.pcolormesh(
-        *edges,
+        _edges(x),
+        _edges(y),
         np.ma.masked_invalid(view.field(statistic, state).T),
         cmap=ListedColormap(shades).with_extremes(bad="0.7"),
         norm=Normalize(0, 1) if risk else None,
@@ -190,7 +191,7 @@ def _map(view: _View, ax: Axes, statistic: str, state: int) -> None:
         ax.legend(key.values(), key, title=view.title(), borderaxespad=0, **above)
     else:
         ax.set_title(view.title(), loc="left")
-    ax.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
+    ax.set(xlim=(min(x.values), max(x.values)), ylim=(min(y.values), max(y.values)))
     ax.set(xlabel=view.label(x), ylabel=view.label(y))
 
 

@@ -52,12 +52,10 @@ class Design:
 
     @property
     def dose_axis(self) -> int:
-        """The axis that summaries run along by default: the noise if it varies, else the last."""
-        axes = self.grid.axes
-        return max(
-            range(len(axes)),
-            key=lambda k: (len(axes[k].values) > 1, axes[k].is_noise(self.model), k),
-        )
+        """The axis that summaries run along by default: the longest noise axis, else the last."""
+        shape = self.grid.shape
+        noise = [axis.is_noise(self.model) for axis in self.grid.axes]
+        return max(range(len(shape)), key=lambda k: (shape[k] > 1, noise[k] * shape[k], k))
 
     def request(self, index: int) -> Request:
         """The paths of one point, or an error that says why it cannot run."""

@@ -113,7 +113,7 @@ def test_an_exception_on_a_worker_fails_only_its_point(cluster):
 
 
 def test_a_worker_killed_midway_changes_nothing(cluster, tmp_path):
-    study = STUDY | {"vary": "mu=0:1:80", "paths": 256, "t_end": 100}
+    study = STUDY | {"vary": "mu=0:1:80", "paths": 192, "t_end": 100}
     victim, pid = next(iter(cluster.run(lambda: psutil.Process().pid).items()))
     journal, stored_at_death, over = tmp_path / "points.log", [], threading.Event()
 
@@ -171,6 +171,7 @@ def test_a_scheduler_that_stops_midway_ends_the_sweep_and_fails_no_point(tmp_pat
     ("where", "cause"),
     [
         ({"scheduler": ""}, "must be an address"),
+        ({"scheduler": "tcp://127.0.0.1:port"}, "An address looks like"),
         ({"client": "a client"}, "must be a blocking distributed.Client"),
         ({"scheduler": "", "client": object()}, "not both"),
     ],

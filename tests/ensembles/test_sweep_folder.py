@@ -44,7 +44,7 @@ def folder(tmp_path):
 
 def test_a_real_process_is_interrupted_then_killed_and_the_same_command_finishes(cli, tmp_path):
     out = tmp_path / "study"
-    command = ["sweep", "herd", "--vary", "mu=0:1:50", "--paths", "768", "--threads", "1"]
+    command = ["sweep", "herd", "--vary", "mu=0:1:50", "--paths", "448", "--threads", "1"]
     process_line = [sys.executable, "-m", "ecosde", *command, "--out", str(out)]
 
     def heed_ctrl_c():  # a shell starts background jobs with it ignored

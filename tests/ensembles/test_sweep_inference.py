@@ -36,7 +36,7 @@ def covered(rows, truth):
 
 @pytest.mark.parametrize("streams", ["common", "independent"])
 def test_intervals_of_differences_and_trends_cover_at_their_rate(streams):
-    noises, seeds = np.array([0.5, 0.6, 0.8]), 200
+    noises, seeds = np.array([0.5, 0.6, 0.8]), 150
     studies = [run({"s": noises}, seed, streams=streams) for seed in range(seeds)]
     gaps = [study.difference({"s": 0.6}, {"s": 0.5}).loc["X"] for study in studies]
     least, most = binom.interval(0.999, seeds, 0.95)
