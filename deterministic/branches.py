@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from dataclasses import dataclass
 
@@ -53,10 +54,10 @@ class Diagram:
 
     def __init__(self, field: Field, span: Span, searches: int = 13) -> None:
         self.field, self.span = field, span
-        self.branches: list[Branch] = []
         self.points: list[Point] = []
         self.notes: list[str] = []
         self._lines: list[tuple[Face, Array]] = []
+        self._counted: list[tuple[Face, list[tuple[Array, int]]]] = []
         self._seeds: list[tuple[Face, Array]] = []
         # Round values are where models are degenerate, so the inner searches avoid them.
         inner = (np.arange(searches - 2) + 0.4142) / (searches - 2)
@@ -73,6 +74,23 @@ class Diagram:
         while self._seeds:
             self._grow(*self._seeds.pop(0))
         self.points.sort(key=lambda point: point.value)
+
+    @functools.cached_property
+    def branches(self) -> list[Branch]:
+        """Built when first read: stability takes integration wherever eigenvalues cannot tell."""
+        branches = []
+        for face, rows in self._counted:
+            x = np.array([face.unpack(z)[1] for z, _ in rows]).T
+            values = np.array([face.values(z)[0] for z, _ in rows])
+            # At a bifurcation point itself, a row takes the stability of the side it stands for.
+            gaps = np.abs(np.diff([z for z, _ in rows], axis=0)).max(axis=1)
+            at_point = np.append(gaps < 1e-6, False) | np.append(False, gaps < 1e-6)
+            stable = [
+                count == 0 if close else _is_stable(face, z, count)
+                for (z, count), close in zip(rows, at_point, strict=True)
+            ]
+            branches.append(Branch(values, x, x, np.array(stable)))
+        return branches
 
     def _note(self, text: str) -> None:
         if text not in self.notes:
@@ -99,19 +117,17 @@ class Diagram:
         # With a species absent, its own equation is not among those solved, and may fail.
         holds = [self._holds(face, z) for z in line]
         counts = [_unstable(face, z) for z in line]
-        rows: list[tuple[Array, bool]] = []
+        rows: list[tuple[Array, int]] = []
         for k, z in enumerate(line):
             if k and holds[k - 1] and holds[k]:
                 ends = [(line[i], tangents[i], counts[i]) for i in (k - 1, k)]
                 for before, after in _changes(face, curve, ends[0], ends[1]):
                     self._add_point(face, before, after)
-                    rows += [(before[0], before[2] == 0), (after[0], after[2] == 0)]
+                    rows += [(before[0], before[2]), (after[0], after[2])]
             if holds[k]:
-                rows.append((z, _is_stable(face, z, counts[k])))
+                rows.append((z, counts[k]))
         if len(rows) > 1:
-            x = np.array([face.unpack(z)[1] for z, _ in rows]).T
-            values = np.array([face.values(z)[0] for z, _ in rows])
-            self.branches.append(Branch(values, x, x, np.array([stable for _, stable in rows])))
+            self._counted.append((face, rows))
 
     def _where(self, face: Face, z: Array) -> str:
         return f"{self.span.label} = {face.values(z)[0]:.6g}"

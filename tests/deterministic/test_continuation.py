@@ -46,14 +46,14 @@ def test_a_neutral_saddle_and_a_family_of_centres_are_not_hopf_points():
 
 def test_no_equilibrium_a_continuum_and_a_kink_get_statements():
     assert along((0, 1), x="1 + p*x").branches.empty
-    assert "continuum" in along((1, 2), x="-p*x*y", y="p*x*y - y").notes[0]
+    assert "continuum" in along((1, 2), x="p*x*(abs(x - 1) + 1 - x)").notes[0]
     kinked = along((-0.5, 0.5), x="p - abs(x - 1)")
     assert kinked.points == [] and "cannot be followed" in kinked.notes[0]
 
 
 def test_a_subcritical_hopf_point_and_the_fold_of_its_cycles():
     growth = "(p + (x^2 + y^2) - (x^2 + y^2)^2)"
-    result = along((-0.8, 0.1), ["x", "y"], x=f"{growth}*x - y", y=f"{growth}*y + x")
+    result = along((-0.4, 0.1), ["x", "y"], x=f"{growth}*x - y", y=f"{growth}*y + x")
     (hopf,), cycles = result.points, result.cycles
     assert (hopf.value, hopf.stable_side, hopf.criticality) == (0, "below", "subcritical")
     assert hopf.lyapunov_coefficient == pytest.approx(2, rel=1e-5)  # twice the cubic term

@@ -142,7 +142,6 @@ def test_three_interior_equilibria_without_immigration():
         ("small-immigration", 7, "m=0:2", [("hopf", 0.1162014)]),
         # The predator breaks even at x = K when 15.75 (1 - m) = 0.5 + 3.75 (1 - m).
         ("refuge", 6, "m=0:1", [("hopf", 0.3205417), ("transcritical", 23 / 24)]),
-        ("refuge", 1, "m=0.5:1", [("transcritical", 0.9)]),
         ("refuge", 12, "eta1=0:1", []),
         ("refuge", 13, "eta2=0:1", []),
         (

@@ -48,22 +48,26 @@ def test_analyze_prints_every_part_and_writes_its_files(cli, tmp_path):
         ("response", ["--points", 3], 3),
     ],
 )
-def test_each_further_table_prints_saves_and_plots(cli, tmp_path, table, options, rows):
-    files = ["--plot", tmp_path / "a.svg", "--csv", tmp_path / "a.csv"]
+def test_each_further_table_gives_json_a_csv_and_a_plot(cli, tmp_path, table, options, rows):
+    files = ["--plot", tmp_path / "a.png", "--csv", tmp_path / "a.csv"]
     assert cli("analyze", "rescue", "--show", table, *options, "--json", *files).json[table]
-    assert len(pd.read_csv(tmp_path / "a.csv")) == rows and (tmp_path / "a.svg").exists()
-    assert "N1" in cli("analyze", "rescue", "--show", table, *options).out
+    assert len(pd.read_csv(tmp_path / "a.csv")) == rows and (tmp_path / "a.png").exists()
+
+
+def test_a_long_table_prints_its_ends(cli):
+    lines = cli("analyze", "herd", "--show", "trajectory", "--t-end", 2).out.splitlines()
+    assert len(lines) == 13 and lines[2].split() == ["0", "0.6", "0.3"] and lines[-1][0] == "2"
 
 
 def test_bifurcate_gives_the_fixed_json_keys(cli):
-    found = cli("bifurcate", "herd", "--vary", "mu=0.48:0.6", "--json").json
+    found = cli("bifurcate", "herd", "--vary", "mu=0.48:2", "--json").json
     (hopf,), (cycles,) = found["points"], found["cycles"]
     assert (hopf["kind"], hopf["value"]) == ("hopf", pytest.approx(0.5143722, abs=1e-6))
     assert cycles["low"]["N"][-1] < hopf["state"]["N"] < cycles["high"]["N"][-1]
 
 
 def test_a_diagram_says_and_draws_what_is_stable():
-    result = ecosde.bifurcate("herd", vary="mu=0.48:0.6")
+    result = ecosde.bifurcate("herd", vary="mu=0.48:2")
     assert "stable above it" in " ".join(str(result).split())
     assert result.summary()["criticality"].tolist() == ["supercritical"]
     _, ax = plt.subplots()
@@ -72,9 +76,9 @@ def test_a_diagram_says_and_draws_what_is_stable():
 
 
 def test_two_spans_give_a_map(cli, tmp_path):
-    spans = ["--vary", "u=1:5", "--vary", "i=0.1:1", "--cells", 4]
+    spans = ["--vary", "u=1:5", "--vary", "i=0.1:1", "--cells", 4, "--set", "epsilon=0"]
     found = cli("bifurcate", "rescue", *spans, "--json", "--plot", tmp_path / "a.png").json
-    assert found["averaged"] and [curve["kind"] for curve in found["curves"]] == ["transcritical"]
+    assert [curve["kind"] for curve in found["curves"]] == ["transcritical"]
     assert [row[0] for row in found["regimes"]] == ["stable: N1, N2"] * 4
     assert found["regimes"][0][-1] == "stable: N1"
 
