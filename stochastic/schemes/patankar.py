@@ -1,12 +1,13 @@
 """A second-order drift step that keeps densities positive.
 
-With the drift written as a gain G minus a loss D, the loss is weighted by the new density:
+The drift is written as a gain G minus a loss L x, and losses go in the denominator (Patankar's
+trick). Half a step gives the midpoint m, whose rates then serve for the whole step:
 
-    x1 = x + h G(x) - h D(x) x1/x
-    x' = x + h/2 (G(x) + G(x1)) - h/2 (D(x) + D(x1)) x'/x1
+    m  = (x + h/2 G(x)) / (1 + h/2 L(x))
+    x' = (x + h G(m) w) / (1 + h L(m) w),    w = 1 + h L(m)/2
 
-Burchard, Deleersnijder and Meister, Applied Numerical Mathematics 47, 2003. A state that may be
-negative is all gain, which makes this Heun's method.
+With w = (exp(hL) - 1)/(hL), the second line would be exact for constant G and L. A state that may
+be negative is all gain, which makes this the midpoint rule.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from stochastic.kernel.functions import power
 from stochastic.kernel.lanes import Lanes, at_least, at_most, total, where
 from stochastic.schemes.base import Step
 
-_TINY = 2.0**-500  # far below any density that the kernel holds; it turns 0/0 into 0
+_TINY = 2.0**-400  # far below any density that the kernel holds; it turns 0/0 into 0
 
 
 @dataclass(frozen=True)
@@ -57,24 +58,21 @@ def _drifts(equations: Equations) -> list[_Drift]:
     return drifts
 
 
-def _tamed(gain: Lanes, order: float, x: Lanes, h: Lanes) -> tuple[Lanes, Lanes]:
-    """What each stage must take for a gain m/x^p, so as to follow its exact flow.
+def _pole_flow(gain: Lanes, order: float, x: Lanes, h: Lanes) -> tuple[Lanes, Lanes]:
+    """The mean and the last value of a gain m/x^p, along its own exact flow for a time h.
 
     Taken as it is, the gain would throw a density of 1e-12 far past its equilibrium.
     """
     u = gain * (h * (order + 1)) / (x + _TINY)
     if order == 1:
         growth = (u + 1.0).sqrt()
-        mean, at_end = gain * 2.0 / (growth + 1.0), gain / growth
-    else:
-        growth = power(u + 1.0, u.like(1 / (order + 1)))
-        mean = where(u < 1e-8, gain, (growth - 1.0) * x / h)
-        at_end = gain * growth / (u + 1.0)
-    return mean, mean * 2.0 - at_end
+        return gain * 2.0 / (growth + 1.0), gain / growth
+    growth = power(u + 1.0, u.like(1 / (order + 1)))
+    return where(u < 1e-8, gain, (growth - 1.0) * x / h), gain * growth / (u + 1.0)
 
 
 def _flows(drift: _Drift, value: Evaluator) -> tuple[list[Lanes], Lanes]:
-    """The gain from each part, and the whole loss as a negative number."""
+    """The gain from each part, and the whole loss, L x, as a negative number."""
     parts = [value(part) for part in drift.parts]
     return [at_least(p, 0.0) for p in parts], total([at_most(p, 0.0) for p in parts], parts[0])
 
@@ -82,43 +80,35 @@ def _flows(drift: _Drift, value: Evaluator) -> tuple[list[Lanes], Lanes]:
 def drift_step(step: Step, state: list[Lanes]) -> tuple[list[Lanes], list[Lanes]]:
     """From the middle of this step to the middle of the next: the state before, and after."""
     n = len(state)
-    handed = step.new_loop([*state, *_predict(step, state)])
-    state, predicted, gained, lost = (
-        handed[:n],
-        handed[n::3],
-        handed[n + 1 :: 3],
-        handed[n + 2 :: 3],
-    )
-    half = (step.dt + step.next_dt) * 0.25
-    value, result = step.at(step.t + step.dt + step.next_dt * 0.5, predicted), []
+    handed = step.new_loop([*state, *_midpoints(step, state)])
+    state, midpoints, origins = handed[:n], handed[n::2], handed[n + 1 :: 2]
+    h = (step.dt + step.next_dt) * 0.5
+    value, result = step.at(step.t + (step.dt + h) * 0.5, midpoints), []
     for i, drift in enumerate(_drifts(step.equations)):
         if step.equations.signed[i]:
-            result.append(gained[i] + value(drift.whole) * half)
-        else:
-            gains, loss = _flows(drift, value)
-            gain = gained[i] + total(gains, loss) * half
-            result.append(_weighted(gain, lost[i] + loss * half, predicted[i]))
+            result.append(state[i] + value(drift.whole) * h)
+            continue
+        gains, loss = _flows(drift, value)
+        # Top and bottom are multiplied by m^2, which leaves one division.
+        x, m, lost = origins[i] if drift.poles else state[i], midpoints[i] + _TINY, loss * -h
+        weight = lost * 0.5 + m
+        result.append((x * m + total(gains, m) * h * weight) * m / (m * m + lost * weight))
     return state, result
 
 
-def _predict(step: Step, state: Sequence[Lanes]) -> Iterator[Lanes]:
-    """For each state in turn: x1, x + h/2 G(x) and -h/2 D(x)."""
+def _midpoints(step: Step, state: Sequence[Lanes]) -> Iterator[Lanes]:
+    """For each state in turn: m, and x plus what the midpoint rule misses of its poles."""
     h = (step.dt + step.next_dt) * 0.5
     value, half = step.at(step.t + step.dt * 0.5, state), h * 0.5
     for x, drift, signed in zip(state, _drifts(step.equations), step.equations.signed, strict=True):
         if signed:
-            yield from (x + value(drift.whole) * h, x + value(drift.whole) * half, x.like(0.0))
+            yield from (x + value(drift.whole) * half, x)
             continue
         gains, loss = _flows(drift, value)
-        stages = [
-            _tamed(gain, drift.poles[part], x, h) if part in drift.poles else (gain, gain)
-            for part, gain in zip(drift.parts, gains, strict=True)
-        ]
-        first, second = (total(stage, x) for stage in zip(*stages, strict=True))
-        yield from (_weighted(x + first * h, loss * h, x), x + second * half, loss * half)
-
-
-def _weighted(gained: Lanes, lost: Lanes, reference: Lanes) -> Lanes:
-    """The x that solves x = gained + lost x/reference."""
-    reference = reference + _TINY
-    return gained * reference / (reference - lost)
+        origin, guarded = x, x + _TINY
+        for i, part in enumerate(drift.parts):
+            if order := drift.poles.get(part):
+                over_the_step = _pole_flow(gains[i], order, x, h)[0]
+                gains[i], at_midpoint = _pole_flow(gains[i], order, x, half)
+                origin = origin + at_least(over_the_step - at_midpoint, 0.0) * h
+        yield from ((x + total(gains, x) * half) * guarded / (guarded - loss * half), origin)
