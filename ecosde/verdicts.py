@@ -12,7 +12,7 @@ from deterministic.errors import EcosdeError, brief, count, number, unknown
 from deterministic.model import Model
 from deterministic.model_file import ModelLike, built_in_names, load
 from deterministic.start_check import check_start
-from ecosde.claim import REFUTED, VERDICTS, Claim, Finding, Trial
+from ecosde.claim import NOT_APPLICABLE, REFUTED, VERDICTS, Claim, Finding, Trial
 from ecosde.judging import Subject, Verdict, judge
 from ecosde.papers import PAPERS, claims_about
 from ecosde.progress import progress_bar
@@ -191,7 +191,8 @@ def _describe(each: Verdict, in_full: bool) -> str:
         prose.append(f"Other parameters, {each.search['samples']} sampled: {counts}.")
     if each.correction and (in_full or each.verdict == REFUTED):
         label = "Correction" if each.verdict == REFUTED else "Note"
-        checked = f" ({each.correction_verdict})" if each.correction_verdict else ""
+        untried = each.correction_verdict in (None, NOT_APPLICABLE)
+        checked = "" if untried else f" ({each.correction_verdict})"
         prose.append(f"{label}{checked}: {each.correction}")
     lines = [textwrap.fill(p, 100, initial_indent="  ", subsequent_indent="    ") for p in prose]
     lines += [f"  Repeat:  {each.repeat}"] * bool(each.repeat)

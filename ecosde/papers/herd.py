@@ -20,6 +20,8 @@ SPANS = {
     "beta": (0.4, 1.5),
     "mu": (0, 1),
 }
+# Where the predator can hardly feed itself, and where a Hopf point is in range.
+_LEAN = SPANS | {"k": (0.3, 3), "alpha": (0.2, 1.5), "beta": (0.3, 1)}
 _CYCLING = {"r": (0.7, 1.3), "k": (3.5, 6), "alpha": (1.2, 2), "delta": (0.5, 0.7)}
 LOCAL = "r + mu/(2*sqrt(N)) < 2*r*N/k + alpha*P/(1 + alpha*h*N)^2"  # (3.8)
 GLOBAL = "sqrt(k) + sqrt(N) < r/k*(k - N)^2"  # (6.2), with the zeta that removes its term
@@ -31,8 +33,8 @@ ZETA = (
 _HOPF = "4*r*N*sqrt(N)/k - 2*r*sqrt(N) + 2*delta*sqrt(N)"
 _MISSIGNED = "2*alpha*sqrt(N)*(P/(1 + h*alpha*N)^2 - beta*N/(1 + h*alpha*N))"
 
-_theorem = partial(Claim, presets=("fig3", "fig2", "fig1"), search=SPANS, samples=40)
-_hopf = partial(_theorem, presets=("fig3",), search=_CYCLING, samples=3, method=methods.HOPF)
+_theorem = partial(Claim, presets=("fig3", "fig2", "fig1"), search=SPANS, samples=30)
+_hopf = partial(_theorem, presets=("fig3",), search=_CYCLING, samples=2, method=methods.HOPF)
 _WITHIN_RANGE = "The threshold lies in the paper's range of mu, 0 to 1."
 
 CLAIMS = [
@@ -43,7 +45,7 @@ CLAIMS = [
         place="Theorem 2.1",
         hypothesis=methods.ANY,
         method=methods.POSITIVE,
-        samples=8,
+        samples=6,
         correction="The proof's uniqueness needs N(0) > 0, since sqrt(N) is not Lipschitz at zero.",
     ),
     _theorem(
@@ -53,7 +55,7 @@ CLAIMS = [
         place="Theorem 2.2",
         hypothesis="0 < rho < delta, and gamma is the peak of mu sqrt(N) + (r + rho) N - r N^2/k.",
         method=methods.BOUNDED,
-        samples=8,
+        samples=6,
         headline=True,
     ),
     _theorem(
@@ -100,6 +102,8 @@ CLAIMS = [
         place="Theorem 3.3",
         hypothesis="(3.5) and (3.6): the prey limits itself, and a rare predator declines.",
         method=methods.LOCAL,
+        search=_LEAN,
+        samples=8,
     ),
     _theorem(
         "local-stability",

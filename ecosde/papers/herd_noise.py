@@ -44,7 +44,7 @@ _theorem = partial(
     Claim,
     presets=("fig5", "fig4", "fig6", "fig7"),
     search=SPANS | {"xi1": (0.2, 1.5), "xi2": (0.2, 1.5)},
-    samples=3,
+    samples=2,
     hypothesis=methods.ANY,
 )
 _figure = partial(
@@ -116,12 +116,15 @@ CLAIMS = [
         "Figure 5 shows a quasi-steady state.",
         noisy(noise.fluctuates_as(cycle=False)),
         presets=("fig5",),
+        correction="Both species persist about the equilibrium, but by its spectrum Figure 5 is a "
+        "quasi-cycle.",
     ),
     _figure(
         "fig6-cycle",
         "Figure 6 shows a quasi-limit cycle.",
         noisy(noise.fluctuates_as(cycle=True)),
         presets=("fig6",),
+        correction="Both species persist in Figure 6, with outbreaks that have no typical period.",
     ),
     _figure(
         "fig7-cycle",

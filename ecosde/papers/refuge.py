@@ -25,10 +25,9 @@ _SPANS = {
 
 _PREY, _PREDATOR = "(1 + gamma*(1 - m)*x)", "(1 + d*y)"
 _SQUARE = f"({_PREY}*{_PREDATOR})^2"
-_DIAGONAL = [
-    f"r < 2*r*x/K + zeta*(1 - m)*y*{_PREDATOR}/{_SQUARE}",  # (22)
-    f"v*zeta*(1 - m)*x*{_PREY}/{_SQUARE} < delta",  # (23)
-]
+_LOSS = f"2*r*x/K + zeta*(1 - m)*y*{_PREDATOR}/{_SQUARE}"
+_GAIN = f"v*zeta*(1 - m)*x*{_PREY}/{_SQUARE}"
+_DIAGONAL = [f"r < {_LOSS}", f"{_GAIN} < delta"]  # (22) and (23)
 _TWENTY_SIX = (
     f"r/(K*y) + v*zeta*(1 - m)*d*{_PREY}/{_SQUARE} + eta1/(y*x^2) + eta2/(x*y^2) "
     f"< zeta*(1 - m)^2*gamma*{_PREDATOR}/{_SQUARE}"
@@ -36,7 +35,7 @@ _TWENTY_SIX = (
 _BEST_C = "min(delta, sqrt(r^2 + 4*r*(eta1 + eta2/v)/K))"
 _BOUND = f"(K*({_BEST_C} + r)^2/(4*r) + eta1 + eta2/v)/{_BEST_C}"
 _NO_IMMIGRATION, _IMMIGRATION = ["eta1 = 0", "eta2 = 0"], ["eta1 > 0", "eta2 > 0"]
-_TRACE = f"r + v*zeta*(1 - m)*x*{_PREY}/{_SQUARE} < delta + 2*r*x/K + zeta*(1 - m)*y*{_PREDATOR}/{_SQUARE}"
+_TRACE = f"r + {_GAIN} < delta + {_LOSS}"
 
 _FIGURES = ("fig1", "fig2", "fig3", "fig5", "fig7", "fig8", "fig9", "fig10", "fig11", "fig12")
 _theorem = partial(Claim, presets=_FIGURES, search=_SPANS, samples=30)
@@ -69,7 +68,7 @@ CLAIMS = [
         place="Remark 3.2.2",
         hypothesis="m > 0 and eta1 = eta2 = 0.",
         method=methods.FATE,
-        presets=("fig2", "fig3"),
+        presets=("fig2", "fig3", "fig4"),
         correction="Extinction is possible, not certain: the predator dies out once the refuge is "
         "so "
         "large that (1 - m) K (v zeta - delta gamma) <= delta. Figures 2 and 3 show coexistence.",

@@ -89,10 +89,7 @@ def stability(
         else:
             shown = next((side for side in sides if not side), sides[0])
             status = "meets the conditions" if shown else f"fails a condition ({shown} is false)"
-            evidence = _evidence(each) | {
-                "condition": shown.text,
-                "left_less_right": shown.left - shown.right,
-            }
+            evidence = _evidence(each) | {"left_less_right": shown.left - shown.right}
             reason = f"The equilibrium {point(each.state)} {status} and is {_described(each)}."
             findings.append(Finding(holds(each.stable == expected), reason, evidence))
     return weightiest(findings or [ABSENT])

@@ -49,7 +49,7 @@ def stable_side(model: Model, name: str, top: str, side: str) -> Finding:
             holds(each.stable_side == side),
             f"The equilibrium is stable {each.stable_side or 'on neither side of'} the Hopf point "
             f"{name} = {each.value:.7g}.",
-            _evidence(each) | {"stable_side": each.stable_side},
+            _evidence(each),
             command=_command(span),
         )
         for each in _hopf_points(model, span)

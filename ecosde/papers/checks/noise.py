@@ -28,7 +28,11 @@ _APPRECIABLE = 0.1  # a smaller relative fall in the CV does not count as dampin
 def all_persist(model: Model) -> Finding:
     """By the sign of each species' invasion rate, from quadrature."""
     found = {model.states[i]: fate for i, fate in fates(Diffusion.of(model)).items()}
-    evidence = {f"invasion_rate_{state}": fate.rate for state, fate in found.items()}
+    evidence = {
+        f"invasion_rate_{state}": fate.rate
+        for state, fate in found.items()
+        if math.isfinite(fate.rate)
+    }
     for state, fate in found.items():
         if fate.lost:
             reason = f"{state} dies out: when rare, it grows at rate {fate.rate:.3g}."

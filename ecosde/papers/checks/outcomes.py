@@ -89,7 +89,10 @@ def trend(
     if not all(row.any() for row in table.values()):
         return Finding(NOT_APPLICABLE, f"The {_label(measure)} is zero at every {name} tried.")
     moves = all(
-        (directions[state] * np.diff(row) > _NO_CHANGE * np.abs(row).max()).all()
+        # A species that is absent at two steps running says nothing either way.
+        (directions[state] * np.diff(row) > _NO_CHANGE * np.abs(row).max())[
+            (row[1:] != 0) | (row[:-1] != 0)
+        ].all()
         for state, row in table.items()
     )
     return Finding(

@@ -18,6 +18,7 @@ from ecosde.papers.checks.formulas import scattered, value
 
 _HORIZON = 100.0
 _SLACK = 1e-6
+_ESCAPE = 1e12  # an unsettled sum that grows by this factor has no bound
 
 
 @exact
@@ -65,12 +66,13 @@ def bounded(model: Model, weights: Mapping[str, str], stated: str | None = None)
             diverges = found._path is not None and found._path.ending in ("blow-up", "unbounded")
             reason = f"From a distant start, {found.note}."
             return Finding(REFUTED if diverges else INCONCLUSIVE, reason, evidence, model=start)
-        if found.kind == "other":
-            return Finding(
-                INCONCLUSIVE, "The solution from a distant start does not settle.", evidence
-            )
-        peaks.append(float((np.array(numbers) @ found._path.x).max()))
+        sums = np.array(numbers) @ found._path.x
+        peaks.append(float(sums.max()))
         evidence["peak"] = max(peaks)
+        if found.kind == "other" and (bound is None or peaks[-1] > min(bound, limit)):
+            escapes = bound is None and sums[-1] > _ESCAPE * max(start.start.values())
+            reason = f"From a distant start the sum does not settle, and reaches {peaks[-1]:.3g}."
+            return Finding(REFUTED if escapes else INCONCLUSIVE, reason, evidence, model=start)
         if peaks[-1] > limit * (1 + _SLACK):
             reason = f"The sum keeps reaching {peaks[-1]:.4g}, above the bound of {limit:.4g}."
             return Finding(REFUTED, reason, evidence)
@@ -89,6 +91,8 @@ def bounded(model: Model, weights: Mapping[str, str], stated: str | None = None)
         f"The weighted sum ends below {bound:.4g} (best rho {rho:.3g}), and from a distant start "
         f"it ends up peaking at {peaks[0]:.4g}, {evidence['tightness']:.0%} of that."
     )
+    if stated is not None:
+        reason = f"{reason.removesuffix('.')}; the stated bound is {limit:.4g}."
     return Finding(SUPPORTED, reason, evidence)
 
 
