@@ -40,12 +40,14 @@ class KolmogorovStationary(Result):
         index = pd.Index(self._law.values(position), name=state)
         return pd.Series(self._law.density(position), index, name="density")
 
-    def joint_density(self) -> pd.DataFrame:
+    def joint_density(self, *states: str) -> pd.DataFrame:
         """The joint density, with the first state down the rows and the second across."""
-        if self._law is None or len(self._kept) < 2:
+        pair = [resolve("state", state, self.model.states) for state in states] or self._kept
+        if self._law is None or len(self._kept) < 2 or sorted(pair) != sorted(self._kept):
             raise EcosdeError("a joint density needs two states that have a stationary law")
         rows, columns = (self.density(state).index for state in self._kept)
-        return pd.DataFrame(self._law.density(0, 1), rows, columns)
+        joint = pd.DataFrame(self._law.density(0, 1), rows, columns)
+        return joint if pair == self._kept else joint.T
 
     def summary(self) -> pd.DataFrame:
         columns = [*_COLUMNS, *(f"{name}_error" for name in STATISTICS)]
@@ -53,11 +55,14 @@ class KolmogorovStationary(Result):
         table = pd.DataFrame(rows, pd.Index(self.model.states, name="state"), columns, dtype=float)
         return table.assign(reason=[self._reasons().get(state, "") for state in table.index])
 
-    def plot(self, ax: Any = None) -> Any:
-        """One panel for each state, and one for the joint density if there is one."""
+    def plot(self, ax: Any = None, *, kind: str | None = None, states: Any = None) -> Any:
+        """Each state's density and then the joint one, or the one `kind`: density or joint.
+
+        `states` is a name or a list of names. Given a single `ax`, the default kind is density.
+        """
         from ecosde.plots.kolmogorov import plot_stationary
 
-        return plot_stationary(self, ax)
+        return plot_stationary(self, ax, kind, states)
 
     def _statistics(self, state: str) -> dict[str, float] | None:
         if self._law is None or state in self._lost:

@@ -6,13 +6,16 @@ those of an ensemble. `line` goes to Matplotlib.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import zoom
 
+from deterministic.errors import EcosdeError, choice
 from deterministic.numeric import Array
+from ecosde.plots.stationary import chosen_states, explain
 from ecosde.plots.style import colour, literal, panels, styled
 from stochastic.kolmogorov.grid import cell_widths
 
@@ -38,13 +41,19 @@ def draw_density(
 
 
 def draw_joint_density(
-    result: KolmogorovStationary, ax: Axes, *, log: tuple[bool, bool] = (False, False), **line: Any
+    result: KolmogorovStationary,
+    ax: Axes,
+    *,
+    states: Sequence[str] = (),
+    log: tuple[bool, bool] = (False, False),
+    **line: Any,
 ) -> Axes:
     """Contours around the smallest regions that hold 50%, 90% and 99% of the joint law."""
+    states = states or result.model.states
     (x, per_x, rows), (y, per_y, columns) = (
-        _nodes(result, state, flag) for state, flag in zip(result.model.states, log, strict=True)
+        _nodes(result, state, flag) for state, flag in zip(states, log, strict=True)
     )
-    joint = result.joint_density().to_numpy()
+    joint = result.joint_density(*states).to_numpy()
     mass, height = joint * np.outer(_widths(x), _widths(y)), joint * np.outer(per_x, per_y)
     order = np.argsort(-height, axis=None)
     held = np.cumsum(mass.ravel()[order]) / mass.sum()
@@ -67,29 +76,42 @@ def draw_survival(result: KolmogorovExtinction, species: str, ax: Axes, **line: 
 
 
 @styled()
-def plot_stationary(result: KolmogorovStationary, ax: Any) -> list[Axes]:
-    states, table = result.model.states, result.summary()
-    has_law = table[["mean", "q95"]].notna().any(axis=1)
+def plot_stationary(result: KolmogorovStationary, ax: Any, kind: str | None, states: Any) -> Any:
+    names, table = chosen_states(result.model, states), result.summary()
+    kept = [name for name in names if name in result._kept]
     positive = ~(table["q05"] <= 0)  # a quantile too small for the grid is missing
-    log = positive & ~(table["q95"] < _LOG_SPREAD * table["q05"])
-    axes = panels(ax, len(states) + int(has_law.sum() == 2))
-    for state, panel in zip(states, axes, strict=False):
-        if not has_law[state]:
-            text = f"No stationary law:\n{literal(table['reason'][state])}"
-            panel.text(0.5, 0.5, text, ha="center", va="center", transform=panel.transAxes)
-            panel.set_axis_off()
+    wide = positive & ~(table["q95"] < _LOG_SPREAD * table["q05"])
+    if kind is not None or isinstance(ax, Axes):
+        kind = choice("kind of plot", kind or "density", ("density", "joint"))
+        if kind == "joint" and len(kept) < 2:
+            raise EcosdeError("a joint density needs two states that have a stationary law")
+        pictures = [(kind, kept or names)]
+    else:
+        pictures = [("density", [name]) for name in names] + [("joint", kept)] * (len(kept) > 1)
+    axes = panels(ax, len(pictures))
+    for panel, (picture, own) in zip(axes, pictures, strict=True):
+        if own[0] not in kept:
+            explain(panel, [f"No stationary law: {table['reason'][name]}" for name in own])
             continue
-        panel.set_xscale("log" if log[state] else "linear")
-        draw_density(result, state, panel, log=log[state])
-        unit = " per decade" if log[state] else ""
-        panel.set(xlabel=literal(state), ylabel=f"stationary density{unit}", ylim=(0, None))
-    if has_law.sum() == 2:
-        log = positive & log.any()
-        scales = ["log" if flag else "linear" for flag in log]
-        axes[2].set(xscale=scales[0], yscale=scales[1], title="Share of the joint law inside")
-        axes[2].set(xlabel=literal(states[0]), ylabel=literal(states[1]))
-        draw_joint_density(result, axes[2], log=tuple(log))
-    return axes
+        logs = positive[own] & wide[own].any()
+        if picture == "joint":
+            scales = ["log" if flag else "linear" for flag in logs]
+            panel.set(xscale=scales[0], yscale=scales[1], title="Share of the joint law inside")
+            panel.set(xlabel=literal(own[0]), ylabel=literal(own[1]))
+            draw_joint_density(result, panel, states=own, log=tuple(logs))
+        else:
+            _marginals(result, own, panel, bool(logs.all()))
+    return axes[0] if kind else axes
+
+
+def _marginals(result: KolmogorovStationary, names: list[str], ax: Axes, log: bool) -> None:
+    ax.set_xscale("log" if log else "linear")
+    for name in names:
+        draw_density(result, name, ax, log=log, label=literal(name))
+    ax.set(xlabel=", ".join(map(literal, names)), ylim=(0, None))
+    ax.set_ylabel("stationary density" + " per decade" * log)
+    if len(names) > 1:
+        ax.legend()
 
 
 @styled()

@@ -11,7 +11,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from deterministic.errors import EcosdeError, choice
-from deterministic.model import resolve
+from deterministic.model import Model, resolve
 from ecosde.plots.style import colour, literal, panels, styled
 
 if TYPE_CHECKING:
@@ -21,10 +21,21 @@ _REGIONS = (0.99, 0.9, 0.5)
 _ERROR_BAND = "shaded: 95% interval of the estimate"
 
 
+def chosen_states(model: Model, states: Any) -> list[str]:
+    asked = [states] if isinstance(states, str) else states or model.states
+    return list(dict.fromkeys(resolve("state", name, model.states) for name in asked))
+
+
+def explain(ax: Axes, reasons: list[str]) -> None:
+    """Say why there is nothing to draw, in the picture's place."""
+    text = "\n".join(textwrap.fill(literal(reason), 45) for reason in reasons)
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    ax.set_axis_off()
+
+
 @styled()
 def plot_law(law: Law, ax: Any, kind: str | None, states: Any) -> Any:
-    asked = [states] if isinstance(states, str) else states or law.model.states
-    names = [resolve("state", name, law.model.states) for name in asked]
+    names = chosen_states(law.model, states)
     varying = [name for name in names if name in law._varying]
     moved = [name for name in names if name in law._rhythms]
     settled = [name for name in names if name in law._samples]
@@ -47,21 +58,18 @@ def plot_law(law: Law, ax: Any, kind: str | None, states: Any) -> Any:
         if own and (picture != "density" or own[0] in varying):
             _DRAW[picture](panel, law, own)
         else:
-            _explain(panel, law, own or names)
+            explain(panel, _reasons(law, own or names))
     if ax is None:
         axes[0].figure.suptitle(literal(law.model.name))
     return axes[0] if kind else axes
 
 
-def _explain(ax: Axes, law: Law, names: list[str]) -> None:
-    reasons = [
+def _reasons(law: Law, names: list[str]) -> list[str]:
+    return [
         law._reasons().get(name)
         or f"No noise moves {name}: its mean is {law._laws[name]['mean']:.6g}"
         for name in names
     ]
-    text = "\n".join(textwrap.fill(literal(reason), 45) for reason in reasons)
-    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
-    ax.set_axis_off()
 
 
 def _line(ax: Axes, law: Law, name: str, x: Any, y: Any, *band: Any, note: str = "") -> None:

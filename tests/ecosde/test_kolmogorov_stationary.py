@@ -209,3 +209,18 @@ def test_a_density_drawn_into_given_axes_has_unit_area(fig5, log):
 def test_plots(fig5):
     assert [ax.get_xlabel() for ax in fig5.plot()] == ["N", "P", "N"]
     assert len(draw_joint_density(fig5, plt.subplots()[1]).collections[0].levels) == 3
+
+
+def test_plots_take_the_options_of_the_ensemble_method(fig5):
+    assert [line.get_label() for line in fig5.plot(plt.subplots()[1]).lines] == ["N", "P"]
+    assert [ax.get_xlabel() for ax in fig5.plot(states="P")] == ["P"]
+    joint = fig5.plot(kind="joint", states=["P", "N"])
+    assert (joint.get_xlabel(), joint.get_ylabel()) == ("P", "N")
+    assert fig5.joint_density("P", "N").equals(fig5.joint_density().T)
+    for options, cause in [
+        ({"kind": "spectrum"}, "kind of plot"),
+        ({"states": "Q"}, "state"),
+        ({"kind": "joint", "states": ["P", "P"]}, "two states"),
+    ]:
+        with pytest.raises(ecosde.EcosdeError, match=cause):
+            fig5.plot(**options)
