@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deterministic.numeric import Array
-from stochastic.kolmogorov.diffusion import RARE, Diffusion, UnsuitableError, Zero
+from stochastic.kolmogorov.diffusion import LESS_RARE, RARE, Diffusion, UnsuitableError, Zero
 from stochastic.kolmogorov.quadrature import Rule, stationary_rule
 
 
@@ -27,6 +27,7 @@ class Rate:
     error: float = 0.0  # that of the quadrature, or a standard error
     reach: float = 1.0  # how many such errors its interval goes to either side
     cautions: tuple[str, ...] = ()
+    vanishes: bool = False  # it tends to zero with the density, so only its sign has a meaning
 
     @property
     def margin(self) -> float:
@@ -45,11 +46,15 @@ class Fate:
 
 
 def growth_when_rare(
-    diffusion: Diffusion, species: int, residents: list[Array], t: ArrayLike = 0.0
+    diffusion: Diffusion,
+    species: int,
+    residents: list[Array],
+    t: ArrayLike = 0.0,
+    density: float = RARE,
 ) -> Array:
     """The drift of the logarithm of `species` near zero, at these values of the other states."""
     values: list[ArrayLike] = list(residents)
-    values.insert(diffusion.free.index(species), np.array([RARE]))
+    values.insert(diffusion.free.index(species), np.array([density]))
     return diffusion.coefficients(species, values, log=True, t=t)[0]
 
 
@@ -103,15 +108,22 @@ def _fate(diffusion: Diffusion, state: int) -> Fate:
     if nothing_starts or diffusion.absent(state):
         return Fate("absent", f"{name} starts at zero and stays there")
     try:
-        rate = rate_by_quadrature(diffusion, state).value
+        found = rate_by_quadrature(diffusion, state)
     except UnsuitableError as error:
         return Fate("unknown", f"the invasion rate of {name} is not known: {error}")
+    rate = found.value
+    if rate == 0 and not diffusion.only(state).noisy:
+        return Fate("unknown", f"the invasion rate of {name} is zero, which does not decide", 0.0)
     if rate == math.inf:
         return Fate("persists", f"{name} persists: immigration lifts it from zero", rate)
     if rate == -math.inf:
         return Fate("absorbed", f"{name} can reach zero in a finite time, and stays there", rate)
     outcome: Literal["persists", "dies out"] = "persists" if rate > 0 else "dies out"
-    return Fate(outcome, f"{name} {outcome}: its invasion rate is {rate:.6g}", rate)
+    said = f"{name} {outcome}: its invasion rate is"
+    if found.vanishes:
+        trend = "grows" if rate > 0 else "declines"
+        return Fate(outcome, f"{said} zero, but it {trend} at any small density", 0.0)
+    return Fate(outcome, f"{said} {rate:.6g}", rate)
 
 
 def _lasts_alone(single: Diffusion) -> bool:
@@ -128,12 +140,15 @@ def _lasts_alone(single: Diffusion) -> bool:
 
 
 def _average(diffusion: Diffusion, species: int, rule: Rule | None) -> Rate:
-    growth = growth_when_rare(diffusion, species, [rule.values] if rule else [])
+    residents = [rule.values] if rule else []
+    growth = growth_when_rare(diffusion, species, residents)
+    less_rare = growth_when_rare(diffusion, species, residents, density=LESS_RARE)
     rule = rule or Rule.point(0.0)
     with np.errstate(all="ignore"):
         value, rough = float(rule.weights @ growth), float(rule.rough @ growth)
         size = float(rule.weights @ abs(growth))
+        vanishes = bool(rule.weights @ abs(less_rare) > 2 * size > 0)
     if not abs(value - rough) <= 1e-3 * size:
         name = diffusion.name(species)
         raise UnsuitableError(f"the mean growth of {name} is undefined, or does not converge")
-    return Rate(value, abs(value - rough))
+    return Rate(value, abs(value - rough), vanishes=vanishes)

@@ -21,7 +21,7 @@ from stochastic.ito import ito_drift
 # Limits at zero are read off at RARE. No grid goes below FLOOR, so their product is still a float.
 RARE = 1e-150
 FLOOR = 1e-100
-_LESS_RARE = 1e-120
+LESS_RARE = 1e-120
 _NOTHING = 1e-30
 
 
@@ -104,7 +104,7 @@ class Diffusion:
         if self.model._equations.signed[state]:
             return Zero.SIGNED
         growth, per_head = self._probe(state, RARE, log=True)
-        growth_above, per_head_above = self._probe(state, _LESS_RARE, log=True)
+        growth_above, per_head_above = self._probe(state, LESS_RARE, log=True)
         if _diverges(per_head, per_head_above).any():
             drift, noise = self._probe(state, RARE, log=False)
             if (drift > _NOTHING).any() or (abs(noise) > _NOTHING).any():

@@ -85,3 +85,18 @@ def test_at_no_immigration_the_herd_prey_dies_when_its_noise_outweighs_its_growt
 def test_life_stages_are_not_judged_one_at_a_time():
     stages = pair("3*I - R", "0.1*R", "R - I - I^2")
     assert {fate.outcome for fate in fates(Diffusion.of(stages)).values()} == {"unknown"}
+
+
+@pytest.mark.parametrize(
+    ("drift", "outcome"),
+    [("X^2", "persists"), ("X^1.1", "persists"), ("-X^2", "dies out"), ("0", "unknown")],
+)
+def test_growth_per_head_that_vanishes_with_the_density_is_a_rate_of_zero(drift, outcome):
+    (fate,) = fates(Diffusion.of(ecosde.Model(start={"X": 1}, drift={"X": drift}))).values()
+    assert (fate.outcome, fate.rate) == (outcome, 0)
+    assert "is zero" in fate.reason
+
+
+def test_a_rate_that_is_only_small_is_kept():
+    slow = ecosde.Model(start={"X": 1}, drift={"X": "1e-40*X - X^2"})
+    assert fates(Diffusion.of(slow))[0].rate == pytest.approx(1e-40, abs=0)
