@@ -103,11 +103,12 @@ class Sheet:
         for letter, ax in zip("abcdefghijklmnopqrstuvwxyz", self.axes[:26], strict=False):
             place = {"xytext": (-30, 7), "textcoords": "offset points", "weight": "bold"}
             ax.annotate(letter * (len(self.axes) > 1), (0, 1), xycoords="axes fraction", **place)
+        figure.get_layout_engine().execute(figure)
+        figure.set_layout_engine(None)  # or each format would be laid out, and drawn twice
         for kind, metadata in _FORMATS.items():
             with io.BytesIO() as buffer:
                 figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
                 saved[kind] = buffer.getvalue()
-            figure.set_layout_engine("none")  # laying out costs more than drawing
         return saved
 
 
@@ -119,7 +120,7 @@ def sheet(count: int, *, columns: int = 2, height: float = 2.75) -> Iterator[She
         warnings.filterwarnings("ignore", "Glyph .* missing")
         size = (_WIDTH_INCHES, height * rows)
         figure = matplotlib.figure.Figure(size, layout="constrained")
-        grid = figure.add_gridspec(rows, columns)
+        grid = figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.03)
         # A count that does not fill the grid gives the first panel the spare room.
         spare = rows * columns - count
         cells = [grid[0, : spare + 1], *(grid[k] for k in range(spare + 1, rows * columns))]

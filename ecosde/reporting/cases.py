@@ -61,8 +61,8 @@ def without_noise(evidence: Evidence) -> Blocks:
     fate = attractor_text(analysis.attractor)
     control = outline.control
     own = control.value(outline.model) if control else None
-    at = f" and at {control.text(own)}" if control and own is not None and outline.paper else ""
-    yield Finding(f"Without noise{at}, the solution {fate}.")
+    at = f", at {control.text(own)}" if control and own is not None and outline.paper else ""
+    finding = f"Without noise{at}, the solution {fate}."
     of = " of the time-averaged system" * analysis.averaged
     table = analysis.summary()
     rows = [{str(key): cell(value, 5) for key, value in row.items()} for _, row in table.iterrows()]
@@ -70,7 +70,12 @@ def without_noise(evidence: Evidence) -> Blocks:
     if rows:
         yield Table("equilibria", f"Equilibria{of} at the values given above.", table, rows)
     if control is not None:
-        yield from unless_refused("No bifurcation diagram", _along_control(evidence))
+        for block in unless_refused("No bifurcation diagram", _along_control(evidence)):
+            if isinstance(block, Finding):
+                finding += f" {block.text}"
+            else:
+                yield block
+    yield Finding(finding)
 
 
 def _along_control(evidence: Evidence) -> Blocks:
@@ -160,10 +165,10 @@ def _one_path(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
         key_above(plane)
         files = page.files()
     risks = run.summary()["extinction"]
-    shares = listed(f"{state} in {round(risks[state] * run.paths):,}" for state in model.states)
+    counts = listed(f"{round(risks[state] * run.paths):,} for {state}" for state in model.states)
     return files, (
-        f"The first path of the ensemble: (a) time series; (b) phase plane. Of all "
-        f"{run.paths:,} paths, {evidence.settings.event} happens to {shares}."
+        f"One path with noise: (a) time series; (b) phase plane. Of {run.paths:,} such paths, the "
+        f"number {evidence.settings.event} is {counts}."
     )
 
 
@@ -180,7 +185,7 @@ def _points_text(diagram: Any, name: str) -> str:
     texts = []
     for point in diagram.points:
         kind = f"{point.criticality} Hopf" if point.kind == "hopf" else point.kind
-        side = f" (the equilibrium is stable {point.stable_side} it)" * bool(point.stable_side)
+        side = f", {point.stable_side} which the equilibrium is stable" * bool(point.stable_side)
         texts.append(f"a {kind} point at {name} = {rounded(point.value, 4)}{side}")
     system = "The time-averaged system" if diagram.averaged else "The system"
-    return f"{system} has {listed(texts) or 'no bifurcation point in this span'}."
+    return f"{system} has {'; and '.join(texts) or 'no bifurcation point in this span'}."

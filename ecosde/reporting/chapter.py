@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,6 +12,8 @@ from ecosde.reporting import cases, noise_map, spread, survival, verdicts
 from ecosde.reporting.blocks import Block, Blocks, Done, Finding, unless_refused
 from ecosde.reporting.evidence import Evidence
 from ecosde.reporting.outline import Outline
+
+_PARTICULARS = re.compile(r"^at (\S+ = [^,]+, )+|\d[\d,.]*")
 
 
 @dataclass
@@ -41,7 +44,8 @@ class Chapter:
 
     def write(self, advance: Callable[[float], None], done: float) -> None:
         """`advance` is told the cost of the work so far, counting on from `done`."""
-        for section in self.sections:
+        # The figures come last, so that a caution on an ensemble stands beside its statistics.
+        for section in sorted(self.sections, key=lambda section: section.key == "figures"):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", EcosdeWarning)
                 for block in unless_refused("Left out", section.write(self.evidence)):
@@ -49,13 +53,24 @@ class Chapter:
                         advance(done + block.share * section.cost)
                     else:
                         section.blocks.append(block)
-            for each in caught:
-                if not issubclass(each.category, EcosdeWarning):
-                    warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-                elif str(each.message) not in section.cautions:
-                    section.cautions.append(str(each.message))
+            section.cautions = _cautions(caught)
             done += section.cost
             advance(done)
+
+
+def _cautions(caught: list[warnings.WarningMessage]) -> list[str]:
+    """One of each kind, however many cases have it. Other warnings go on to the caller."""
+    kinds: dict[str, list[str]] = {}
+    for each in caught:
+        if issubclass(each.category, EcosdeWarning):
+            text = str(each.message)
+            kinds.setdefault(_PARTICULARS.sub("", text), []).append(text)
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    return [
+        first + f" (and likewise in {len(others)} more of the cases)" * bool(others)
+        for first, *others in map(dict.fromkeys, kinds.values())
+    ]
 
 
 def _sections(outline: Outline) -> list[Section]:

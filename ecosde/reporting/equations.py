@@ -32,7 +32,7 @@ def equation_lines(model: Model) -> list[list[Markup]]:
                 factor = Markup().join(terms)
                 bare = len(terms) == 1 and not dict(table)[state].lstrip().startswith(("-", "−"))
                 factor = factor if bare else _bracketed(factor)
-                drift.append(_PLUS + factor + joint + _differential(process))
+                drift.append(_PLUS + factor + joint + _increment(process))
         lines.append([_differential(state) + _EQUALS, *drift])
     return lines + [[_name(name) + _EQUALS, *_sum(text)] for name, text in model._terms]
 
@@ -106,6 +106,13 @@ def _name(name: str) -> Markup:
 
 def _differential(name: str) -> Markup:
     return Markup("<mi mathvariant='normal'>d</mi>") + _name(name)
+
+
+def _increment(process: str) -> Markup:
+    """dW₁ for a process called W1, and dW with a subscript for one called birth."""
+    if len(stem_and_index(process)[0]) == 1:
+        return _differential(process)
+    return _tag("msub", _tag("mrow", _differential("W")), _tag("mtext", process))
 
 
 def _bracketed(inside: Markup) -> Markup:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from deterministic.errors import EcosdeError
 from deterministic.model import Model
 from deterministic.spans import Span
 from ecosde.reporting.outline import Dial, Outline, paper_dial, with_noise_factor
-from ecosde.reporting.words import rounded
+from ecosde.reporting.words import rounded, values_text
 from ensembles.long_run import FEWEST_PATHS
 
 METHODS = ("ensemble", "kolmogorov")
 _MAP_SHAPE = (11, 17)
+_COARSE_NODES = 72
 _FACTORS = (2, 4, 8, 16, 32)
 _HIGH_RISK = 0.9
 
@@ -58,7 +59,10 @@ class Series:
 
 class Evidence:
     def __init__(self, outline: Outline, settings: Settings) -> None:
+        if settings.dt is None and outline.paper is not None and outline.as_published:
+            settings = replace(settings, dt=min(outline.paper.dt, settings.t_end / 100))
         self.outline, self.settings = outline, settings
+        self._too_coarse: set[Model] = set()
         self._known: dict[tuple[object, ...], Any] = {}
 
     def analysis(self, model: Model) -> Any:
@@ -69,7 +73,7 @@ class Evidence:
         return self._once(ecosde.simulate, model, check_dt=checked, **self.settings.timed(1))
 
     def law(self, model: Model, method: str) -> Any:
-        options = self.settings.sampling(1 / 2) if method == "ensemble" else {}
+        options = self.settings.sampling(1 / 4) if method == "ensemble" else {}
         return self._once(ecosde.stationary, model, method=method, **options)
 
     def risk(self, model: Model) -> Any:
@@ -78,9 +82,23 @@ class Evidence:
     def solved_risk(self, model: Model) -> Any:
         """Of the watched species alone, since each species takes a solve of its own."""
         options = {"t_end": self.settings.t_end, "below": self.settings.below}
-        return self._once(
-            ecosde.extinction, model, method="kolmogorov", species=self.watched, **options
+        solve = functools.partial(
+            self._once,
+            ecosde.extinction,
+            model,
+            method="kolmogorov",
+            species=self.watched,
+            **options,
         )
+        # Left to itself, a plane's grid grows for ten times as long after a negligible risk.
+        with contextlib.suppress(EcosdeError), warnings.catch_warnings(record=True) as cautions:
+            warnings.simplefilter("always")
+            if len(model.states) == 2 and model not in self._too_coarse:
+                coarse = solve(grid=_COARSE_NODES)
+                if not cautions:
+                    return coarse
+        self._too_coarse.add(model)
+        return solve()
 
     def risk_by_both(self, model: Model) -> tuple[Any, Any]:
         """The second is None where the Kolmogorov method refuses."""
@@ -89,7 +107,9 @@ class Evidence:
         return self.risk(model), None
 
     def threshold(self, model: Model) -> Any:
-        options = self.settings.sampling(1 / 16) | {"vary": self.noise.vary}
+        # A factor's map ends where dips become certain, and true extinction needs more noise.
+        span, reach = self.noise.span, 1 if self.tunable is self.outline.model else 2
+        options = self.settings.sampling(1 / 16) | {"vary": f"{span.label}=0:{reach * span.high}"}
         return self._once(ecosde.threshold, model, species=self.watched, **options)
 
     def sweep(self) -> Any:
@@ -127,7 +147,9 @@ class Evidence:
         if control:
             level = self._telling_noise()
             at_level = noise.span.applied(model, level)
-            found.insert(0, Series(control, noise.text(level), _turned(control, at_level)))
+            found.insert(
+                0, Series(control, f"noise {noise.text(level)}", _turned(control, at_level))
+            )
         return found
 
     def dials_text(self, model: Model) -> str:
@@ -155,7 +177,7 @@ class Evidence:
         tunable, name = with_noise_factor(model)
         top = next((f for f in _FACTORS if self._ruinous(tunable.with_params({name: f}))), 4)
         levels = tuple(sorted({1, top / 4, top / 2, top}))
-        return tunable, Dial(Span((name,), 0, top), "factor on all", levels)
+        return tunable, Dial(Span((name,), 0, top), "noise", levels)
 
     def _ruinous(self, model: Model) -> bool:
         with warnings.catch_warnings():  # a trial of where the map should end, and no result
@@ -168,13 +190,24 @@ class Evidence:
         """A refusal is remembered too, since it may come only after long work."""
         key = (function, model, *options.items())
         if key not in self._known:
-            try:
-                self._known[key] = function(model, **options)
-            except EcosdeError as error:
-                self._known[key] = error
+            with self._located(model):
+                try:
+                    self._known[key] = function(model, **options)
+                except EcosdeError as error:
+                    self._known[key] = error
         if isinstance(self._known[key], EcosdeError):
             raise self._known[key]
         return self._known[key]
+
+    @contextlib.contextmanager
+    def _located(self, model: Model) -> Iterator[None]:
+        """Begin each caution with the values by which `model` differs from the report's own."""
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+        own = self.outline.model.parameters
+        changed = values_text({k: v for k, v in model.parameters.items() if v != own.get(k, 1)})
+        for each in caught:
+            warnings.warn(f"at {changed}, " * bool(changed) + str(each.message), each.category, 1)
 
 
 def _turned(dial: Dial, model: Model) -> dict[str, Model]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import matplotlib.patheffects as effects
 import numpy as np
 import seaborn as sns
 
@@ -13,14 +12,17 @@ from ecosde.plots.style import literal
 from ecosde.reporting.blocks import Blocks, Done, Figure, Finding, Gap, Table, sheet, stacked
 from ecosde.reporting.cases import MOST_PANELS
 from ecosde.reporting.evidence import Evidence
-from ecosde.reporting.words import listed, rounded
+from ecosde.reporting.words import listed, roughly, rounded
 
-_HALO = [effects.withStroke(linewidth=2, foreground="white")]
+_LINES = {
+    "--": " The dashed line is the Hopf point of the system without noise.",
+    "-": " The solid line is the critical noise, where the species' invasion rate is zero.",
+}
 
 
 def shades(count: int) -> list[Any]:
     """Colours for the levels of a dial. They darken in order, so they survive a grey print."""
-    return list(sns.color_palette("viridis_r", 12 * count + 4)[8::12])[:count]
+    return list(sns.color_palette("viridis_r", 12 * count + 4)[10::12])[:count]
 
 
 def noise_map(evidence: Evidence) -> Blocks:
@@ -36,7 +38,7 @@ def noise_map(evidence: Evidence) -> Blocks:
     over = listed(dial.label for dial in (outline.control, evidence.noise) if dial)
     caption = (
         f"Risk is that of {evidence.settings.event}; time averages are over the second half of "
-        f"that time. {map_caption(evidence)}"
+        f"that time. {map_caption(evidence, page.axes)}"
     )
     yield Figure("map", f"Risk and abundance over {over}", caption, files)
     yield Table("map", "Every point of the map, with its 95% intervals.", sweep.summary())
@@ -57,25 +59,26 @@ def draw_map(evidence: Evidence, ax: Any, statistic: str, state: str) -> None:
             **{"borderaxespad": 0.1, "columnspacing": 1, "handlelength": 1.7},
         )
     for text, point in _marks(evidence).items():
-        ax.plot(*point, "o", ms=4, mfc="white", mec="black", mew=0.8, clip_on=False, zorder=5)
-        shift = -9 if point[1] == 0 and point[0] > np.mean(ax.get_xlim()) else 4
-        place = {"xytext": (shift, 2), "textcoords": "offset points"}
-        ax.annotate(text, point, fontsize="small", path_effects=_HALO, **place)
+        dot = {"ms": 9.5 if text else 5, "mfc": "white", "mec": "black", "mew": 0.7}
+        ax.plot(*point, "o", clip_on=False, zorder=5, in_layout=False, **dot)
+        ax.text(*point, text, size=7, ha="center", va="center_baseline", zorder=6, in_layout=False)
 
 
-def map_caption(evidence: Evidence) -> str:
+def map_caption(evidence: Evidence, axes: list[Any]) -> str:
     sweep = evidence.sweep()
     paths = sweep.settings["paths"]
     text = (
         f"Each of the {sweep.points} points has {paths:,} paths, on the same random numbers, so "
         f"a risk has a standard error of at most {rounded(0.5 / math.sqrt(paths), 2)}."
     )
+    if evidence.tunable is not evidence.outline.model:
+        text += (
+            f" The {evidence.noise.symbol} multiplies every noise term: 1 is the noise as given."
+        )
     if evidence.outline.control is None:
         return f"{text} Bands are 95% intervals of the estimates."
-    text += (
-        " Where they exist, a dashed line marks the Hopf point without noise, and a solid line "
-        "the critical noise, above which the species cannot recover from rarity."
-    )
+    styles = {line.get_linestyle() for ax in axes for line in ax.lines}
+    text += "".join(meaning for style, meaning in _LINES.items() if style in styles)
     if not _marks(evidence):
         return text
     if evidence.outline.as_published and "" not in _marks(evidence):
@@ -119,7 +122,10 @@ def critical_noise(evidence: Evidence) -> Blocks:
     drawn = {label: own for label, own in rates.items() if np.isfinite(own["rate"]).sum() > 1}
     if drawn:
         yield _rates_figure(evidence, drawn, found)
-    rows = [{"Case": label} | _critical_cells(each) for label, each in found.items()]
+    rows = [
+        {"Case": label, "Critical noise": _critical_text(each), "Method": each.method}
+        for label, each in found.items()
+    ]
     yield Table(
         "invasion-rates",
         f"The critical {noise.label}, at which the invasion rate of {outline.role(species)} is "
@@ -127,33 +133,46 @@ def critical_noise(evidence: Evidence) -> Blocks:
         stacked(rates, "case"),
         rows,
     )
-    critical = {label: each for label, each in found.items() if each.critical is not None}
-    lost = {k: v for k, v in critical.items() if v.to_dict()["persists"] == "below"}
+    lost = {label: each for label, each in found.items() if each.to_dict()["persists"] == "below"}
     if lost:
-        limits = listed(
-            rounded(each.critical) + f" at {label}" * (outline.control is not None)
-            for label, each in lost.items()
-        )
         yield Finding(
-            f"In the long run {outline.role(species)} dies out once the {noise.label} passes "
-            f"{limits}."
+            f"In the long run {outline.role(species)} dies out {_limits(evidence, lost)}."
         )
     elif not drawn:
         yield Gap(f"No curve of the invasion rate: {species} has no finite one.")
 
 
-def _critical_cells(threshold: Any) -> dict[str, str]:
+def _limits(evidence: Evidence, thresholds: dict[str, Any]) -> str:
+    places = {
+        label: f" at {label}" * (evidence.outline.control is not None) for label in thresholds
+    }
+    if not any(each.critical for each in thresholds.values()):
+        return f"under any noise, however weak, {listed(map(str.strip, places.values()))}".strip(
+            ", "
+        )
+    limits = (
+        (
+            f"about {roughly(each.critical)}"
+            if each.method == "simulation"
+            else rounded(each.critical)
+        )
+        + places[label]
+        for label, each in thresholds.items()
+    )
+    return f"once the {evidence.noise.label} passes {listed(limits)}"
+
+
+def _critical_text(threshold: Any) -> str:
     found = threshold.to_dict()
     if found["critical"] is None:
-        return {"Critical noise": f"None: {found['reason']}", "Method": threshold.method}
+        return f"None: {found['reason']}"
+    if found["critical"] == 0 and found["persists"] == "below":
+        return "0: it persists only without noise"
     value = rounded(found["critical"], 5)
     if threshold.method == "simulation":
         ends = ("?" if found[end] is None else rounded(found[end]) for end in ("low", "high"))
         value = f"{rounded(found['critical'])} (95% interval {' to '.join(ends)})"
-    return {
-        "Critical noise": f"{value}; it persists {found['persists']} this",
-        "Method": threshold.method,
-    }
+    return f"{value}; it persists {found['persists']} this"
 
 
 def _rates_figure(evidence: Evidence, rates: dict[str, Any], found: dict[str, Any]) -> Figure:

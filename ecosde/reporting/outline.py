@@ -124,7 +124,7 @@ def make_outline(model: Model, vary: Vary | None) -> Outline:
 
 def with_noise_factor(model: Model) -> tuple[Model, str]:
     """The model with a new parameter, at 1, that multiplies all its noise; and its name."""
-    name, definition = "noise", with_noise(model)._definition()
+    name, definition = "factor", with_noise(model)._definition()
     while name in (*model.states, *model.parameters, *dict(model._terms)):
         name += "_"
     definition["parameters"] = model.parameters | {name: 1}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import itertools
+import re
 import shlex
 import tempfile
 from collections.abc import Mapping
@@ -14,11 +15,12 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from ecosde.claim import VERDICTS
 from ecosde.reporting.blocks import Figure, Table
 from ecosde.reporting.chapter import Chapter
 from ecosde.reporting.equations import equation_lines
 from ecosde.reporting.folder import PAGE
-from ecosde.reporting.words import rounded, symbol, values_text
+from ecosde.reporting.words import rounded, values_text
 from ensembles.files import write_csv
 from ensembles.run_data import library_versions
 
@@ -37,6 +39,7 @@ def report_files(chapters: list[Chapter], options: Mapping[str, Any]) -> dict[st
     page = _template().render(
         chapters=chapters,
         command=_command(chapters, options),
+        verdict_words=VERDICTS,
         versions=library_versions(),
         style=Markup(_resource("page.css")),
         figure_numbers=itertools.count(1),
@@ -65,7 +68,7 @@ def _template() -> jinja2.Template:
         "base64": lambda data: base64.b64encode(data).decode(),
         "equations": equation_lines,
         "number": lambda value: rounded(value, 6) if isinstance(value, float) else value,
-        "symbol": symbol,
+        "unbroken": lambda text: re.sub(" ([=×]) ", "\u00a0\\1\u00a0", text),
         "values": values_text,
         "next": next,
     }

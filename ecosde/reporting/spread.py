@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from deterministic.errors import EcosdeError
+from ecosde.plots.dynamics import key_above
 from ecosde.plots.kolmogorov import draw_density
 from ecosde.plots.style import colour, literal
 from ecosde.reporting.blocks import (
@@ -24,7 +25,7 @@ from ecosde.reporting.blocks import (
 from ecosde.reporting.cases import MOST_PANELS
 from ecosde.reporting.evidence import METHODS, Evidence
 from ecosde.reporting.outline import Case
-from ecosde.reporting.words import listed, rounded
+from ecosde.reporting.words import listed, roughly, rounded
 from ecosde.result import with_error
 
 _LINE = {"color": "black", "lw": 1, "ls": "--", "label": "Kolmogorov"}
@@ -41,9 +42,12 @@ def bands(evidence: Evidence) -> Blocks:
     with sheet(max(len(cases), 2), height=2.5) as page:
         axes = page.axes
         if alone := len(cases) == 1:
-            runs[cases[0].label].plot(axes[0], kind="paths").set_title("")
+            runs[cases[0].label].plot(axes[0], kind="paths")
         for case, ax in zip(cases, axes[alone:], strict=True):
-            runs[case.label].plot(ax, kind="bands").set_title(_title(evidence, case))
+            runs[case.label].plot(ax, kind="bands").set_title(_title(evidence, case), loc="left")
+        for ax in axes:
+            ax.set_title("")
+            key_above(ax, columns=5)
         files = page.files()
     first = runs[cases[0].label]
     caption = "(a) A few sample paths. (b) " * alone + (
@@ -90,12 +94,12 @@ def stationary(evidence: Evidence) -> Blocks:
             try:
                 laws[case.label, method] = evidence.law(case.model, method)
             except EcosdeError as error:
-                yield gap(f"{case.label}, by one method only", error)
+                yield gap("One method is missing" + f" for {case.label}" * (len(cases) > 1), error)
         yield Done(0.7 * done / len(cases))
     if not laws:
         return
     sampled = [case for case in cases if (case.label, "ensemble") in laws]
-    if sampled:
+    if any(laws[case.label, "ensemble"].summary()["sd"].gt(0).any() for case in sampled):
         yield _densities(evidence, sampled, laws)
     table = stacked({key: law.summary() for key, law in laws.items()}, "case", "method")
     yield Table(
@@ -109,12 +113,12 @@ def stationary(evidence: Evidence) -> Blocks:
             for case in cases
             for state in case.model.states
             for method in METHODS
-            if (case.label, method) in laws
+            if (case.label, method) in laws and table["median"].notna()[case.label, method, state]
         ],
     )
     for (label, _), reasons in table["reason"].groupby(level=["case", "state"], sort=False):
-        if reasons.iloc[0]:
-            yield Text(f"{label}: {reasons.iloc[0]}.")
+        if reason := next(filter(None, reasons), ""):
+            yield Text(f"{label}: " * (len(cases) > 1) + f"{reason}.")
     for case in sampled:
         if case.model == evidence.outline.model:
             yield from _fluctuations(evidence, case, laws[case.label, "ensemble"])
@@ -136,7 +140,7 @@ def _densities(evidence: Evidence, cases: list[Case], laws: dict[tuple[str, str]
     with sheet(len(panels), height=2.5 if len(panels) <= 4 else 1.9) as page:
         for (case, state), ax in zip(panels, page.axes, strict=True):
             laws[case.label, "ensemble"].plot(ax, kind="density", states=state)
-            ax.set_title(_title(evidence, case))
+            ax.set_title(_title(evidence, case), loc="left")
             if not ax.axison:  # the panel says why there is no law
                 continue
             log, solved = ax.get_xscale() == "log", laws.get((case.label, "kolmogorov"))
@@ -162,12 +166,16 @@ def _fluctuations(evidence: Evidence, case: Case, law: Any) -> Blocks:
     at = _noise_text(evidence, case)
     opening = f"With noise {at}" if at else "With noise"
     means = listed(
-        f"{rounded(row['mean'])} (sd {rounded(row['sd'])}) for {outline.role(state)}"
+        f"{roughly(row['mean'])} (sd {roughly(row['sd'])}) for {outline.role(state)}"
         for state, row in settled.iterrows()
     )
     parts = [f"the long-run mean is {means}"] * bool(means)
     parts += [f"the paths fluctuate {_REGIMES[law.regime]}"] if law.regime else []
-    parts += [reason for reason in table["reason"][:MOST_PANELS] if reason]
+    parts += [
+        f"there is no stationary law for {listed(map(outline.role, states.index))} ({outcome})"
+        for outcome, states in table.groupby("outcome")
+        if outcome != "settled"
+    ]
     yield Finding(f"{opening}, {'; '.join(parts)}.")
     if law.regime is None:
         yield Gap("No spectrum: no state both settles to a law and is moved by the noise.")

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from deterministic.errors import EcosdeError
+from deterministic.model import Model
 from ecosde.plots.dynamics import key_above
 from ecosde.plots.kolmogorov import draw_survival
 from ecosde.plots.style import literal
@@ -14,10 +16,11 @@ from ecosde.reporting.blocks import Blocks, Done, Figure, Finding, Table, gap, s
 from ecosde.reporting.cases import MOST_PANELS
 from ecosde.reporting.evidence import METHODS, Evidence, Series
 from ecosde.reporting.noise_map import draw_map, map_caption, shades
-from ecosde.reporting.words import risk_text, rounded
+from ecosde.reporting.words import listed, risk_text, rounded
 from ecosde.result import with_error
 
 _SOLVED: dict[str, Any] = {"color": "black", "lw": 0.8, "ls": (0, (4, 3))}
+_TIMES = 401
 _DECADES = 8  # that the logarithmic axis of risk may span
 
 
@@ -54,7 +57,7 @@ def survival(evidence: Evidence) -> Blocks:
         ],
     )
     curves = {
-        (*key, state): each.survival(state)
+        (*key, state): _curve(each, state)
         for key, each in results.items()
         for state in each.summary().index
     }
@@ -75,38 +78,45 @@ def _risk_cells(table: Any, label: str, state: str) -> dict[str, str]:
         cells["Ensemble"] = f"{rounded(sampled['probability'])} ({low} to {high})"
     if solved is not None:
         exact = with_error(solved["probability"], solved["error"])
-        plain = solved["resolved"] and solved["probability"] < 0.999999
+        plain = solved["resolved"] and solved["probability"] < 0.999
         cells["Kolmogorov"] = exact if plain else risk_text(solved)
     return cells | {"In the long run": sampled["true_extinction"]}
 
 
 def _finding(evidence: Evidence, series: Series) -> Finding:
-    species, ends = evidence.watched, []
-    first, *_, last = series.models.items()
-    for label, model in (first, last):
-        sampled, solved = (
-            each and each.summary().loc[species] for each in evidence.risk_by_both(model)
-        )
-        best = solved if solved is not None and solved["resolved"] else sampled
-        ends.append(f"{risk_text(best)} at {label}")
-    held = f"With {series.held}, the" if series.held else "The"
-    return Finding(
-        f"{held} risk of {evidence.outline.role(species)} {evidence.settings.event} is "
-        f"{ends[0]}, and {ends[1]}."
+    outline, watched = evidence.outline, evidence.watched
+    (first, low), *_, (last, high) = series.models.items()
+
+    def risk(model: Model, state: str) -> str:
+        sampled, solved = evidence.risk_by_both(model)
+        exact = state == watched and solved is not None and solved.summary()["resolved"][state]
+        return risk_text((solved if exact else sampled).summary().loc[state])
+
+    held = f"At {series.held}, the" if series.held else "The"
+    text = (
+        f"{held} risk of {outline.role(watched)} {evidence.settings.event} is "
+        f"{risk(low, watched)} at {first}, and {risk(high, watched)} at {last}."
     )
+    for state in _followed(evidence)[1:]:
+        risks = list(dict.fromkeys([risk(low, state), risk(high, state)]))
+        text += f" For {outline.role(state)} it is {listed(risks)}{' at both' * (len(risks) == 1)}."
+    return Finding(text)
+
+
+def _followed(evidence: Evidence) -> list[str]:
+    """The species that get curves, with the watched one first."""
+    densities = sorted(evidence.outline.densities, key=lambda state: state != evidence.watched)
+    return densities[: MOST_PANELS // 2]
 
 
 def _curves_figure(evidence: Evidence, by_both: bool) -> Figure:
-    watched = evidence.watched
-    others = [state for state in evidence.outline.densities if state != watched]
-    states = [watched, *others][: MOST_PANELS // 2]
-    panels = [(state, series) for state in states for series in evidence.series]
+    panels = [(state, series) for state in _followed(evidence) for series in evidence.series]
     with sheet(len(panels), columns=len(evidence.series)) as page:
         for (state, series), ax in zip(panels, page.axes, strict=True):
             for (label, model), shade in _shaded(series):
                 sampled, solved = evidence.risk_by_both(model)
-                _draw_sampled(ax, sampled.survival(state), label, shade, fallen=False)
-                if solved is not None and state == watched:
+                _draw_sampled(ax, _curve(sampled, state), label, shade, fallen=False)
+                if solved is not None and state == evidence.watched:
                     draw_survival(solved, state, ax, **_SOLVED)
             ax.set(ylabel=f"survival of {literal(state)}", ylim=(-0.02, 1.03))
             _finish(evidence, ax, series)
@@ -127,7 +137,7 @@ def _lead_figure(evidence: Evidence) -> Figure:
         ax, least, by_both = page.axes[1], 1e-2, False
         for (label, model), shade in _shaded(series):
             sampled, solved = evidence.risk_by_both(model)
-            _draw_sampled(ax, sampled.survival(species), label, shade, fallen=True)
+            _draw_sampled(ax, _curve(sampled, species), label, shade, fallen=True)
             least = min(least, 0.5 / sampled.paths)
             if solved is not None and solved.summary()["resolved"][species]:
                 curve, by_both = solved.survival(species)["probability"], True
@@ -138,15 +148,24 @@ def _lead_figure(evidence: Evidence) -> Figure:
         _finish(evidence, ax, series)
         files = page.files()
     caption = (
-        f"(a) The risk of {evidence.settings.event}. {map_caption(evidence)} (b) The same risk "
-        f"over time. Solid curves are from {sampled.paths:,} paths, with 95% intervals of the "
-        "estimate, and begin when the first path falls."
+        f"(a) The risk of {evidence.settings.event}. {map_caption(evidence, page.axes[:1])} "
+        f"(b) The same risk over time. Solid curves are from {sampled.paths:,} paths, with 95% "
+        "intervals of the estimate, and begin when the first path falls."
     )
     caption += by_both * (
         " Dashed curves solve the Kolmogorov equation, which reaches risks too small to simulate."
     )
     title = f"How much noise {evidence.outline.role(species)} can bear"
     return Figure("findings", title, caption, files, leads=True)
+
+
+def _curve(result: Any, state: str) -> Any:
+    """An ensemble's curve has a step for each path, so it is read at even times."""
+    curve = result.survival(state)
+    if result.method != "ensemble":
+        return curve
+    times = pd.Index(np.linspace(0, curve.index[-1], _TIMES), name="t")
+    return curve.reindex(times, method="ffill")
 
 
 def _shaded(series: Series) -> list[Any]:

@@ -33,9 +33,14 @@ def symbol(name: str) -> str:
 def rounded(value: float, figures: int = 3) -> str:
     if math.isnan(value):
         return "n/a"
-    digits, _, power = f"{value:.{figures}g}".partition("e")
+    digits, _, power = f"{float(f'{value:.{figures}g}'):g}".partition("e")
     tens = f" × 10{str(int(power)).translate(_SUPERSCRIPTS)}" if power else ""
     return (digits + tens).replace("-", "−").replace("inf", "∞")
+
+
+def roughly(value: float) -> str:
+    """To two figures, of which the second may be a zero."""
+    return f"{value:#.2g}".replace("-", "−") if 1e-4 < abs(value) < 9.9 else rounded(value, 2)
 
 
 def listed(items: Iterable[str]) -> str:
@@ -51,7 +56,9 @@ def risk_text(row: Mapping[str, Any]) -> str:
     """A row of either method's summary. What was not seen is a bound, never zero."""
     if not row["resolved"]:
         return f"under {rounded(row['high'], 2)}"
-    return "over 0.999" if row["probability"] > 0.999 else rounded(row["probability"])
+    if row["probability"] > 0.99:
+        return f"over {rounded(min(math.floor(100 * row['low']), 99) / 100)}"
+    return roughly(row["probability"])
 
 
 def attractor_text(attractor: Attractor) -> str:
