@@ -36,10 +36,17 @@ def literal(text: str) -> str:
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """Use as `with styled():` or as the decorator `@styled()`."""
+    # Not rc_context, which restores every setting. A notebook turns on the display of figures
+    # when the first one is made, and that would be undone.
+    settings: Any = plt.rcParams
+    extra = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
     with sns.axes_style("ticks"), sns.plotting_context("paper"), PALETTE:
-        extra = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
-        with plt.rc_context(extra):  # type: ignore[arg-type, unused-ignore]
+        before = {key: settings[key] for key in extra}
+        settings.update(extra)
+        try:
             yield
+        finally:
+            settings.update(before)
 
 
 def panels(ax: Any, count: int, columns: int = 3) -> list[Axes]:
