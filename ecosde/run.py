@@ -194,9 +194,8 @@ class Run(Result):
         ]
         if risks:
             header = ["state", "threshold", "probability", "95% interval", "paths that end at zero"]
-            lines += [
-                "",
-                f"Quasi-extinction: below the threshold at any time up to t = {plan.t_end:g}.",
-                text_table(header, risks),
-            ]
+            quasi = any(threshold != "0" for _, threshold, *_ in risks)
+            event = "Quasi-extinction: below the threshold" if quasi else "True extinction: at zero"
+            heading = f"{event} at any time up to t = {plan.t_end:g}."
+            lines += ["", heading, text_table(header, risks)]
         return "\n".join(lines + accuracy_lines(self._data.extras))

@@ -44,13 +44,15 @@ def sweep_text(
     design, plan, grid = points.design, points.design.plan, points.design.grid
     engine = "" if plan.engine == "numba" else f" ({plan.engine})"
     levels = ", ".join(f"{plan.below[i]:g} for {design.model.states[i]}" for i in design.densities)
+    quasi = any(plan.below[i] > 0 for i in design.densities)
+    event, fall = ("quasi-extinction", "below") if quasi else ("true extinction", "to")
     blocks = [
         f"{design.model.name}: {grid.size:,} points over "
         f"{' and '.join(axis.label for axis in grid.axes)}; {computed:,} computed, {reused:,} "
         f"reused\n{design.paths:,} paths a point to t = {plan.t_end:g}, scheme {plan.scheme}"
         f"{engine}, dt = {plan.dt:.4g}, seed {plan.seed}, {design.streams} random numbers",
         "Final means ± standard error"
-        + f", and the risk of quasi-extinction with its 95% interval:\nfalling below {levels} "
+        + f", and the risk of {event} with its 95% interval:\nfalling {fall} {levels} "
         f"at any time" * bool(levels) + f".\n{_points_table(points)}",
     ]
     for label, table in summaries["dose_response"].items():

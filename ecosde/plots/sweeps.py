@@ -21,7 +21,7 @@ from ensembles.sweeps.landmarks import hopf_lines, invasion_rates
 from ensembles.sweeps.points import QUANTILES, Points
 
 _LABELS = {
-    "extinction": "risk of quasi-extinction of {}",
+    "extinction": "risk of {event} of {}",
     "mean": "mean final {}",
     "time_mean": "time average of {}",
     "growth": "growth rate of {}",
@@ -52,7 +52,10 @@ class _View:
         return literal(" = ".join(names))
 
     def quantity(self, statistic: str, state: int) -> str:
-        return _LABELS[statistic].format(literal(self.model.states[state]))
+        event = (
+            "true extinction" if self.points.design.plan.below[state] == 0 else "quasi-extinction"
+        )
+        return _LABELS[statistic].format(literal(self.model.states[state]), event=event)
 
     def title(self, *parts: str) -> str:
         return "; ".join(part for part in (*parts, literal(self.held)) if part)

@@ -202,3 +202,12 @@ def test_the_command_refuses_a_bad_grid_before_making_a_folder(cli, tmp_path):
     refused = cli("sweep", "herd", "--vary", "mu=0:1:1e9", "--out", tmp_path / "study")
     assert (refused.code, refused.out, list(tmp_path.iterdir())) == (2, "", [])
     assert "at most 100,000" in refused.err
+
+
+@pytest.mark.parametrize(("below", "event"), [(0, "true extinction"), (0.2, "quasi-extinction")])
+def test_a_threshold_of_zero_is_called_true_extinction(below, event):
+    options = SMALL | {"below": below}
+    swept = ecosde.sweep(HERD, vary="mu=0,1", **options)
+    assert f"risk of {event} with" in str(swept)
+    assert np.ravel(swept.plot(plt.subplots()[1]))[0].get_ylabel() == f"risk of {event} of P"
+    assert f"{event.capitalize()}:" in str(ecosde.simulate(HERD, **options))
