@@ -24,7 +24,7 @@ def gbm_passage(growth, sigma, below, t):
 @pytest.mark.parametrize(
     ("mu", "xi", "probability", "outcome"),
     [
-        (0, 0.5, 0.967, "persists"),
+        (0, 0.5, 0.968, "persists"),
         (0.4, 0.5, 0.002657, "persists"),
         (0.9, 0.5, 1.66e-6, "persists"),
         (0.9, 0.9, 0.6535, "persists"),
@@ -142,3 +142,11 @@ def test_every_density_is_taken_by_default_and_plotted():
 def test_bad_requests(model, options, cause):
     with pytest.raises(ecosde.EcosdeError, match=cause):
         extinction(model, **options)
+
+
+def test_a_risk_near_one_agrees_with_large_ensembles():
+    # 400,000 paths at dt = 0.01 and 300,000 at dt = 0.0025, pooled.
+    reference, se = 0.96799, 0.00021
+    risk = extinction(HERD.with_params(mu=0), species="P", grid=72).summary().loc["P"]
+    assert risk["error"] < 1e-3
+    assert abs(risk["probability"] - reference) < risk["error"] + 2 * se

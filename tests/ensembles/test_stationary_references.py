@@ -91,7 +91,7 @@ def test_where_both_persist_predation_balances_the_predators_losses():
 @pytest.mark.parametrize(
     ("mu", "xi", "paths", "exact"),
     [
-        (0.0, 0.5, 5000, 0.967),
+        (0.0, 0.5, 5000, 0.968),
         (0.4, 0.5, 20_000, 0.002657),
         (0.9, 0.9, 5000, 0.6535),
         (0.9, 1.0, 5000, 0.9493),
