@@ -98,6 +98,18 @@ class Sheet:
 
     axes: list[Any]
 
+    def share_legend(self, axes: list[Any]) -> None:
+        """One key over the whole figure, where the panels' own would not fit."""
+        entries = {}
+        for ax in axes:
+            handles, labels = ax.get_legend_handles_labels()
+            entries |= dict(zip(labels, handles, strict=True))
+            if legend := ax.get_legend():
+                legend.remove()
+        look = {"fontsize": "small", "columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5}
+        figure = axes[0].figure
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=9, **look)
+
     def files(self) -> dict[str, bytes]:
         figure, saved = self.axes[0].figure, {}
         for letter, ax in zip("abcdefghijklmnopqrstuvwxyz", self.axes[:26], strict=False):

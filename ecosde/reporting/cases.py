@@ -11,7 +11,6 @@ import ecosde
 from deterministic.model import Model
 from deterministic.spans import Span
 from ecosde.dynamics_tables import cell
-from ecosde.plots.dynamics import key_above
 from ecosde.plots.style import colour, literal
 from ecosde.reporting.blocks import (
     Blocks,
@@ -31,20 +30,17 @@ from ensembles.burn_in import has_noise
 
 MOST_PANELS = 6  # states that get a panel each
 _MOST_CASES = 16
-_DIAGRAM = (
-    "Black and grey lines are stable and unstable equilibria. Coloured lines are the lowest and "
-    "highest values on a cycle, and the shading between them is its range."
-)
 
 
 def redrawn(evidence: Evidence) -> Blocks:
     outline = evidence.outline
     cases = outline.cases[:_MOST_CASES]
     if outline.as_published:
-        yield Text(
-            "Each figure is computed afresh from the equations, at the paper's values. A path "
-            "with noise is one draw, so it cannot match the printed one point for point."
+        drawn = (
+            " A path with noise is one draw, so it cannot match the printed one point for point."
         )
+        text = "Each figure is computed afresh from the equations, at the paper's values."
+        yield Text(text + drawn * bool(outline.noisy_figures))
     for done, case in enumerate(cases, 1):
         yield from unless_refused(case.label, _case(evidence, case))
         yield Done(done / len(cases))
@@ -84,7 +80,7 @@ def _along_control(evidence: Evidence) -> Blocks:
     diagram, files = _diagram(model, control.span, control.label)
     points = _points_text(diagram, control.symbol)
     title = f"Bifurcation diagram in {control.label}"
-    yield Figure("bifurcation", title, f"{points} {_DIAGRAM}", files)
+    yield Figure("bifurcation", title, f"{points} {_diagram_key(diagram)}", files)
     yield Table("branches", "The equilibria along each branch.", diagram.branches)
     if diagram.points:
         yield Finding(points)
@@ -97,7 +93,9 @@ def _case(evidence: Evidence, case: Case) -> Blocks:
     if case.span is not None:
         name = symbol(case.span.label)
         diagram, files = _diagram(case.model, case.span, name)
-        caption = f"Bifurcation diagram in {name}. {_points_text(diagram, name)} {_DIAGRAM}"
+        caption = (
+            f"Bifurcation diagram in {name}. {_points_text(diagram, name)} {_diagram_key(diagram)}"
+        )
     elif outline.as_published and has_noise(case.model):
         files, caption = _one_path(evidence, case.model)
     else:
@@ -120,8 +118,9 @@ def _distinctive(outline: Outline, case: Case) -> str:
 def _solution(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
     analysis, paper = evidence.analysis(model), evidence.outline.paper
     close_up = paper is not None and paper.close_ups and analysis.attractor.range is not None
-    with sheet(2 + close_up) as page:
+    with sheet(2 + close_up, columns=2 + close_up, height=2.5 if close_up else 2.75) as page:
         analysis.plot(page.axes[:2])
+        page.share_legend(page.axes[:2])
         if close_up:
             _close_up(analysis, *page.axes[1:])
         files = page.files()
@@ -129,6 +128,7 @@ def _solution(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
     panel = second.get(len(model.states), "projection on the first two states")
     caption = f"Without noise: (a) time series; (b) {panel}"
     caption += "; (c) the attractor, enlarged" * close_up
+    caption += ". Equilibria are those of the time-averaged system" * analysis.averaged
     return files, f"{caption}. The solution {attractor_text(analysis.attractor)}."
 
 
@@ -161,8 +161,7 @@ def _one_path(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
             point = np.array([*equilibrium.state.values()])
             plane.plot(*point, "o", color=colour(3), ms=5, label="stable equilibrium without noise")
         plane.set(xlabel=names[0], ylabel=names[1], xlim=(0, None), ylim=(0, None))
-        key_above(series)
-        key_above(plane)
+        page.share_legend(page.axes)
         files = page.files()
     risks = run.summary()["extinction"]
     counts = listed(f"{round(risks[state] * run.paths):,} for {state}" for state in model.states)
@@ -179,6 +178,11 @@ def _diagram(model: Model, span: Span, label: str) -> tuple[Any, dict[str, bytes
         for state, ax in zip(states, page.axes, strict=True):
             diagram.plot(ax, species=state).set_xlabel(literal(label))
         return diagram, page.files()
+
+
+def _diagram_key(diagram: Any) -> str:
+    cycles = " Coloured lines are the lowest and highest values on a cycle, with its range shaded."
+    return "Black and grey lines are equilibria." + cycles * bool(len(diagram.cycles))
 
 
 def _points_text(diagram: Any, name: str) -> str:

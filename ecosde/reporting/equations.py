@@ -13,6 +13,7 @@ from ecosde.reporting.words import stem_and_index
 
 _PLUS, _MINUS, _EQUALS = (Markup("<mo form='infix'>{}</mo>").format(sign) for sign in "+−=")
 _THIN = Markup("<mspace width='0.14em'></mspace>")
+_BRACKET = Markup("<mo minsize='{1}em' maxsize='{1}em'>{0}</mo>")
 _OPEN, _CLOSE = Markup("<mo>(</mo>"), Markup("<mo>)</mo>")
 
 
@@ -23,8 +24,10 @@ def equation_lines(model: Model) -> list[list[Markup]]:
     for state in model.states:
         drift = _sum(dict(model._drift)[state])
         if len(drift) > 1:
-            drift[0] = Markup("<mo>[</mo>") + drift[0]
-            drift[-1] += Markup("<mo>]</mo>")
+            # Of one fixed size, since each would stretch to its own piece alone.
+            size = 2.3 if "<mfrac>" in "".join(drift) else 1.2
+            drift[0] = _BRACKET.format("[", size) + drift[0]
+            drift[-1] += _BRACKET.format("]", size)
         drift[-1] += _THIN + _differential("t")
         for process, table in model._noise:
             if state in dict(table):

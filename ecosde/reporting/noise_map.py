@@ -136,7 +136,7 @@ def critical_noise(evidence: Evidence) -> Blocks:
     lost = {label: each for label, each in found.items() if each.to_dict()["persists"] == "below"}
     if lost:
         yield Finding(
-            f"In the long run {outline.role(species)} dies out {_limits(evidence, lost)}."
+            f"When rare, {outline.role(species)} dies out for good {_limits(evidence, lost)}."
         )
     elif not drawn:
         yield Gap(f"No curve of the invasion rate: {species} has no finite one.")

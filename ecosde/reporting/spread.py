@@ -121,7 +121,7 @@ def stationary(evidence: Evidence) -> Blocks:
             yield Text(f"{label}: " * (len(cases) > 1) + f"{reason}.")
     for case in sampled:
         if case.model == evidence.outline.model:
-            yield from _fluctuations(evidence, case, laws[case.label, "ensemble"])
+            yield from _fluctuations(evidence, case, laws)
 
 
 def _law_cells(row: Any) -> dict[str, str]:
@@ -149,7 +149,7 @@ def _densities(evidence: Evidence, cases: list[Case], laws: dict[tuple[str, str]
             if solved is not None and np.isfinite(solved.summary()["median"][state]):
                 draw_density(solved, state, ax, log=log, **_LINE)
                 overlaid = True
-            ax.set_ylabel("density per decade" if log else "density")
+            ax.set_ylabel("density\nper decade" if log else "density")
             ax.set_xlabel(literal(state), color=colour(states.index(state)), weight="bold")
             ax.legend(fontsize="small").set_visible(case is cases[0])
         files = page.files()
@@ -160,17 +160,20 @@ def _densities(evidence: Evidence, cases: list[Case], laws: dict[tuple[str, str]
     return Figure("densities", "Stationary densities", caption, files)
 
 
-def _fluctuations(evidence: Evidence, case: Case, law: Any) -> Blocks:
-    outline, table = evidence.outline, law.summary()
-    settled = table[table["mean"].notna()][:MOST_PANELS]
+def _fluctuations(evidence: Evidence, case: Case, laws: dict[tuple[str, str], Any]) -> Blocks:
+    outline, law = evidence.outline, laws[case.label, "ensemble"]
+    table, surest = law.summary(), laws.get((case.label, "kolmogorov"), law).summary()
+    settled = surest[table["mean"].notna() & surest["mean"].notna()][:MOST_PANELS]
     at = _noise_text(evidence, case)
     opening = f"With noise {at}" if at else "With noise"
     means = listed(
-        f"{roughly(row['mean'])} (sd {roughly(row['sd'])}) for {outline.role(state)}"
+        f"{roughly(_clear_of_zero(row))} (sd {roughly(row['sd'])}) for {outline.role(state)}"
         for state, row in settled.iterrows()
     )
     parts = [f"the long-run mean is {means}"] * bool(means)
-    parts += [f"the paths fluctuate {_REGIMES[law.regime]}"] if law.regime else []
+    found = law.to_dict()
+    forced = bool(found["forcing_period"])
+    parts += [f"the paths fluctuate {_REGIMES[law.regime]}"] if law.regime and not forced else []
     parts += [
         f"there is no stationary law for {listed(map(outline.role, states.index))} ({outcome})"
         for outcome, states in table.groupby("outcome")
@@ -180,13 +183,13 @@ def _fluctuations(evidence: Evidence, case: Case, law: Any) -> Blocks:
     if law.regime is None:
         yield Gap("No spectrum: no state both settles to a law and is moved by the noise.")
         return
-    found = law.to_dict()
     kinds = ["joint"] * bool(found["correlations"]) + ["spectrum"]
-    kinds += ["phase"] * bool(found["forcing_period"])
+    kinds += ["phase"] * forced
     captions = {
         "joint": "The joint law. Contours enclose the densest 50%, 90% and 99% of it.",
-        "spectrum": "Power spectra; shading is the 95% interval of the estimate. A quasi-cycle has "
-        "a peak of over twice the power at frequency zero.",
+        "spectrum": f"Power spectra{' of the departures from the mean cycle' * forced}; shading "
+        "is the 95% interval of the estimate. A quasi-cycle has a peak of over twice the power at "
+        "frequency zero.",
         "phase": "The mean over a period of the forcing; the band holds the central 90% of paths.",
     }
     with sheet(len(kinds), height=2.9) as page:
@@ -196,6 +199,12 @@ def _fluctuations(evidence: Evidence, case: Case, law: Any) -> Blocks:
     letters = ["(a) ", "(b) ", "(c) "] if len(kinds) > 1 else [""]
     caption = " ".join(a + captions[kind] for a, kind in zip(letters, kinds, strict=False))
     yield Figure("fluctuations", f"The fluctuations at {at or 'the values given'}", caption, files)
+
+
+def _clear_of_zero(law: Any) -> float:
+    """A signed state's mean may be zero but for its error."""
+    blur = max(2 * law["mean_error"], 1e-6 * law["sd"])
+    return 0.0 if law["q05"] < 0 and abs(law["mean"]) < blur else float(law["mean"])
 
 
 def _noise_text(evidence: Evidence, case: Case) -> str:

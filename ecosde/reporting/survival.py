@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.lines import Line2D
 
 from deterministic.errors import EcosdeError
 from deterministic.model import Model
@@ -141,16 +142,20 @@ def _lead_figure(evidence: Evidence) -> Figure:
             least = min(least, 0.5 / sampled.paths)
             if solved is not None and solved.summary()["resolved"][species]:
                 curve, by_both = solved.survival(species)["probability"], True
-                ax.plot(curve[curve > 0], **_SOLVED | {"color": shade, "lw": 1.3})
+                ax.plot(curve.where(curve > 0), **_SOLVED | {"color": shade, "lw": 1.3})
                 least = min(least, curve.iloc[-1] / 20)
         ax.set(yscale="log", ylim=(max(least, 10**-_DECADES), 1.5))
         ax.set_ylabel(f"risk that {literal(species)} has fallen to {evidence.settings.below:g}")
         _finish(evidence, ax, series)
+        if by_both:
+            ax.add_artist(ax.get_legend())
+            keys = [Line2D([], [], color="0.3"), Line2D([], [], **_SOLVED | {"color": "0.3"})]
+            ax.legend(keys, ["ensemble", "Kolmogorov"], fontsize="small", loc="best")
         files = page.files()
     caption = (
         f"(a) The risk of {evidence.settings.event}. {map_caption(evidence, page.axes[:1])} "
         f"(b) The same risk over time. Solid curves are from {sampled.paths:,} paths, with 95% "
-        "intervals of the estimate, and begin when the first path falls."
+        "intervals of the estimate, and begin once a path has fallen, if any does."
     )
     caption += by_both * (
         " Dashed curves solve the Kolmogorov equation, which reaches risks too small to simulate."

@@ -55,7 +55,7 @@ def values_text(values: Mapping[str, float]) -> str:
 def risk_text(row: Mapping[str, Any]) -> str:
     """A row of either method's summary. What was not seen is a bound, never zero."""
     if not row["resolved"]:
-        return f"under {rounded(row['high'], 2)}"
+        return f"under {rounded(row['high'], 2)}" if row["high"] < 0.5 else "unknown"
     if row["probability"] > 0.99:
         return f"over {rounded(min(math.floor(100 * row['low']), 99) / 100)}"
     return roughly(row["probability"])

@@ -122,6 +122,7 @@ def test_a_risk_is_never_rounded_to_a_certainty():
     assert risk_text({"resolved": False, "high": 0.00092}) == "under 0.00092"
     assert risk_text({"resolved": True, "probability": 1, "low": 0.944}) == "over 0.94"
     assert risk_text({"resolved": True, "probability": 1.66e-6}) == "1.7 × 10⁻⁶"
+    assert risk_text({"resolved": False, "high": 1.0}) == "unknown"  # every path failed
     assert rounded(12345.0) == "12300"
 
 
