@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -54,6 +54,15 @@ class Equations:
 def derivative(expression: Expr, symbol: Expr) -> Expr:
     """The derivative away from the kinks of abs, min and max."""
     return sympy.diff(expression, symbol).replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
+
+
+def zeros_beside_logs(product: Expr, states: Collection[Expr]) -> list[Expr]:
+    """The factors like x in x*log(K/x). Where one is zero, so is the limit of the product."""
+    logged = {symbol for log in product.atoms(sympy.log) for symbol in log.free_symbols}
+    powers = ((factor, *factor.as_base_exp()) for factor in sympy.Mul.make_args(product))
+    return [
+        f for f, base, power in powers if base in logged and base in states and power.is_positive
+    ]
 
 
 @contextlib.contextmanager

@@ -24,6 +24,7 @@ class Forcing:
     period: float | None = None  # None if time does not enter periodically
     extremes: tuple[float, float] | None = None  # when a lone sinusoid is at -1 and at +1
     frequencies: tuple[str, ...] = ()  # the parameters that set the period
+    fastest: float = 0.0  # the highest angular frequency, where time enters only by sinusoids
 
 
 def forcing_period(model: Model, *, with_noise: bool = True) -> float | None:
@@ -53,8 +54,9 @@ def find_forcing(equations: Equations, parts: tuple[Expr, ...], values: Array) -
     if not rates.any():
         return None
     period = _common_period(np.abs(rates[rates != 0]).tolist())
+    fastest = float(np.abs(rates).max())
     if period is None:
-        return Forcing(frequencies=names)
+        return Forcing(None, None, names, fastest)
     extremes = None
     if len(rates) == 1:
         low, high = ((np.array([-0.5, 0.5]) * np.pi - offsets[0]) / rates[0]) % period
@@ -63,8 +65,8 @@ def find_forcing(equations: Equations, parts: tuple[Expr, ...], values: Array) -
     times = period * np.linspace(0.013, 0.977, 23)
     first, second = (evaluate(times + lag, state[:, None], values) for lag in (0, period / 2))
     if np.all(np.abs(first - second) < 1e-9 * np.ptp(first, axis=1, keepdims=True)):
-        return Forcing(period / 2, None, names)
-    return Forcing(period, extremes, names)
+        return Forcing(period / 2, None, names, fastest)
+    return Forcing(period, extremes, names, fastest)
 
 
 @functools.lru_cache(maxsize=128)

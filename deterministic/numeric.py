@@ -16,6 +16,8 @@ from deterministic.expressions import Expr
 Array: TypeAlias = NDArray[Any]
 Function: TypeAlias = Callable[[ArrayLike, ArrayLike, ArrayLike], Array]
 
+NEARLY_ZERO = 1e-150  # stands in for zero where a limit is wanted; its square is still a float
+
 
 class _FloatPrinter(NumPyPrinter):  # type: ignore[misc]
     """NumPy cannot take integers beyond 64 bits, and SymPy prints floats with 15 digits."""
@@ -42,6 +44,23 @@ def numpy_function(equations: Equations, expressions: Sequence[Expr]) -> Functio
             rows = generated(time, state, np.asarray(p, float))
         if state.ndim == 1 and time.ndim == 0 and np.ndim(p) == 1:
             return np.array(rows, float)
-        return np.array(np.broadcast_arrays(time, state[0], *rows)[2:], float)
+        shape = np.broadcast_shapes(time.shape, state.shape[1:], *set(map(np.shape, rows)))
+        values = np.empty((len(rows), *shape))
+        for index, row in enumerate(rows):
+            values[index] = row
+        return values
+
+    return evaluate
+
+
+def with_limits(function: Function) -> Function:
+    """`function`, with its limit wherever an absent species makes it 0/0 or 0 log 0."""
+
+    def evaluate(t: ArrayLike, x: ArrayLike, p: ArrayLike) -> Array:
+        values = function(t, x, p)
+        if not np.isnan(values).any():
+            return values
+        limit = function(t, np.where(np.equal(x, 0), NEARLY_ZERO, x), p)
+        return np.where(np.isnan(values), np.where(np.abs(limit) < 1e-40, 0.0, limit), values)
 
     return evaluate

@@ -8,7 +8,7 @@ import math
 import numpy as np
 import sympy
 
-from deterministic.equations import TIME, Equations
+from deterministic.equations import TIME, Equations, zeros_beside_logs
 from deterministic.errors import EcosdeError
 from deterministic.expressions import Expr
 from deterministic.model import Model, parameter_vector, start_vector
@@ -18,7 +18,8 @@ from deterministic.numeric import Function, numpy_function
 def check_start(model: Model) -> None:
     """Raise an error that names the term and the values that make it undefined.
 
-    A fraction whose numerator is zero counts as zero, as in x*y/(x + y) at the origin.
+    A fraction whose numerator is zero counts as zero, as in x*y/(x + y) at the origin. So does
+    x*log(K/x) at x = 0.
     """
     equations = model._equations
     terms, evaluate = _terms(equations)
@@ -26,8 +27,8 @@ def check_start(model: Model) -> None:
     values = dict(zip(equations.states + equations.parameters, [*start, *parameters], strict=True))
     for index in np.flatnonzero(~np.isfinite(evaluate(0.0, start, parameters))):
         key, term = terms[index]
-        numerator = numpy_function(equations, [sympy.fraction(term)[0]])
-        if numerator(0.0, start, parameters)[0] == 0:
+        factors = [sympy.fraction(term)[0], *zeros_beside_logs(term, equations.states)]
+        if (numpy_function(equations, factors)(0.0, start, parameters) == 0).any():
             continue
         where = [
             f"{equations.names[symbol]} = {value:g}"

@@ -11,7 +11,7 @@ import numpy as np
 import sdeint
 
 from deterministic.model import parameter_vector, start_vector
-from deterministic.numeric import Array, numpy_function
+from deterministic.numeric import Array, numpy_function, with_limits
 from stochastic.ito import covariance, ito_drift
 from stochastic.kernel.layout import OVERFLOW
 from stochastic.plan import Batch, Control, Plan
@@ -26,10 +26,9 @@ class SdeintEngine:
         self._floor = np.where(equations.signed, -math.inf, 0.0)
         self._processes = len(equations.processes)
         self._times = plan.t_end * (np.arange(plan.steps + 1) / plan.steps)
+        values = list(self._parameters)
         self._drift, self._noise, self._variance = (
-            numpy_function(
-                equations, [equations.at(part, list(self._parameters)) for part in parts]
-            )
+            with_limits(numpy_function(equations, [equations.at(part, values) for part in parts]))
             for parts in (
                 ito_drift(equations),
                 sum(equations.noise, ()),

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 
+from deterministic.equations import zeros_beside_logs
 from deterministic.errors import EcosdeError
 from deterministic.expressions import Expr
 from stochastic.kernel import functions
@@ -65,6 +66,10 @@ class Evaluator:
             terms = sorted(expression.args, key=self._varies)
             return total([self(term) for term in terms], self._any)
         if expression.is_Mul:
+            if zeros := zeros_beside_logs(expression, self._states):
+                rest = sympy.Mul(*(factor for factor in expression.args if factor not in zeros))
+                size = self._product(zeros)
+                return where(size.equals(0.0), 0.0, size * self(rest))
             shared = [factor for factor in expression.args if not self._varies(factor)]
             varying = [factor for factor in expression.args if self._varies(factor)]
             if not (shared and varying):
