@@ -58,7 +58,9 @@ def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> 
     def parts(points: Array) -> Array:
         x, t = _located(field, points)
         with np.errstate(all="ignore"):
-            rise = w @ field.rates(x, t) - _ROUNDING * (w @ field.sizes(x, t))
+            rates = field.rates(x, t)
+            rates[(x == 0) & (rates < 0)] = 0.0  # nothing is harvested from an absent species
+            rise = w @ rates - _ROUNDING * (w @ field.sizes(x, t))
         return np.array([np.where(np.isnan(rise), -np.inf, rise), w @ x])
 
     # At each point the bound is rise / rho + F. Choose rho for the points in hand, then add the
@@ -69,6 +71,10 @@ def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> 
         x = _located(field, points)[0][:, np.isposinf(rise)]
         where = " and ".join(f"{name} = 0" for name in np.array(field.names)[~x.any(axis=1)])
         return Bound(named, note=f"the sum's rate of growth has no limit near {where or 'a pole'}")
+    # At a fold, the sum falls everywhere but at one point, which no sample would hit.
+    rests = _equilibria(field)
+    points = np.hstack([points, rests])
+    rise, total = np.append(rise, 0 * rests[0]), np.append(total, parts(rests)[1])
     for _ in range(12):
         rho = _best_rho(rise, total)
         mix = np.array([1 / rho, 1.0])
@@ -81,12 +87,12 @@ def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> 
     # A true summit is neither a spike nor at the rim of the search.
     beside = top[:, :1] + np.array([-1e-3, 1e-3]) * (top[:, :1] > -_DECADES)
     is_inner = np.all(np.hstack([top[:-1, :1], points[:-1]]) < _DECADES - 2, axis=0)
-    if is_inner[0] and value > 2 * max((mix @ parts(beside)).max(), 1e-9):
+    if is_inner[0] and value > 2 * max(*(mix @ parts(beside)), parts(top)[1, 0], 1e-9):
         return Bound(named, note="the sum's rate of growth has no limit near a pole")
-    inner = (rise / rho + total)[is_inner[1:]].max()
+    inner = (rise / rho + total)[is_inner[1:]].max(initial=0.0)
     if not value <= min(1.01 * inner + 1e-9, 10 ** (_DECADES - 2) * w @ field.scale):
         return Bound(named, note="the sum does not fall fast enough at large densities")
-    return Bound(named, max(value, 0.0), rho)
+    return Bound(named, float(max(value, inner)), rho)
 
 
 def dulac_sign(model: Model, function: str | None = None) -> Dulac:
@@ -155,11 +161,21 @@ def _samples(field: Field) -> Array:
     return np.asarray(np.clip(points, -_DECADES, _DECADES))
 
 
+def _equilibria(field: Field) -> Array:
+    """The points at which the drift vanishes at time zero."""
+    still = field.frozen(0.0)
+    x = roots.newton(still, roots.starts(field, 64)[:, -512:])
+    x = roots.distinct(still, x[:, roots.is_root(still, x)])[0]
+    with np.errstate(divide="ignore"):
+        decades = np.maximum(np.log10(x / field.scale[:, None]), -_DECADES)
+    return np.vstack([decades, np.zeros(x.shape[1])])
+
+
 def _located(field: Field, points: Array) -> tuple[Array, Array]:
     """The state and the time of each point. The lowest decade stands for zero."""
     decades = points[:-1]
     x = np.where(decades <= -_DECADES, 0.0, field.scale[:, None] * 10**decades)
-    x = np.where(field.signed[:, None], np.sinh(decades * math.log(10)), x)
+    x[field.signed] = np.sinh(decades[field.signed] * math.log(10))
     period = (field.forcing.period or 0.0) if field.forcing else 0.0
     return x, points[-1] * period / 4
 
@@ -167,22 +183,32 @@ def _located(field: Field, points: Array) -> tuple[Array, Array]:
 def _climb(height: Callable[[Array], Array], points: Array, known: Array) -> tuple[Array, float]:
     """The summits reached from three of the best points, highest first, and the greatest height.
 
-    Each round tries every length of step along each axis, and along the recent direction of
-    travel, which follows a ridge. The longest step takes a density straight to zero.
+    Each round tries every length of step along each axis. It then goes on along all the best of
+    those at once, and along the recent direction of travel, which follows a ridge. The longest
+    step takes a density straight to zero.
     """
     size = len(points)
     trail = [points[:, np.argsort(-np.nan_to_num(known, nan=-np.inf))[[0, 3, 30]]]] * size
     lengths = np.geomspace(2 * _DECADES, 1e-7, 36)
-    axes = np.kron(np.eye(size), np.concatenate([[0], lengths, -lengths]))
-    best = np.full(3, -np.inf)
-    for _ in range(30 * size):
-        tops = trail[-1][:, :, None]
-        onward = (tops - trail[-size][:, :, None]) * np.geomspace(0.03, 30, 21)
-        trials = np.concatenate([tops + axes[:, None], tops + onward], axis=2)
-        trials = np.clip(trials, -_DECADES, _DECADES)
+    lengths = np.concatenate([[0], lengths, -lengths])
+    axes, shares = np.kron(np.eye(size), lengths), np.geomspace(1 / 32, 32, 21)
+
+    def tried(tops: Array, steps: Array) -> tuple[Array, Array]:
+        """The best of `steps` from each of the three points, and the heights of them all."""
+        trials = np.clip(tops[:, :, None] + steps, -_DECADES, _DECADES)
         heights = height(trials.reshape(size, -1)).reshape(3, -1)
         heights[np.isnan(heights)] = -np.inf
-        trail.append(trials[:, np.arange(3), heights.argmax(axis=1)])
+        return trials[:, np.arange(3), heights.argmax(axis=1)], heights
+
+    best = np.full(3, -np.inf)
+    for _ in range(30 * size):
+        tops = trail[-1]
+        single, heights = tried(tops, axes[:, None])
+        together = lengths[heights.reshape(3, size, -1).argmax(axis=2)].T
+        tops, _ = tried(tops, np.dstack([single - tops, together[:, :, None] * shares]))
+        onward = [(tops - trail[-lag])[:, :, None] * shares for lag in (2, size)]
+        tops, heights = tried(tops, np.dstack([0 * tops, *onward]))
+        trail.append(tops)
         before, best = best, heights.max(axis=1)
         if np.allclose(before, best, rtol=1e-12, atol=0):
             break

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,9 +66,7 @@ class Diagram:
             value = span.low + share * (span.high - span.low)
             found = search(field.at(value), effort=120)
             for names in found.continua:
-                self._note(
-                    f"equilibria with {', '.join(names)} form a continuum, which is left out"
-                )
+                self._leave_out(names)
             for x in found.x.T:
                 face = Face(field, [span], ~field.absent(x))
                 self._seeds.append((face, face.pack(x, value)))
@@ -96,6 +95,9 @@ class Diagram:
         if text not in self.notes:
             self.notes.append(text)
 
+    def _leave_out(self, names: Iterable[str], where: str = "") -> None:
+        self._note(f"equilibria with {', '.join(names)} form a continuum{where}, which is left out")
+
     def _on(self, face: Face) -> list[Array]:
         return [line for other, line in self._lines if (other.present == face.present).all()]
 
@@ -112,6 +114,10 @@ class Diagram:
         beyond = line[[0, -1]] + 20 * fading * tangents[[0, -1]] * [[-1], [1]]
         beyond[:, -1] = line[[0, -1], -1]
         self._lines.append((face, np.vstack([beyond[0], line, beyond[1]])))
+        if len(line) > 10 and np.ptp(line[:, -1]) < 1e-11:
+            where = f" at {self._where(face, seed)}"
+            self._leave_out(np.array(self.field.names)[face.present], where)
+            return
         for end in lost:
             self._note(f"a branch cannot be followed past {self._where(face, end)}")
         # With a species absent, its own equation is not among those solved, and may fail.
@@ -130,7 +136,11 @@ class Diagram:
             self._counted.append((face, rows))
 
     def _where(self, face: Face, z: Array) -> str:
-        return f"{self.span.label} = {face.values(z)[0]:.6g}"
+        return f"{self.span.label} = {self._value(face, z):.6g}"
+
+    def _value(self, face: Face, z: Array) -> float:
+        value = face.values(z)[0]
+        return value if abs(value) > 1e-10 * (self.span.high - self.span.low) else 0.0
 
     def _holds(self, face: Face, z: Array) -> bool:
         field, x = face.unpack(z)
@@ -139,11 +149,10 @@ class Diagram:
     def _add_point(self, face: Face, before: _Sample, after: _Sample) -> None:
         z = (before[0] + after[0]) / 2
         field, x = face.unpack(z)
-        value, jacobian = face.values(z)[0], face.jacobian(z)
+        value, jacobian = self._value(face, z), face.jacobian(z)
         if not np.isfinite(jacobian).all():
             return
         width = self.span.high - self.span.low
-        value = value if abs(value) > 1e-10 * width else 0.0
         values = np.linalg.eigvals(jacobian)
         critical = values[np.argmin(np.abs(values.real))]
         terms = max(np.abs(values).max(), (field.sizes(x) / field.widths(x)).max())

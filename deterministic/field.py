@@ -20,11 +20,11 @@ from deterministic.errors import EcosdeError
 from deterministic.expressions import Expr
 from deterministic.forcing import Forcing, find_forcing
 from deterministic.model import Model, parameter_vector, start_vector
-from deterministic.numeric import Array, Function, numpy_function
+from deterministic.numeric import NEARLY_ZERO as NEARLY_ZERO
+from deterministic.numeric import Array, Function, numpy_function, with_limits
 from deterministic.spans import Span
 
 MAX_STATES = 30
-NEARLY_ZERO = 1e-150  # stands in for zero where a limit is wanted; its square is still a float
 _MOST_PHASES = 1024
 
 
@@ -40,7 +40,7 @@ class _Code:
 
     @functools.cached_property
     def rates(self) -> Function:
-        return numpy_function(self.equations, self.drift)
+        return with_limits(numpy_function(self.equations, self.drift))
 
     @functools.cached_property
     def sizes(self) -> Function:
@@ -95,6 +95,21 @@ def _magnitude(expression: Expr) -> Expr:
     return sympy.Abs(expression, evaluate=expression.is_Atom)
 
 
+def _scale(code: _Code, start: Array, parameters: Array) -> Array:
+    """The start, except that a tiny one is taken for a rare species and not for a size.
+
+    If all are tiny and so is every density at which a rate changes sign, the units are small.
+    """
+    sizes = np.abs(start)
+    if 0 < sizes.max() <= 1e-6:
+        ladder = np.geomspace(1e-3 * sizes.max(), 1e12, 400)
+        rising = code.rates(0.0, np.tile(ladder, (len(start), 1)), parameters) > 0
+        turns = ladder[1:][np.diff(rising).any(axis=0)]
+        if len(turns) and turns[-1] < 1e-3:
+            return np.full(len(start), turns[-1])
+    return np.where(sizes > 1e-6, sizes, 1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
     """dx/dt = rates(x, t). States run along the first axis, and further axes broadcast."""
@@ -103,6 +118,7 @@ class Field:
     names: tuple[str, ...]
     signed: Array
     start: Array
+    scale: Array  # a typical size for each state, to centre searches on
     parameters: Array
     forcing: Forcing | None
     varied: tuple[tuple[int, ...], ...] = ()
@@ -123,8 +139,9 @@ class Field:
             values[list(tied)] = max(span.low, span.high, key=abs)
         code = _code(equations, tuple(np.flatnonzero(values == 0).tolist()))
         forcing = find_forcing(equations, code.drift, values)
-        signed = np.array(equations.signed)
-        return cls(code, model.states, signed, start_vector(model), values, forcing, varied)
+        signed, start = np.array(equations.signed), start_vector(model)
+        scale = _scale(code, start, values)
+        return cls(code, model.states, signed, start, scale, values, forcing, varied)
 
     def at(self, *values: ArrayLike) -> Field:
         """The field with a value for each span. Arrays of values run beside those of states."""
@@ -154,21 +171,12 @@ class Field:
                 return one
             phases *= 2
 
-    @property
-    def scale(self) -> Array:
-        """A typical size for each state, to centre searches on."""
-        return np.where(np.abs(self.start) > 1e-6, np.abs(self.start), 1.0)
-
     def named(self, x: Array) -> dict[str, float]:
         return dict(zip(self.names, x.tolist(), strict=True))
 
     def rates(self, x: Array, t: ArrayLike = 0.0) -> Array:
         """The drift. Where an absent species makes it 0/0, it is the limit."""
-        rates = self._mean(self.code.rates, x, t)
-        if np.isnan(rates).any():
-            limit = self._mean(self.code.rates, np.where(x == 0, NEARLY_ZERO, x), t)
-            rates = np.where(np.isnan(rates), np.where(np.abs(limit) < 1e-40, 0.0, limit), rates)
-        return rates
+        return self._mean(self.code.rates, x, t)
 
     def sizes(self, x: Array, t: ArrayLike = 0.0) -> Array:
         """The summed size of each rate's terms, against which a rate counts as zero."""
@@ -215,7 +223,10 @@ class Field:
 
     def widths(self, x: Array) -> Array:
         """The change of each state for a unit change of its position; 1 for an absent one."""
-        return np.where(self.signed | (x.T == 0), np.hypot(1.0, x.T), x.T).T
+        widths = x + (x == 0)
+        if self.signed.any():
+            widths[self.signed] = np.hypot(1.0, x[self.signed])
+        return np.asarray(widths)
 
     def absent(self, x: Array) -> Array:
         return np.asarray(((x.T == 0) & ~self.signed).T)

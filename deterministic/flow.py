@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -74,7 +75,7 @@ def integrate(
     record = _Record(position, None if times is None else times[times > t0] - t0, per_step)
     elapsed, steps, growth = 0.0, 0, 0.0
     usual = np.maximum(np.abs(field.state(position)), field.scale)
-    signs = np.where(field.signed, -1.0, 0.0).tolist()
+    floors = np.where(field.signed, -_CEILING, -np.inf).tolist()
     ending: Ending | None = None
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "lsoda")
@@ -83,8 +84,8 @@ def integrate(
             for solver in leg.steps(duration - elapsed, tolerance):
                 steps += 1
                 record.add(leg, solver, elapsed)
-                pairs = zip(leg.y.tolist(), signs, strict=False)
-                if any(u > _CEILING or sign * u > _CEILING for u, sign in pairs):
+                reached = leg.y[: leg.n].tolist()
+                if max(reached) > _CEILING or any(map(operator.lt, reached, floors)):
                     ending = "unbounded"
                 elif solver.status == "finished":
                     ending = "done"

@@ -10,10 +10,10 @@ from scipy.optimize import brentq
 
 from deterministic import roots
 from deterministic.attractors import settle
-from deterministic.field import NEARLY_ZERO, Field
+from deterministic.field import Field
 from deterministic.flow import Path
 from deterministic.model import Model, resolve
-from deterministic.numeric import Array
+from deterministic.numeric import NEARLY_ZERO, Array
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def invasion_condition(model: Model, species: str) -> Invasion:
     unit = roots.spread(16, len(field.names) + 1)
     without = field.scale[:, None] * 10 ** (4 * unit[:-1] - 2)
     without[index] = 0.0
-    if field.rates(without, 100 * unit[-1])[index].any():
+    if np.nan_to_num(field.rates(without, 100 * unit[-1])[index]).any():
         return Invasion(note="its rate of change is not zero when it is absent")
     start = np.where(field.absent(field.start), field.scale, field.start)
     start[index] = 0.0
@@ -82,7 +82,9 @@ def _break_even(field: Field, index: int) -> float | None:
         return _per_head(averaged, index, np.array([density, density]), np.zeros(()))
 
     grid = field.scale[1 - index] * np.geomspace(1e-9, 1e9, 721)
-    changes = np.flatnonzero(np.abs(np.diff(rate(grid) > 0)))
+    rates = rate(grid)
+    defined = np.isfinite(rates)
+    changes = np.flatnonzero(np.diff(rates > 0) & defined[1:] & defined[:-1])
     if not len(changes):
         return None
     low, high = grid[changes[0] : changes[0] + 2]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.integrate import LSODA
 
-from deterministic.field import NEARLY_ZERO, Field
-from deterministic.numeric import Array
+from deterministic.field import Field
+from deterministic.numeric import NEARLY_ZERO, Array
 
 _FLOOR = math.log(NEARLY_ZERO)  # below this, a rate per head no longer depends on the density
 _ROOF = 300.0
@@ -39,6 +39,7 @@ class Leg:
 
     def steps(self, duration: float, tolerance: float) -> Iterator[Any]:
         """The solver after each step. If the steps shrink to nothing, the leg ends `stalled`."""
+        self.stalled = self._speeds(0.0, self.y)[0] == _REJECTED
         solver, may_lift = self._solver(duration, tolerance), self.absent.any()
         count, jacobians = 0, 0
         while solver.status == "running" and not self.stalled:
@@ -123,13 +124,13 @@ class Leg:
     def _with_tangents(self, s: float, y: Array) -> Array:
         speeds, matrix = self._both(s, y)
         tangents = y[self.n : -1].reshape(self.shape)
-        moved = matrix @ tangents
+        moved = matrix.dot(tangents)
         if tangents.ndim == 1:
-            growth = (tangents @ moved) / (tangents @ tangents or 1.0)
+            growth = tangents.dot(moved) / (tangents.dot(tangents) or 1.0)
             moved -= growth * tangents
         else:
-            growth = matrix.trace()
-        return np.concatenate((speeds, moved.ravel(), (growth,)))
+            growth = sum(matrix.diagonal().tolist())
+        return np.array([*speeds, *moved.ravel().tolist(), growth])
 
     def _per_width(self, x: list[float], rates: list[float]) -> list[float]:
         speeds = [

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from deterministic.field import NEARLY_ZERO, Field
+from deterministic.field import Field
 from deterministic.flow import Path, integrate
-from deterministic.numeric import Array
+from deterministic.numeric import NEARLY_ZERO, Array
 
 SMALLEST_CYCLE = 1e-3  # a narrower orbit, in positions, cannot be told from its equilibrium
 SMALLEST_MULTIPLIER = 1e-8  # below this, a multiplier is lost in the integration error

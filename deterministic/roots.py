@@ -57,7 +57,7 @@ def newton(field: Field, x: Array) -> Array:
     present, active = ~field.absent(x), np.arange(x.shape[1])
     signed, scale = field.signed[:, None], field.scale[:, None]
     with np.errstate(all="ignore"):
-        for _ in range(_ITERATIONS):
+        for iteration in range(_ITERATIONS):
             here, free = x[:, active], present[:, active]
             local = columns(field, active)
             speeds, matrix = local.in_positions(here, *local.linear(here))
@@ -73,7 +73,8 @@ def newton(field: Field, x: Array) -> Array:
             sound = np.isfinite(normal).all(axis=(1, 2)) & np.isfinite(pulled).all(axis=1)
             normal[~sound], pulled[~sound] = np.eye(n), 0.0
             step = np.linalg.solve(normal, pulled[..., None])[..., 0].T / across
-            step = np.clip(step, np.where(signed, -9.0, -0.9), 9.0) * free
+            fall = 0.9 if iteration < 10 else 0.99  # by then, most that fall are bound for zero
+            step = np.clip(step, np.where(signed, -9.0, -fall), 9.0) * free
             x[:, active] = here = here + step * field.widths(here)
             lost = (np.abs(here) > 1e14 * scale) | (free & ~signed & (here < 1e-45 * scale))
             active = active[(np.abs(step).max(axis=0) > 1e-12) & ~lost.any(axis=0)]

@@ -51,9 +51,15 @@ def test_no_equilibrium_a_continuum_and_a_kink_get_statements():
     assert kinked.points == [] and "cannot be followed" in kinked.notes[0]
 
 
+def test_a_continuum_at_one_value_is_not_a_branch():
+    result = along((0, 2), x="x*(1 - x - p*y)", y="y*(1 - y - p*x)")
+    assert result.branches["branch"].nunique() == 4
+    assert result.notes == ["equilibria with x, y form a continuum at p = 1, which is left out"]
+
+
 def test_a_subcritical_hopf_point_and_the_fold_of_its_cycles():
     growth = "(p + (x^2 + y^2) - (x^2 + y^2)^2)"
-    result = along((-0.4, 0.1), ["x", "y"], x=f"{growth}*x - y", y=f"{growth}*y + x")
+    result = along((-0.9, 0.1), ["x", "y"], x=f"{growth}*x - y", y=f"{growth}*y + x")
     (hopf,), cycles = result.points, result.cycles
     assert (hopf.value, hopf.stable_side, hopf.criticality) == (0, "below", "subcritical")
     assert hopf.lyapunov_coefficient == pytest.approx(2, rel=1e-5)  # twice the cubic term

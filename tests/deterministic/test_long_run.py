@@ -143,6 +143,8 @@ def test_every_face_of_six_species_is_searched():
         (0.1, "x*(1 - x)*(x - 0.1)", {0: True, 0.1: False, 1: True}, 0.1),
         (1, "1e-6*x*(1 - x/1e9)", {0: False, 1e9: True}, 1e9),
         (0, "1e-20 - x", {1e-20: True}, 1e-20),
+        (3e-9, "1e8*x^2*(1 - 1e8*x)", {0: False, 1e-8: True}, 1e-8),
+        (1e-9, "x*(1 - x)*(x - 1e-8)", {0: True, 1e-8: False, 1: True}, 0),
         (1, "x*(1 - x) - 0.3", {}, 0),
         (3, "min(x, 1) - abs(x)/2", {0: False, 2: True}, 2),
     ],

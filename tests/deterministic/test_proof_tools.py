@@ -5,6 +5,7 @@ import math
 import pytest
 
 import ecosde
+from deterministic.bounds import ultimate_bound
 
 
 def analyze(name, preset, **options):
@@ -24,6 +25,37 @@ def test_the_best_rho_need_not_be_the_death_rate():
     # k (r + rho)^2 / (4 r rho) is least at rho = r, where it is k.
     bound = ecosde.analyze(ecosde.load("herd").with_params(mu=0, r=0.3)).bound
     assert bound.value == pytest.approx(4) and bound.rho == pytest.approx(0.3, rel=1e-2)
+
+
+def test_a_tight_bound_is_not_below_the_capacity_that_the_prey_reach():
+    values = {"zeta": 0.719, "k": 0.636, "c": 2.35, "h": 2.13, "sigma": 0.478, "mu": 1.09}
+    model = ecosde.load("oscillating").with_params(values, gamma=0.57, i=0)
+    assert 0.636 <= ecosde.analyze(model).bound.value < 0.636 + 1e-7
+
+
+@pytest.mark.parametrize("harvest", [0.2, 0.3])
+def test_the_bound_takes_no_harvest_from_an_absent_species(harvest):
+    # The harvest wipes out y, and x ends at 1. On y = 0 the bound is (1 + rho)^2/(4 rho).
+    drift = {"x": "x*(1 - x) - x*y", "y": f"x*y - 0.2*y - {harvest}"}
+    bound = ecosde.analyze(ecosde.Model(start={"x": 1, "y": 1}, drift=drift)).bound
+    assert bound.value == pytest.approx(1.2**2 / 0.8)
+
+
+@pytest.mark.parametrize(
+    ("drift", "highest"),
+    [("x*(1 - x)*(x - 0.9999)", 1), ("x*(1 - x) - 0.25", 0.5), ("x*(1 - x) - 0.3", 0)],
+)
+def test_the_bound_of_a_density_that_seldom_rises_is_its_highest_equilibrium(drift, highest):
+    bound = ecosde.analyze(ecosde.Model(start={"x": 0.1}, drift={"x": drift})).bound
+    assert bound.value == pytest.approx(highest)
+
+
+def test_the_bound_of_many_competitors_is_their_equilibrium():
+    # F' + F is 2 sum(x) - x.Ax, which for a symmetric A is greatest where Ax = 1.
+    drift = {f"x{i}": f"x{i}*(1 - x{i} - (x{i - 1} + x{i + 1})/4)" for i in range(1, 11)}
+    drift = {k: v.replace("x0", "x10").replace("x11", "x1") for k, v in drift.items()}
+    model = ecosde.Model(start=dict.fromkeys(drift, 0.1), drift=drift)
+    assert ultimate_bound(model).value == pytest.approx(10 / 1.5)
 
 
 def test_given_weights_are_used_and_may_give_no_bound():
@@ -75,6 +107,19 @@ def test_kolmogorovs_condition_compares_the_capacity_with_the_break_even_density
 def test_immigration_makes_the_rate_infinite_or_meaningless():
     assert analyze("herd", "fig3").invasion["N"].rate == math.inf
     assert analyze("refuge", "fig5").invasion["y"].rate is None
+
+
+def test_leslies_predator_is_undefined_without_prey_so_they_have_no_rate():
+    drift = {"x": "x*(1 - x) - x*y/(0.2 + x)", "y": "0.1*y*(1 - y/x)"}
+    invasion = ecosde.analyze(ecosde.Model(start={"x": 2, "y": 1}, drift=drift)).invasion
+    assert invasion["x"].rate is None and "not defined" in invasion["x"].note
+    assert invasion["y"].rate == pytest.approx(0.1)
+
+
+def test_the_edge_of_a_terms_domain_is_neither_immigration_nor_breaking_even():
+    model = ecosde.Model(start={"x": 1, "y": 1}, drift={"x": "x*(1 - x)", "y": "y*sqrt(5 - x)"})
+    invasion = ecosde.analyze(model).invasion["y"]
+    assert (invasion.rate, invasion.break_even) == (pytest.approx(2), None)
 
 
 def test_the_rate_is_averaged_over_a_cycle_of_the_residents():

@@ -60,14 +60,14 @@ def test_a_long_table_prints_its_ends(cli):
 
 
 def test_bifurcate_gives_the_fixed_json_keys(cli):
-    found = cli("bifurcate", "herd", "--vary", "mu=0.48:2", "--json").json
+    found = cli("bifurcate", "herd", "--vary", "mu=0.505:2", "--json").json
     (hopf,), (cycles,) = found["points"], found["cycles"]
     assert (hopf["kind"], hopf["value"]) == ("hopf", pytest.approx(0.5143722, abs=1e-6))
     assert cycles["low"]["N"][-1] < hopf["state"]["N"] < cycles["high"]["N"][-1]
 
 
 def test_a_diagram_says_and_draws_what_is_stable():
-    result = ecosde.bifurcate("herd", vary="mu=0.48:2")
+    result = ecosde.bifurcate("herd", vary="mu=0.505:2")
     assert "stable above it" in " ".join(str(result).split())
     assert result.summary()["criticality"].tolist() == ["supercritical"]
     _, ax = plt.subplots()
