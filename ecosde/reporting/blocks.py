@@ -18,6 +18,7 @@ from ecosde.judging import Verdict
 from ecosde.plots.style import styled
 
 _WIDTH_INCHES = 7.6
+_KEY_CHARACTERS = 130  # that fit across it
 # Fixed names and no dates, so that the same seed gives the same files.
 _FORMATS: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _SAVING: Any = {"svg.hashsalt": "ecosde", "pdf.fonttype": 42, "svg.fonttype": "path"}
@@ -107,8 +108,9 @@ class Sheet:
             if legend := ax.get_legend():
                 legend.remove()
         look = {"fontsize": "small", "columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5}
-        figure = axes[0].figure
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=9, **look)
+        rows = -(-sum(len(label) + 6 for label in entries) // _KEY_CHARACTERS) or 1
+        look["ncols"] = -(-len(entries) // rows) or 1
+        axes[0].figure.legend(entries.values(), entries, loc="outside upper center", **look)
 
     def files(self) -> dict[str, bytes]:
         figure, saved = self.axes[0].figure, {}

@@ -13,7 +13,7 @@ from ecosde.reporting.blocks import Block, Blocks, Done, Finding, unless_refused
 from ecosde.reporting.evidence import Evidence
 from ecosde.reporting.outline import Outline
 
-_PARTICULARS = re.compile(r"^at (\S+ = [^,]+, )+|\d[\d,.]*")
+_PARTICULARS = re.compile(r"^at (\S+ = [^,]+, )+|\b\d[\d,.]*")
 
 
 @dataclass

@@ -149,7 +149,7 @@ def _lead_figure(evidence: Evidence) -> Figure:
         _finish(evidence, ax, series)
         if by_both:
             ax.add_artist(ax.get_legend())
-            keys = [Line2D([], [], color="0.3"), Line2D([], [], **_SOLVED | {"color": "0.3"})]
+            keys = [Line2D([], [], color="0.3", ls=style) for style in ("-", _SOLVED["ls"])]
             ax.legend(keys, ["ensemble", "Kolmogorov"], fontsize="small", loc="best")
         files = page.files()
     caption = (
