@@ -101,14 +101,14 @@ class Sheet:
 
     def share_legend(self, axes: list[Any]) -> None:
         """One key over the whole figure, where the panels' own would not fit."""
-        entries = {}
+        entries: dict[str, Any] = {}
         for ax in axes:
             handles, labels = ax.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
             if legend := ax.get_legend():
                 legend.remove()
         look = {"fontsize": "small", "columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5}
-        rows = -(-sum(len(label) + 6 for label in entries) // _KEY_CHARACTERS) or 1
+        rows = 1 + sum(len(label) + 6 for label in entries) // _KEY_CHARACTERS
         look["ncols"] = -(-len(entries) // rows) or 1
         axes[0].figure.legend(entries.values(), entries, loc="outside upper center", **look)
 
