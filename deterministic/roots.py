@@ -12,6 +12,7 @@ from deterministic.numeric import Array
 
 DECADES = 6  # starts reach this many powers of ten to either side of a state's scale
 _ITERATIONS = 70
+_PATIENCE = 20
 _MOST_FACES = 1024
 
 
@@ -56,6 +57,7 @@ def newton(field: Field, x: Array) -> Array:
     x, n = x.astype(float), len(x)
     present, active = ~field.absent(x), np.arange(x.shape[1])
     signed, scale = field.signed[:, None], field.scale[:, None]
+    last = np.zeros_like(x)
     with np.errstate(all="ignore"):
         for iteration in range(_ITERATIONS):
             here, free = x[:, active], present[:, active]
@@ -77,7 +79,11 @@ def newton(field: Field, x: Array) -> Array:
             step = np.clip(step, np.where(signed, -9.0, -fall), 9.0) * free
             x[:, active] = here = here + step * field.widths(here)
             lost = (np.abs(here) > 1e14 * scale) | (free & ~signed & (here < 1e-45 * scale))
-            active = active[(np.abs(step).max(axis=0) > 1e-12) & ~lost.any(axis=0)]
+            length = np.abs(step).max(axis=0)
+            going = (length > 1e-12) & ~lost.any(axis=0)
+            if iteration >= _PATIENCE:  # give up on a start that still swings to and fro
+                going &= ((step * last).sum(axis=0) > 0) | (length < np.abs(last).max(axis=0))
+            active, last = active[going], step[:, going]
             if not len(active):
                 break
     if signed.any():
