@@ -23,6 +23,12 @@ def latex_name(name: str) -> str:
     return r"\mathrm{" + stem.replace("_", r"\_") + "}" + index
 
 
+def _process_name(name: str) -> str:
+    """W1 as W_{1}, and birth as W with birth below it."""
+    short = re.fullmatch(r"[A-Z]_?\d*", name)
+    return latex_name(name) if short else f"W_{{{latex_name(name)}}}"
+
+
 def latex_lines(equations: Equations, equals: str = "=") -> list[str]:
     """One line a state."""
     names = {symbol: latex_name(name) for symbol, name in equations.names.items()}
@@ -35,7 +41,7 @@ def latex_lines(equations: Equations, equals: str = "=") -> list[str]:
     lines = []
     for state, drift, row in zip(equations.states, equations.drift, equations.noise, strict=True):
         noise = "".join(
-            f" + {factor(entry)}{joint}d{latex_name(process)}"
+            f" + {factor(entry)}{joint}d{_process_name(process)}"
             for entry, process in zip(row, equations.processes, strict=True)
             if entry != 0
         )

@@ -7,7 +7,8 @@ import contextvars
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+
+Display = Callable[[float], None]
 
 _QUIET_SECONDS = 1.5
 _LOG_SECONDS = 10.0
@@ -15,44 +16,48 @@ _inside_a_bar = contextvars.ContextVar("inside_a_bar", default=False)
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, show: bool | None = None) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, show: bool | None = None) -> Iterator[Display]:
     """Yield a function that takes the share done, from 0 to 1.
 
     With `show` unset, the bar appears in a terminal or a notebook. `True` also gives a log a
     line now and then. Only the outermost bar shows.
     """
-    live = sys.stderr.isatty() or "ipykernel" in sys.modules
-    wanted = not _inside_a_bar.get() and (live if show is None else show)
-    token = _inside_a_bar.set(True)
-    due = time.monotonic() + _QUIET_SECONDS
-    bars: list[Any] = []
+    notebook = "ipykernel" in sys.modules
+    kind = _terminal_bar if sys.stderr.isatty() else _notebook_line if notebook else _log_lines
+    wanted = not _inside_a_bar.get() and (kind is not _log_lines if show is None else show)
+    due, shown = time.monotonic() + _QUIET_SECONDS, None
 
     def update(share: float) -> None:
-        nonlocal due
-        if not wanted or time.monotonic() < due:
-            return
-        if sys.stderr.isatty():
-            if not bars:
-                bars.append(_start_bar(label))
-            bars[0].update(bars[0].task_ids[0], completed=share)
-        else:
-            print(f"{label}: {share:.0%}", end="\r" if live else "\n", file=sys.stderr, flush=True)
-            due = time.monotonic() + (_QUIET_SECONDS if live else _LOG_SECONDS)
+        nonlocal due, shown
+        if wanted and time.monotonic() >= due:
+            shown = shown or stack.enter_context(kind(label))
+            shown(share)
+            due = time.monotonic() + (_LOG_SECONDS if kind is _log_lines else 0.2)
 
-    try:
+    with contextlib.ExitStack() as stack:
+        stack.callback(_inside_a_bar.reset, _inside_a_bar.set(True))
         yield update
-    finally:
-        _inside_a_bar.reset(token)
-        for bar in bars:
-            bar.stop()
 
 
-def _start_bar(label: str) -> Any:
+@contextlib.contextmanager
+def _terminal_bar(label: str) -> Iterator[Display]:
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(escape(label), total=1.0)
-    bar.start()
-    return bar
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+@contextlib.contextmanager
+def _notebook_line(label: str) -> Iterator[Display]:
+    try:
+        yield lambda share: print(f"\r{label}: {share:4.0%}", end="", file=sys.stderr, flush=True)
+    finally:
+        print(f"\r{' ' * (len(label) + 6)}\r", end="", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def _log_lines(label: str) -> Iterator[Display]:
+    yield lambda share: print(f"{label}: {share:.0%}", file=sys.stderr, flush=True)

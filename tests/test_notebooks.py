@@ -18,7 +18,7 @@ from ecosde.plots.style import styled
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
-PROGRESS = re.compile(r"[^\r\n]*: \d+%\r")
+PROGRESS = re.compile(r"\r([^\r\n]*: +\d+%| +\r)")
 MACHINE_PATH = re.compile(r"""[\s"'(=]/\w+/|\b[A-Z]:\\\\|site-packages""")
 
 # What each notebook's prose says of its results, in terms of its own variables.

@@ -176,7 +176,7 @@ def test_latex_uses_the_users_names_and_nothing_else_of_their_text():
         drift={"prey": "lambda"},
         noise={"$<b>\\W": {"prey": "xi1"}},
     )
-    assert r"d\mathrm{prey} &= \lambda\,dt + \xi_{1}\,d\mathrm{bW}" in model._repr_latex_()
+    assert r"d\mathrm{prey} &= \lambda\,dt + \xi_{1}\,dW_{\mathrm{bW}}" in model._repr_latex_()
 
 
 PIECES = [*"Nrt+-*/^(),.019e −×²'_[", "sqrt(", "exp(", "log(", "max(", "abs(", "1e300", "pi", "99"]

@@ -36,7 +36,7 @@ EVIDENCE = {
     # Four standard errors of 2,000 paths.
     "herd.sde-converges": {"sd_N": approx(0.315, abs=0.03)},
     "herd.survival": {
-        "risk_P at mu=0": approx(0.967, abs=0.016),
+        "risk_P at mu=0": approx(0.968, abs=0.016),
         "critical_noise at mu=0": approx(0.921444, abs=1e-4),
         "critical_noise at mu=0.9": approx(1.155554, abs=1e-4),
     },
