@@ -58,7 +58,7 @@ def parse(text: str, known: Collection[str], lookup: Callable[[str], Expr]) -> E
     """The expression in `text`. `lookup` gives the value of each name in `known`."""
     if len(text) > MAX_CHARACTERS:
         raise EcosdeError(f"the expression is longer than {MAX_CHARACTERS} characters")
-    source, words = _tokenise(text)
+    source, words = tokenise(text)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -71,7 +71,7 @@ def parse(text: str, known: Collection[str], lookup: Callable[[str], Expr]) -> E
     return expression
 
 
-def _tokenise(text: str) -> tuple[str, list[str]]:
+def tokenise(text: str) -> tuple[str, list[str]]:
     """Python source in which each name and number is `_<index>`, so `lambda` is a name too."""
     text = re.sub("[²³]", lambda m: "^" + canonical(m[0]), plain_signs(text))
     text = canonical(text)

@@ -36,7 +36,8 @@ def numpy_function(equations: Equations, expressions: Sequence[Expr]) -> Functio
     """
     printer = _FloatPrinter({"fully_qualified_modules": False, "inline": True})
     arguments = [TIME, equations.states, equations.parameters]
-    generated = sympy.lambdify(arguments, list(expressions), "numpy", printer=printer, cse=True)
+    # With no module named, SymPy imports just the functions used, not all of NumPy's packages.
+    generated = sympy.lambdify(arguments, list(expressions), [{}], printer=printer, cse=True)
 
     def evaluate(t: ArrayLike, x: ArrayLike, p: ArrayLike) -> Array:
         time, state = np.asarray(t, float), np.asarray(x, float)

@@ -26,6 +26,7 @@ class Trial:
     paths: int
     seed: int
     level: float
+    threads: int | None = None
 
     @property
     def z(self) -> float:

@@ -198,4 +198,9 @@ class Run(Result):
             event = "Quasi-extinction: below the threshold" if quasi else "True extinction: at zero"
             heading = f"{event} at any time up to t = {plan.t_end:g}."
             lines += ["", heading, text_table(header, risks)]
+            lines += [
+                f"{state} starts below its threshold, so every path counts."
+                for state, *_ in risks
+                if self.model.start[state] < statistics["extinction"][state]["below"]
+            ]
         return "\n".join(lines + accuracy_lines(self._data.extras))

@@ -99,9 +99,9 @@ def simulate(
 
 def _increments_array(increments: ArrayLike) -> Array:
     try:
-        given = np.asarray(increments, float)
+        given = np.asarray(increments).astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError):
-        raise EcosdeError("increments must be an array of numbers") from None
+        raise EcosdeError("increments must be an array of real numbers") from None
     if given.ndim != 3 or 0 in given.shape[:2] or not np.isfinite(given).all():
         raise EcosdeError(
             f"increments must be finite and shaped (paths, steps, processes), got {given.shape}"

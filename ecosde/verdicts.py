@@ -41,6 +41,7 @@ def claims(
     seed: int = 0,
     level: float = 0.05,
     source: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
     progress: bool | None = None,
 ) -> Verdicts:
     """Judge the claims of a built-in model's paper, of all five papers, or your own `claims`.
@@ -59,12 +60,13 @@ def claims(
         raise EcosdeError(f"level must lie between 1e-9 and 0.5, got {level:g}")
     if model is None and claims is not None:
         raise EcosdeError("your own claims need the model that they are about")
+    threads = None if threads is None else count("threads", threads)
     docket = []
     for each in PAPERS if model is None else [model]:
         subject = _subject(each, source, as_given, built_in_claims=claims is None)
         family = claims_about(subject.model) if claims is None else _own(claims)
         # Bonferroni, over the whole family: picking out one claim does not change its verdict.
-        trial = Trial(paths, seed, level / max(sum(map(subject.most_tests, family)), 1))
+        trial = Trial(paths, seed, level / max(sum(map(subject.most_tests, family)), 1), threads)
         docket += [(claim, subject, trial) for claim in family]
     chosen = _chosen([claim.id for claim, _, _ in docket], only)
     docket = [entry for entry in docket if entry[0].id in chosen]

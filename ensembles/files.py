@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
     """Refuse now what `atomic_path` would refuse after the work is done."""
-    with _reported(path):
+    with write_errors_explained(path):
         target = Path(path).expanduser().resolve()
         if target.exists() and not target.is_file():
             kind = "a folder" if target.is_dir() else "not a regular file"
@@ -38,7 +38,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = check_writable(path)
     temporary = _sibling(target)
     try:
-        with _reported(path):
+        with write_errors_explained(path):
             yield temporary
             with temporary.open("r+b") as written:
                 os.fsync(written.fileno())
@@ -66,7 +66,7 @@ def _sibling(target: Path) -> Path:
 
 
 @contextlib.contextmanager
-def _reported(path: str | os.PathLike[str]) -> Iterator[None]:
+def write_errors_explained(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -46,6 +48,11 @@ def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(args: list[str] | None = None) -> None:
+    if args is None:
+        # The process is ours. Searching the libraries' objects for garbage, while they load and
+        # again at exit, would take a quarter of a short command's time.
+        gc.set_threshold(200_000, 5, 10)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console may lack ± or a Greek name
             stream.reconfigure(errors="backslashreplace")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from markupsafe import Markup
 
-from deterministic.expressions import _tokenise
+from deterministic.expressions import tokenise
 from deterministic.model import Model
 from ecosde.reporting.words import stem_and_index
 
@@ -41,7 +41,7 @@ def equation_lines(model: Model) -> list[list[Markup]]:
 
 
 def _sum(text: str) -> list[Markup]:
-    source, words = _tokenise(text)
+    source, words = tokenise(text)
     try:
         return list(_Typesetter(words).terms(ast.parse(source, mode="eval").body))
     except RecursionError:  # a product of hundreds of factors

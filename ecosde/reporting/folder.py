@@ -16,7 +16,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from deterministic.errors import EcosdeError, EcosdeWarning, brief
-from ensembles.files import _reported, check_writable
+from ensembles.files import write_errors_explained, check_writable
 
 PAGE = "index.html"
 _MANIFEST = ".ecosde-report.json"  # the digest of each file that the last report wrote
@@ -31,7 +31,7 @@ class Folder:
             raise EcosdeError(f"out must be the path of a folder, got {brief(path)}")
         self.path = Path(os.path.expanduser(path))  # noqa: PTH111 (it lets an unknown ~name be)
         for folder in (self.path, *(self.path / name for name in _SUBFOLDERS)):
-            with _reported(folder):
+            with write_errors_explained(folder):
                 nearest = next(p for p in (folder, *folder.parents) if os.path.lexists(p))
                 if not nearest.is_dir():
                     raise EcosdeError(f"cannot write {folder}: {nearest} is not a folder")
@@ -47,7 +47,7 @@ class Folder:
     def publish(self, files: Mapping[str, bytes]) -> None:
         """Write everything aside first, and only then move it in, without a break."""
         manifest = json.dumps({name: _digest(data) for name, data in files.items()}, indent=1)
-        with _reported(self.path):
+        with write_errors_explained(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.path) as aside:
                 staged = {}

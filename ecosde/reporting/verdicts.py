@@ -21,7 +21,13 @@ def verdicts(evidence: Evidence) -> Blocks:
     judged = []
     for id in ids:  # one at a time, to show progress: a verdict does not depend on the others
         judged.append(
-            ecosde.claims(outline.model, only=id, paths=settings.paths, seed=settings.seed)
+            ecosde.claims(
+                outline.model,
+                only=id,
+                paths=settings.paths,
+                seed=settings.seed,
+                threads=settings.threads,
+            )
         )
         yield Done(len(judged) / len(ids))
     found = [verdict for each in judged for verdict in each]

@@ -70,6 +70,12 @@ def test_a_mistake_is_refused_before_the_work(cli, tmp_path, monkeypatch, option
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_start_below_the_threshold_is_pointed_out(cli):
+    printed = cli("simulate", "herd", *SMALL, "--start", "N=1e-6").out
+    assert "N starts below" in printed
+    assert "P starts below" not in printed
+
+
 def test_warnings_go_to_standard_error(cli):
     options = ["--preset", "fig7", "--scheme", "euler", "--dt", 0.2, "--json"]
     made = cli("simulate", "herd", *SMALL, *options)

@@ -56,7 +56,9 @@ def test_kept_increments_repeat_the_run():
     assert again.to_xarray()["final"].equals(first.to_xarray()["final"])
 
 
-@pytest.mark.parametrize("increments", [np.zeros((2, 5, 3)), np.zeros(5), [[[np.nan, 0]]], "dW"])
+@pytest.mark.parametrize(
+    "increments", [np.zeros((2, 5, 3)), np.zeros(5), [[[np.nan, 0]]], "dW", [[[1j, 0]]]]
+)
 def test_wrong_increments_are_refused(increments):
     with pytest.raises(ecosde.EcosdeError, match="increments must be"):
         ecosde.simulate("herd", increments=increments)

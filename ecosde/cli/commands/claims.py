@@ -23,6 +23,7 @@ def claims(
     level: Annotated[
         float | None, typer.Option(help="Level of a paper's statistical verdicts together.")
     ] = None,
+    threads: o.Threads = None,
     plot: o.Plot = None,
     csv: o.Csv = None,
     as_json: o.Json = False,
@@ -37,7 +38,7 @@ def claims(
         raise EcosdeError("--preset, --set and --start need a MODEL")
     chosen = None if model is None else o.configured(model, preset, sets, start)
     o.check_outputs(plot, csv)
-    settings = o.given(only=only or None, paths=paths, seed=seed, level=level)
+    settings = o.given(only=only or None, paths=paths, seed=seed, level=level, threads=threads)
     verdicts = ecosde.claims(
         chosen, as_given=changed or None, source=model, progress=True, **settings
     )

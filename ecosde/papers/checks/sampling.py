@@ -58,4 +58,4 @@ def _sampled(
     with warnings.catch_warnings():
         # Cut, failed and unsettled paths are evidence here, and each check reads them itself.
         warnings.simplefilter("ignore", EcosdeWarning)
-        return method(model, paths=trial.paths, seed=seed, **options)
+        return method(model, paths=trial.paths, seed=seed, threads=trial.threads, **options)
