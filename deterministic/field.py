@@ -20,8 +20,7 @@ from deterministic.errors import EcosdeError
 from deterministic.expressions import Expr
 from deterministic.forcing import Forcing, find_forcing
 from deterministic.model import Model, parameter_vector, start_vector
-from deterministic.numeric import NEARLY_ZERO
-from deterministic.numeric import Array, Function, numpy_function, with_limits
+from deterministic.numeric import NEARLY_ZERO, Array, Function, numpy_function, with_limits
 from deterministic.spans import Span
 
 MAX_STATES = 30

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from deterministic.field import Field
-from deterministic.numeric import NEARLY_ZERO
 from deterministic.model import Model
+from deterministic.numeric import NEARLY_ZERO
 from deterministic.stability import Equilibrium
 from ecosde.claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
 from ecosde.judging import weightiest
