@@ -14,7 +14,7 @@ from deterministic.numeric import Array
 from ecosde.accuracy_text import accuracy_cautions, accuracy_lines
 from ecosde.result import Result, text_table, with_error
 from ensembles.cautions import cut_paths, failed_paths, stepping_cautions
-from ensembles.estimators import has_heavy_tails, mean_of, risk_of
+from ensembles.estimators import beta_interval, has_heavy_tails, mean_of, risk_of
 from ensembles.run_data import QUANTILES, RunData
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ class Run(Result):
             tables["final"][state] = mean_of(final)._asdict() | order
             tables["time_average"][state] = {"mean": average.mean, "se": average.se}
             tables["growth"][state] = {"rate": growth.mean, "se": growth.se}
-            risk = risk_of(np.isfinite(own["first_below"]), failed)
+            risk = risk_of(np.isfinite(own["first_below"]), failed, beta_interval)
             tables["extinction"][state] = risk._asdict() | {
                 "below": self._data.plan.below[i],
                 "at_zero": int(np.isneginf(own["growth"]).sum()),

@@ -72,13 +72,27 @@ def binomial_interval(events: int, trials: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def risk_of(happened: Array, failed: Array) -> Risk:
+def beta_interval(events: int, trials: int, level: float = 0.05) -> tuple[float, float]:
+    """The same interval without statsmodels, which takes as long to load as a small run does."""
+    from scipy.special import betaincinv
+
+    others = trials - events
+    low = betaincinv(events, others + 1, level / 2) if events else 0.0
+    high = betaincinv(events + 1, others, 1 - level / 2) if others else 1.0
+    return float(low), float(high)
+
+
+def risk_of(
+    happened: Array,
+    failed: Array,
+    interval: Callable[[int, int], tuple[float, float]] = binomial_interval,
+) -> Risk:
     """The share of paths with an event. The interval allows either fate for a failed path."""
     events, unknown = int(happened.sum()), int((failed & ~happened).sum())
     trials = len(happened)
-    low, high = binomial_interval(events, trials)
+    low, high = interval(events, trials)
     if unknown:
-        high = binomial_interval(events + unknown, trials)[1]
+        high = interval(events + unknown, trials)[1]
     return Risk(events / (trials - unknown) if trials > unknown else math.nan, low, high, events)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import ecosde
 from ensembles.ensemble import Request, run_paths
+from ensembles.estimators import beta_interval, binomial_interval
 from ensembles.planning import make_plan
 from ensembles.pool import ThreadPool
 
@@ -27,6 +28,11 @@ def test_herd_means(mu, xi, means, their_error, scheme):
     dt = 0.01 if scheme == "split" else 0.004  # a first-order scheme needs a shorter step
     table = ecosde.simulate(model, paths=4096, seed=1, scheme=scheme, dt=dt).summary()
     assert (abs(table["mean"] - means) < 4 * np.hypot(table["se"], their_error)).all()
+
+
+@pytest.mark.parametrize(("events", "trials"), [(0, 1), (0, 10**6), (3, 50), (667, 1000), (9, 9)])
+def test_simulates_interval_is_that_of_statsmodels(events, trials):
+    assert beta_interval(events, trials) == pytest.approx(binomial_interval(events, trials), 1e-10)
 
 
 def test_no_number_depends_on_the_threads():

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
 from deterministic.errors import EcosdeError, EcosdeWarning
 from deterministic.model import Model
@@ -17,6 +16,7 @@ from ecosde.run import Run
 from ecosde.simulation import simulate
 from ecosde.stationary_law import stationary
 from ensembles.burn_in import has_noise
+from ensembles.estimators import beta_interval
 
 FEWEST_PATHS = 100  # below this a standard error is too rough for a test at a small level
 
@@ -43,10 +43,7 @@ def long_run(model: Model, trial: Trial, stream: int = 0) -> Any:
 
 def share_interval(events: int, trial: Trial) -> tuple[float, float]:
     """Clopper and Pearson's interval for a share of the trial's paths."""
-    others, tail = trial.paths - events, trial.level / 2
-    low = betaincinv(events, others + 1, tail) if events else 0.0
-    high = betaincinv(events + 1, others, 1 - tail) if others else 1.0
-    return float(low), float(high)
+    return beta_interval(events, trial.paths, trial.level)
 
 
 def _sampled(
