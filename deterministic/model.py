@@ -177,7 +177,8 @@ class Model:
         return result
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.to_toml() == other.to_toml()
+        # As text, because the order of states and processes matters, and dicts ignore it.
+        return isinstance(other, Model) and repr(self._definition()) == repr(other._definition())
 
     def __hash__(self) -> int:
         return hash((self.name, *self._start.values(), *self._parameters.values()))

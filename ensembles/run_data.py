@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import platform
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -29,6 +30,7 @@ _BAND_PATHS, _BAND_VALUES = 10_000, 5_000_000
 _KEPT_POINTS = 10_001
 
 
+@functools.cache
 def library_versions() -> dict[str, str]:
     versions = {"python": platform.python_version(), "machine": platform.machine()}
     for name in ("ecosde", "numpy", "numba", "llvmlite", "sympy", "scipy", "sdeint"):
