@@ -78,9 +78,11 @@ def pyito_system():
     import pyito
 
     # Tuples, not arrays, spare pyito an allocation at each step.
-    drift = numba.njit(lambda t, y, args: compiled_rates(y[0], y[1], np.sqrt(abs(y[0]))))
-    noise = numba.njit(lambda t, y, args: (NOISE * y[0], NOISE * y[1]))
-    slope = numba.njit(lambda t, y, args: (NOISE, NOISE))
+    # With NumPy's error model, a path that diverges is NaN and not an exception.
+    jit = numba.njit(error_model="numpy")
+    drift = jit(lambda t, y, args: compiled_rates(y[0], y[1], np.sqrt(abs(y[0]))))
+    noise = jit(lambda t, y, args: (NOISE * y[0], NOISE * y[1]))
+    slope = jit(lambda t, y, args: (NOISE, NOISE))
     return pyito.SDE(drift, noise, slope)
 
 

@@ -95,10 +95,7 @@ def throughput():
 def longest_step(solve, exact):
     """Steps a time unit, and the bias there. Long time averages measure it to about 0.1%."""
     for rate in STEPS_A_TIME_UNIT:
-        try:
-            bias = solve(1024, 1500.0, 1500 * rate, rate).mean() / exact - 1
-        except ZeroDivisionError:  # pyito, when too long a step has made a density negative
-            continue
+        bias = solve(1024, 1500.0, 1500 * rate, rate).mean() / exact - 1
         if abs(bias) < LARGEST_BIAS:
             return rate, bias
     return rate, bias  # still too biased, which flatters the tool
