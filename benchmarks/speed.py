@@ -111,7 +111,9 @@ def accuracy():
         if peers.installed(library):
             tools |= {f"{library} {method}": (partial(solver, method), 4096) for method in methods}
     steps = {name: longest_step(solve, exact) for name, (solve, _) in tools.items()}
-    # sdeint is too slow to measure its bias, so it is granted the longest step of any tool.
+    # sdeint is too slow to measure its bias, so it is granted the longest step of any tool,
+    # although some of its paths diverge there.
+    np.seterr(all="ignore")
     tools["sdeint itoSRI2"] = (partial(peers.with_sdeint, "itoSRI2"), 24)
     steps["sdeint itoSRI2"] = (min(rate for rate, _ in steps.values()), np.nan)
     jobs = [partial(solve, n, T_END, 100 * steps[name][0]) for name, (solve, n) in tools.items()]
