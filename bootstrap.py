@@ -13,7 +13,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-EXTRAS = {"ecosde": "", "pytest": "[test]", "ruff": "[lint]", "mypy": "[test,lint]"}
+EXTRAS = {"ecosde": "", "pytest": "[dev]", "ruff": "[dev]", "mypy": "[dev]"}
 
 
 def main(arguments: list[str]) -> int:
@@ -24,14 +24,16 @@ def main(arguments: list[str]) -> int:
     home = Path(os.environ.get("ECOSDE_VENV") or ROOT / ".venv")
     python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     # The stamp is written last, so an interrupted or outdated installation is redone.
-    stamp = home / f"installed-for-{arguments[0]}"
+    target = f".{EXTRAS[arguments[0]]}"
+    stamp = home / f"installed-for-{target.strip('.[]') or 'use'}"
     wanted = os.fsencode(ROOT) + (ROOT / "pyproject.toml").read_bytes()
     if not stamp.exists() or stamp.read_bytes() != wanted:
         print(f"Installing into {home} ...", file=sys.stderr, flush=True)
         if not any(home.glob("installed-for-*")):
             venv.create(home, with_pip=True, symlinks=os.name != "nt")
-        install = ["install", "--quiet", "--disable-pip-version-check", "--editable"]
-        target = f".{EXTRAS[arguments[0]]}"
+        # Compiling every library's bytecode now would take longer than installing them.
+        compiling = "--compile" if sys.dont_write_bytecode else "--no-compile"
+        install = ["install", "--quiet", "--disable-pip-version-check", compiling, "--editable"]
         if subprocess.call([python, "-m", "pip", *install, target], cwd=ROOT, stdout=sys.stderr):
             sys.exit("pip could not install ecosde")
         stamp.write_bytes(wanted)
