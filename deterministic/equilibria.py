@@ -8,9 +8,7 @@ import numpy as np
 
 from deterministic import roots
 from deterministic.field import Field
-from deterministic.model import Model
 from deterministic.numeric import Array
-from deterministic.stability import Equilibrium, classify
 
 _MOST_LISTED = 1024
 
@@ -20,12 +18,6 @@ class Search:
     x: Array  # the isolated equilibria, [state, equilibrium]
     continua: tuple[tuple[str, ...], ...]  # the states present on each face that holds one
     statement: str  # how complete the search is
-
-
-def find_equilibria(model: Model) -> list[Equilibrium]:
-    """The isolated equilibria, boundary first; of the time-averaged system if it is forced."""
-    field = Field.of(model).averaged()
-    return [classify(field, x) for x in search(field).x.T]
 
 
 def search(field: Field, effort: int = 240) -> Search:
