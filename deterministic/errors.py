@@ -6,6 +6,7 @@ import difflib
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Collection, Iterable
 
 _TYPOGRAPHY = str.maketrans(
@@ -22,6 +23,12 @@ class EcosdeError(ValueError):
 
 class EcosdeWarning(UserWarning):
     """A result that stands, but needs care."""
+
+
+def warn_of(cautions: Iterable[str]) -> None:
+    """Warn at the line that called the public function."""
+    for caution in cautions:
+        warnings.warn(caution, EcosdeWarning, stacklevel=3)
 
 
 def plain_signs(text: str) -> str:

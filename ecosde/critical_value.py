@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from deterministic.errors import EcosdeError, EcosdeWarning, choice, count, positive
+from deterministic.errors import EcosdeError, choice, count, positive, warn_of
 from deterministic.model import Model, resolve
 from deterministic.model_file import ModelLike, load
 from deterministic.spans import Span, Vary, read_spans
@@ -170,8 +169,7 @@ def threshold(
                 f"{settings['method']}: {curve.obstacle}{hint}"
             )
         result = Threshold(model, model.states[state], span, curve, settings)
-    for caution in curve.cautions(result.critical):
-        warnings.warn(caution, EcosdeWarning, stacklevel=2)
+    warn_of(curve.cautions(result.critical))
     return result
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from deterministic.errors import EcosdeError, number
+from deterministic.errors import EcosdeError, number, warn_of
 from deterministic.model import resolve
 from deterministic.model_file import ModelLike, load
 from ecosde.ensemble_results.extinction import EnsembleExtinction
-from ecosde.running import check_method, runner, warn_of
+from ecosde.running import check_method, runner
 from ensembles.accuracy import Accuracy, Precision, fell
 from ensembles.ensemble import Request
 from ensembles.planning import DEFAULT_BELOW, make_plan, path_count

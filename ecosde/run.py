@@ -41,13 +41,7 @@ class Run(Result):
         plan = self._data.plan
         return {
             "paths": self.paths,
-            "t_end": plan.t_end,
-            "dt": plan.dt,
-            "seed": plan.seed,
-            "scheme": plan.scheme,
-            "engine": plan.engine,
-            "below": dict(zip(self.model.states, plan.below, strict=True)),
-            "burn_in": plan.t_end * (plan.burn_in_steps / plan.steps),
+            **plan.settings,
             "records": plan.records,
             "keep": self._data.kept.shape[2],
         }

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from deterministic.errors import EcosdeError, EcosdeWarning, choice
+from deterministic.errors import EcosdeError, choice
 from ecosde.progress import progress_bar
 from ecosde.workers import workers
 from ensembles.accuracy import Runner
@@ -39,9 +38,3 @@ def check_method(method: str, **options: Mapping[str, Any]) -> None:
                 f"{', '.join(given)} cannot be used with the {method} method, "
                 f"only with the {owner} method"
             )
-
-
-def warn_of(cautions: Iterable[str]) -> None:
-    """Warn at the line that called the public function."""
-    for caution in cautions:
-        warnings.warn(caution, EcosdeWarning, stacklevel=3)

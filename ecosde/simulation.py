@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deterministic.errors import EcosdeError, count, positive
+from deterministic.errors import EcosdeError, count, positive, warn_of
 from deterministic.model_file import ModelLike, load
 from deterministic.numeric import Array
 from ecosde.run import Run
-from ecosde.running import runner, warn_of
+from ecosde.running import runner
 from ensembles.accuracy import Accuracy, Precision
 from ensembles.ensemble import Request
 from ensembles.planning import DEFAULT_BELOW, make_plan, path_count

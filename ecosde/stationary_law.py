@@ -6,11 +6,11 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from deterministic.attractors import find_attractor
-from deterministic.errors import EcosdeError, count, number, positive
+from deterministic.errors import EcosdeError, count, number, positive, warn_of
 from deterministic.forcing import model_forcing
 from deterministic.model_file import ModelLike, load
 from ecosde.ensemble_results.stationary import EnsembleStationary
-from ecosde.running import check_method, runner, warn_of
+from ecosde.running import check_method, runner
 from ensembles.accuracy import Accuracy, Precision
 from ensembles.burn_in import Settling, find_burn_in, has_noise
 from ensembles.long_run import FEWEST_PATHS, LAW_STATISTICS, laid_out, run_long

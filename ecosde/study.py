@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from deterministic.errors import EcosdeWarning
+from deterministic.errors import warn_of
 from deterministic.model_file import ModelLike, load
 from ecosde.progress import progress_bar
 from ecosde.study_result import Sweep
@@ -80,8 +79,7 @@ def sweep(
                 result = _complete(points, store, pool, progress)
                 result.to_csv(folder.table_path)
                 folder.note_run(result.computed)
-    for caution in result.warnings:
-        warnings.warn(caution, EcosdeWarning, stacklevel=2)
+    warn_of(result.warnings)
     return result
 
 

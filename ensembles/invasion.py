@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from deterministic.numeric import Array
 from ensembles.cautions import failed_paths, stepping_cautions
 from ensembles.ensemble import Request, run_paths
+from ensembles.estimators import mean_of
 from ensembles.pool import Pool
 from stochastic.invasion import Rate, growth_when_rare, immigrates, unbounded_rate
 from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
@@ -51,9 +52,9 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
 
     cautions = stepping_cautions(plan, outcome)
     trend = late - early
-    if abs(trend.mean()) > 4 * _standard_error(trend) + 1e-4 * abs(growth).mean():
+    if abs(trend.mean()) > 4 * mean_of(trend).se + 1e-4 * abs(growth).mean():
         cautions.append("the other states had not settled after the burn-in: use a longer t_end")
-    error = _standard_error(whole)
+    error = mean_of(whole).se
     return Rate(float(whole.mean()), error, float(stdtrit(paths - 1, 0.975)), tuple(cautions))
 
 
@@ -62,7 +63,3 @@ def _tapered_mean(series: Array) -> Array:
     window = np.hanning(len(series) + 2)[1:-1]
     with np.errstate(all="ignore"):
         return np.asarray(window @ series / window.sum())
-
-
-def _standard_error(values: Array) -> float:
-    return float(values.std(ddof=1) / np.sqrt(len(values)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,19 @@ class Plan:
     @property
     def times(self) -> Array:
         return self.t_end * (self.record_steps / self.steps)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The user's options that give this plan again, apart from `records`."""
+        return {
+            "t_end": self.t_end,
+            "dt": self.dt,
+            "seed": self.seed,
+            "scheme": self.scheme,
+            "engine": self.engine,
+            "below": dict(zip(self.model.states, self.below, strict=True)),
+            "burn_in": self.t_end * (self.burn_in_steps / self.steps),
+        }
 
     def halved(self) -> Plan:
         """Half the step, on the same Brownian paths."""

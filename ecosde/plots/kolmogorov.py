@@ -15,14 +15,13 @@ from scipy.ndimage import zoom
 
 from deterministic.errors import EcosdeError, choice
 from deterministic.numeric import Array
-from ecosde.plots.stationary import chosen_states, explain
+from ecosde.plots.stationary import chosen_states, explain, region_levels
 from ecosde.plots.style import colour, literal, panels, styled
 from stochastic.kolmogorov.grid import cell_widths
 
 if TYPE_CHECKING:
     from ecosde.kolmogorov_results import KolmogorovExtinction, KolmogorovStationary
 
-_REGIONS = (0.99, 0.9, 0.5)
 _ZOOM = 4
 _SHOWN = 0.9995  # the central share of a law that its picture covers
 _LOG_SPREAD = 30  # a law whose 95% quantile is this many times its 5% one gets a log axis
@@ -55,10 +54,7 @@ def draw_joint_density(
     )
     joint = result.joint_density(*states).to_numpy()
     mass, height = joint * np.outer(_widths(x), _widths(y)), joint * np.outer(per_x, per_y)
-    order = np.argsort(-height, axis=None)
-    held = np.cumsum(mass.ravel()[order]) / mass.sum()
-    levels = height.ravel()[order][np.searchsorted(held, _REGIONS)]
-    names = {level: f"{share:.0%}" for level, share in zip(levels, _REGIONS, strict=True)}
+    names = region_levels(height, mass)
     style: dict[str, Any] = {"colors": ["0.2"], "linewidths": 1.0} | line
     # Between nodes a cubic follows the steep sides of a law, where straight lines would zigzag.
     smooth = zoom(np.sqrt(height[rows, columns].T), _ZOOM) ** 2

@@ -33,6 +33,14 @@ def explain(ax: Axes, reasons: list[str]) -> None:
     ax.set_axis_off()
 
 
+def region_levels(height: Any, mass: Any) -> dict[float, str]:
+    """The contours around the smallest regions that hold set shares of a law, with labels."""
+    order = np.argsort(-height, axis=None)
+    held = np.cumsum(mass.ravel()[order]) / mass.sum()
+    levels = height.ravel()[order][np.searchsorted(held, _REGIONS)]
+    return {level: f"{share:.0%}" for level, share in zip(levels, _REGIONS, strict=True)}
+
+
 @styled()
 def plot_law(law: Law, ax: Any, kind: str | None, states: Any) -> Any:
     names = chosen_states(law.model, states)
@@ -99,9 +107,7 @@ def _joint(ax: Axes, law: Law, names: list[str]) -> None:
     x, y = joint.index.to_numpy(), joint.columns.to_numpy()
     # The bins are even on the scale that is drawn, so there a height is a share of the law.
     share = joint.to_numpy() * np.outer(np.gradient(x), np.gradient(y))
-    ordered = np.sort(share, axis=None)[::-1]
-    levels = ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), _REGIONS)]
-    labels = {level: f"{region:.0%}" for level, region in zip(levels, _REGIONS, strict=True)}
+    labels = region_levels(share, share)
     ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")
     shades = sns.light_palette(colour(2), as_cmap=True)
     ax.pcolormesh(x, y, np.ma.masked_equal(share.T, 0), cmap=shades, rasterized=True)

@@ -33,18 +33,7 @@ class Design:
 
     @property
     def settings(self) -> dict[str, Any]:
-        plan = self.plan
-        return {
-            "paths": self.paths,
-            "t_end": plan.t_end,
-            "dt": plan.dt,
-            "seed": plan.seed,
-            "streams": self.streams,
-            "scheme": plan.scheme,
-            "engine": plan.engine,
-            "below": dict(zip(self.model.states, plan.below, strict=True)),
-            "burn_in": plan.t_end * (plan.burn_in_steps / plan.steps),
-        }
+        return {"paths": self.paths, **self.plan.settings, "streams": self.streams}
 
     @property
     def densities(self) -> list[int]:
