@@ -17,10 +17,10 @@ import peers
 from numba import types
 
 import ecosde
-from ensembles.pool import ThreadPool
-from stochastic.kernel.compiler import c_function, doubles, words
-from stochastic.kernel.layout import BLOCK
-from stochastic.kernel.normals import STREAM_SIZE, draw_normals
+from ecosde.ensembles.running.pool import ThreadPool
+from ecosde.stochastic.kernel.compiler import c_function, doubles, words
+from ecosde.stochastic.kernel.layout import BLOCK
+from ecosde.stochastic.kernel.normals import STREAM_SIZE, draw_normals
 
 T_END, STEPS = 100.0, 10_000
 THREADS = ThreadPool().threads

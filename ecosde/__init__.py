@@ -5,15 +5,15 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING
 
-from deterministic.errors import EcosdeError as EcosdeError
-from deterministic.errors import EcosdeWarning as EcosdeWarning
+from ecosde.deterministic.errors import EcosdeError as EcosdeError
+from ecosde.deterministic.errors import EcosdeWarning as EcosdeWarning
 
 __version__ = "0.1.0"
 
 # Each name is imported on first use, so that `import ecosde` and `ecosde --help` are instant.
 _HOMES = {
-    "Model": "deterministic.model",
-    "load": "deterministic.model_file",
+    "Model": "ecosde.deterministic.model",
+    "load": "ecosde.deterministic.model",
     "models": "ecosde.catalogue",
     "simulate": "ecosde.simulation",
     "Run": "ecosde.run",
@@ -32,12 +32,12 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from deterministic.model import Model as Model
-    from deterministic.model_file import load as load
     from ecosde.analysis import analyze as analyze
     from ecosde.bifurcation import bifurcate as bifurcate
     from ecosde.catalogue import models as models
     from ecosde.critical_value import threshold as threshold
+    from ecosde.deterministic.model import Model as Model
+    from ecosde.deterministic.model import load as load
     from ecosde.extinction_risk import extinction as extinction
     from ecosde.reporting import report as report
     from ecosde.run import Run as Run

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from ecosde.ensembles.estimators.accuracy import Report
 from ecosde.result import text_table, with_error
-from ensembles.accuracy import Report
 
 _NEGLIGIBLE = 1e-3  # a relative bias, where there is no sampling error to set beside it
 

@@ -10,21 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from deterministic.attractors import Attractor, settle
-from deterministic.bounds import Bound, Dulac, dulac_sign, ultimate_bound
-from deterministic.equilibria import search
-from deterministic.errors import EcosdeError, choice, count, positive
-from deterministic.field import Field
-from deterministic.flow import integrate
-from deterministic.forcing import Forcing
-from deterministic.invasion import Invasion, invasion_condition
-from deterministic.model import Model
-from deterministic.model_file import ModelLike, load
-from deterministic.numeric import Array
-from deterministic.spans import Vary, read_spans
-from deterministic.stability import Equilibrium, classify
-from deterministic.start_check import check_start
 from ecosde import analysis_text
+from ecosde.deterministic.criteria.bounds import Bound, Dulac, dulac_sign, ultimate_bound
+from ecosde.deterministic.criteria.invasion import Invasion, invasion_condition
+from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
+from ecosde.deterministic.equilibria.search import search
+from ecosde.deterministic.equilibria.stability import Equilibrium, classify
+from ecosde.deterministic.errors import EcosdeError, choice, count, positive
+from ecosde.deterministic.model import Array, Model, ModelLike, Vary, check_start, load, read_spans
+from ecosde.deterministic.model.forcing import Forcing
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import integrate
 from ecosde.dynamics_tables import (
     Envelopes,
     Response,
@@ -156,7 +152,7 @@ class Analysis(Result):
         return self._field.forcing
 
     def _horizon(self) -> float:
-        attractor, path = self.attractor, self.attractor._path
+        attractor, path = self.attractor, path_of(self.attractor)
         assert path is not None
         if attractor.range is None:
             return 0.999 * float(path.t[-1]) or 1.0

@@ -7,10 +7,10 @@ import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from deterministic.attractors import Attractor
-from deterministic.bounds import Bound, Dulac
-from deterministic.invasion import Invasion
-from deterministic.orbits import SMALLEST_MULTIPLIER
+from ecosde.deterministic.criteria.bounds import Bound, Dulac
+from ecosde.deterministic.criteria.invasion import Invasion
+from ecosde.deterministic.cycles.attractors import Attractor
+from ecosde.deterministic.cycles.orbits import SMALLEST_MULTIPLIER
 from ecosde.dynamics_tables import cell, continuum_text, spectrum, state_text
 from ecosde.result import text_table, with_error
 

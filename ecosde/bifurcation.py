@@ -10,15 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from deterministic.branches import Branch, Diagram, Point
-from deterministic.cycle_branches import CycleBranches
-from deterministic.errors import EcosdeError, count
-from deterministic.faces import varied_field
-from deterministic.model import Model
-from deterministic.model_file import ModelLike, load
-from deterministic.spans import Span, Vary, read_spans
-from deterministic.start_check import check_start
 from ecosde.analysis_text import section, sentence
+from ecosde.deterministic.continuation.branches import Branch, Diagram, Point
+from ecosde.deterministic.continuation.cycle_branches import CycleBranches
+from ecosde.deterministic.continuation.faces import varied_field
+from ecosde.deterministic.errors import EcosdeError, count
+from ecosde.deterministic.model import Model, ModelLike, Span, Vary, check_start, load, read_spans
 from ecosde.dynamics_tables import at_most, cell, state_text
 from ecosde.regime_map import RegimeMap
 from ecosde.result import Result, text_table

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from deterministic.model import Model
-from deterministic.model_file import built_in_names, load
+from ecosde.deterministic.model import Model, load
+from ecosde.deterministic.model.model_file import built_in_names
 
 
 def models() -> dict[str, Model]:

@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from statistics import NormalDist
 from typing import Any, TypeAlias
 
-from deterministic.errors import EcosdeError, brief, choice, count
-from deterministic.model import Model
+from ecosde.deterministic.errors import EcosdeError, brief, choice, count
+from ecosde.deterministic.model import Model
 
 SUPPORTED, REFUTED, INCONCLUSIVE, NOT_APPLICABLE = VERDICTS = (
     "supported",

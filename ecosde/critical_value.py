@@ -9,15 +9,22 @@ from typing import Any
 
 import pandas as pd
 
-from deterministic.errors import EcosdeError, choice, count, positive, warn_of
-from deterministic.model import Model, resolve
-from deterministic.model_file import ModelLike, load
-from deterministic.spans import Span, Vary, read_spans
+from ecosde.deterministic.errors import EcosdeError, choice, count, positive, warn_of
+from ecosde.deterministic.model import (
+    Model,
+    ModelLike,
+    Span,
+    Vary,
+    densities_of,
+    load,
+    read_spans,
+    resolve,
+)
 from ecosde.progress import progress_bar
 from ecosde.result import Result, with_error
-from stochastic.crossings import RateCurve
-from stochastic.invasion import Rate, rate_by_quadrature
-from stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.stochastic.crossings import RateCurve
+from ecosde.stochastic.invasion import Rate, rate_by_quadrature
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 
 _SCANNED = {"quadrature": 81, "simulation": 13}
 _TOLERANCE = {"quadrature": 1e-10, "simulation": 2e-5}  # as a share of the span
@@ -174,7 +181,7 @@ def threshold(
 
 
 def _invader(model: Model, species: str | None) -> int:
-    densities = [state for state in model.states if state not in model._signed]
+    densities = densities_of(model)
     if species is None and len(densities) != 1:
         raise EcosdeError(f"name the rare species (--species): one of {', '.join(model.states)}")
     name = densities[0] if species is None else resolve("state", species, model.states)
@@ -194,9 +201,9 @@ def _simulator(
     threads: int | None,
 ) -> tuple[Callable[[float], Rate], dict[str, Any]]:
     """The rate as a function of the parameter, with one seed for all values, and its settings."""
-    from ensembles.invasion import RECORDS, rate_by_simulation
-    from ensembles.planning import make_plan, path_count
-    from ensembles.pool import ThreadPool
+    from ecosde.ensembles.estimators.invasion import RECORDS, rate_by_simulation
+    from ecosde.ensembles.running.planning import make_plan, path_count
+    from ecosde.ensembles.running.pool import ThreadPool
 
     # The scheme is chosen inside the span, where no term vanishes with the parameter.
     middle = span.applied(model, (span.low + span.high) / 2)

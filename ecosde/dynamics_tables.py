@@ -9,16 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from deterministic.attractors import settle
-from deterministic.equilibria import search
-from deterministic.errors import EcosdeError, EcosdeWarning
-from deterministic.field import Field
-from deterministic.flow import Path, integrate
-from deterministic.model import Model
-from deterministic.numeric import Array
-from deterministic.spans import Span
-from deterministic.stability import Equilibrium, classify
-from deterministic.start_check import check_start
+from ecosde.deterministic.cycles.attractors import settle
+from ecosde.deterministic.equilibria.search import search
+from ecosde.deterministic.equilibria.stability import Equilibrium, classify
+from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
+from ecosde.deterministic.model import Array, Model, Span, check_start
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import Path, integrate
 from ecosde.progress import progress_bar
 from ecosde.result import Result, text_table
 

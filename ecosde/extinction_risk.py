@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from deterministic.errors import EcosdeError, number, warn_of
-from deterministic.model import resolve
-from deterministic.model_file import ModelLike, load
+from ecosde.deterministic.errors import EcosdeError, number, warn_of
+from ecosde.deterministic.model import ModelLike, densities_of, load, resolve
 from ecosde.ensemble_results.extinction import EnsembleExtinction
+from ecosde.ensembles.estimators.accuracy import Accuracy, Precision, fell
+from ecosde.ensembles.running.planning import DEFAULT_BELOW, make_plan, path_count
+from ecosde.ensembles.running.request import Request
 from ecosde.running import check_method, runner
-from ensembles.accuracy import Accuracy, Precision, fell
-from ensembles.ensemble import Request
-from ensembles.planning import DEFAULT_BELOW, make_plan, path_count
 
 if TYPE_CHECKING:
     from ecosde.kolmogorov_results import KolmogorovExtinction
@@ -60,7 +59,7 @@ def extinction(
             model, below=below, t_end=t_end, species=species, grid=grid, progress=progress
         )
 
-    densities = [state for state in model.states if state not in model._signed]
+    densities = densities_of(model)
     chosen = densities if species is None else [resolve("state", species, model.states)]
     if not chosen:
         raise EcosdeError("every state is signed, so name the species whose fall is wanted")

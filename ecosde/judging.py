@@ -11,10 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from deterministic import roots
-from deterministic.errors import EcosdeError, brief
-from deterministic.model import Model
-from deterministic.spans import Span, read_spans
 from ecosde.claim import (
     INCONCLUSIVE,
     NOT_APPLICABLE,
@@ -25,6 +21,9 @@ from ecosde.claim import (
     Finding,
     Trial,
 )
+from ecosde.deterministic.equilibria import roots
+from ecosde.deterministic.errors import EcosdeError, brief
+from ecosde.deterministic.model import Model, Span, read_spans
 
 _PRECEDENCE = (REFUTED, INCONCLUSIVE, SUPPORTED, NOT_APPLICABLE)
 _SAMPLES_FOR_A_CORRECTION = 8

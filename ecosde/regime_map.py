@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from deterministic.faces import varied_field
-from deterministic.model import Model
-from deterministic.regimes import boundaries, stable_sets
-from deterministic.spans import Span
 from ecosde.analysis_text import section
+from ecosde.deterministic.continuation.faces import varied_field
+from ecosde.deterministic.continuation.regimes import boundaries, stable_sets
+from ecosde.deterministic.model import Model, Span
 from ecosde.progress import progress_bar
 from ecosde.result import Result, text_table
 

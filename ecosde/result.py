@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ensembles.files import atomic_path, write_csv
+from ecosde.ensembles.storage.files import atomic_path, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from deterministic.model import Model
-from deterministic.numeric import Array
 from ecosde.accuracy_text import accuracy_cautions, accuracy_lines
+from ecosde.deterministic.model import Array, Model, equations_of
+from ecosde.ensembles.estimators.sample import beta_interval, has_heavy_tails, mean_of, risk_of
+from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
+from ecosde.ensembles.storage.run_data import QUANTILES, RunData
 from ecosde.result import Result, text_table, with_error
-from ensembles.cautions import cut_paths, failed_paths, stepping_cautions
-from ensembles.estimators import beta_interval, has_heavy_tails, mean_of, risk_of
-from ensembles.run_data import QUANTILES, RunData
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,13 +91,13 @@ class Run(Result):
 
     def to_xarray(self) -> xr.Dataset:
         """Everything, as labelled arrays; `kept` holds the whole paths."""
-        from ensembles.run_file import to_dataset
+        from ecosde.ensembles.storage.run_file import to_dataset
 
         return to_dataset(self._data)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write NetCDF, whole or not at all. `ecosde.open` reads it."""
-        from ensembles.run_file import save_run
+        from ecosde.ensembles.storage.run_file import save_run
 
         save_run(self._data, path)
 
@@ -123,7 +122,7 @@ class Run(Result):
         tables: dict[str, Any] = {"final": {}, "time_average": {}, "growth": {}, "extinction": {}}
         failed = failed_paths(self._data.outcomes)
         for i, state in enumerate(self.model.states):
-            own, signed = self._data.outcomes[:, i], self.model._equations.signed[i]
+            own, signed = self._data.outcomes[:, i], equations_of(self.model).signed[i]
             final = own["final"][~failed] if not failed.all() else np.array([math.nan])
             order = {"median": np.median(final), "min": final.min(), "max": final.max()}
             average = mean_of(own["time_mean"])
@@ -165,7 +164,7 @@ class Run(Result):
         if self.failed == self.paths:
             return "\n".join([*lines, "", self.warnings[0] + "."])
         means, risks = [], []
-        for state, signed in zip(self.model.states, self.model._equations.signed, strict=True):
+        for state, signed in zip(self.model.states, equations_of(self.model).signed, strict=True):
             final, average, growth, risk = (table[state] for table in statistics.values())
             means.append(
                 [

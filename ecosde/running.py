@@ -6,12 +6,12 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.ensembles.estimators.accuracy import Runner
+from ecosde.ensembles.running.request import Request, run_paths
 from ecosde.progress import progress_bar
+from ecosde.stochastic.plan import Batch
 from ecosde.workers import workers
-from ensembles.accuracy import Runner
-from ensembles.ensemble import Request, run_paths
-from stochastic.plan import Batch
 
 
 @contextlib.contextmanager

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deterministic.errors import EcosdeError, count, positive, warn_of
-from deterministic.model_file import ModelLike, load
-from deterministic.numeric import Array
+from ecosde.deterministic.errors import EcosdeError, count, positive, warn_of
+from ecosde.deterministic.model import Array, ModelLike, equations_of, load
+from ecosde.ensembles.estimators.accuracy import Accuracy, Precision
+from ecosde.ensembles.running.planning import DEFAULT_BELOW, make_plan, path_count
+from ecosde.ensembles.running.request import Request
+from ecosde.ensembles.storage.run_data import RUN_STATISTICS, collect
 from ecosde.run import Run
 from ecosde.running import runner
-from ensembles.accuracy import Accuracy, Precision
-from ensembles.ensemble import Request
-from ensembles.planning import DEFAULT_BELOW, make_plan, path_count
-from ensembles.run_data import RUN_STATISTICS, collect
 
 
 def simulate(
@@ -82,7 +81,7 @@ def simulate(
         burn_in=burn_in,
         records=count("records", records, least=2),
     )
-    shape = (paths, plan.steps, len(model._equations.processes))
+    shape = (paths, plan.steps, len(equations_of(model).processes))
     if given is not None and given.shape != shape:
         raise EcosdeError(
             f"increments must be shaped (paths, steps, processes) = {shape}, got {given.shape}"

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from deterministic.attractors import find_attractor
-from deterministic.errors import EcosdeError, count, number, positive, warn_of
-from deterministic.forcing import model_forcing
-from deterministic.model_file import ModelLike, load
+from ecosde.deterministic.cycles.attractors import find_attractor
+from ecosde.deterministic.errors import EcosdeError, count, number, positive, warn_of
+from ecosde.deterministic.model import ModelLike, has_noise, load
+from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.ensemble_results.stationary import EnsembleStationary
+from ecosde.ensembles.estimators.accuracy import Accuracy, Precision
+from ecosde.ensembles.estimators.burn_in import Settling, find_burn_in
+from ecosde.ensembles.estimators.long_run import FEWEST_PATHS, LAW_STATISTICS, laid_out, run_long
+from ecosde.ensembles.running.planning import make_plan, path_count
 from ecosde.running import check_method, runner
-from ensembles.accuracy import Accuracy, Precision
-from ensembles.burn_in import Settling, find_burn_in, has_noise
-from ensembles.long_run import FEWEST_PATHS, LAW_STATISTICS, laid_out, run_long
-from ensembles.planning import make_plan, path_count
 
 if TYPE_CHECKING:
     from ecosde.kolmogorov_results import KolmogorovStationary

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ecosde.ensembles.storage.run_file import load_run
 from ecosde.run import Run
-from ensembles.run_file import load_run
 
 
 def open(path: str | os.PathLike[str]) -> Any:

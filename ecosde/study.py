@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from deterministic.errors import warn_of
-from deterministic.model_file import ModelLike, load
+from ecosde.deterministic.errors import warn_of
+from ecosde.deterministic.model import ModelLike, load
+from ecosde.ensembles.running.planning import DEFAULT_BELOW, check_memory
+from ecosde.ensembles.running.pool import Pool
+from ecosde.ensembles.running.request import Request
+from ecosde.ensembles.sweeps.design import make_design
+from ecosde.ensembles.sweeps.folder import Folder
+from ecosde.ensembles.sweeps.grid import Varied, read_grid
+from ecosde.ensembles.sweeps.points import Point, Points
+from ecosde.ensembles.sweeps.runner import run_points
 from ecosde.progress import progress_bar
 from ecosde.study_result import Sweep
 from ecosde.workers import workers
-from ensembles.ensemble import Request
-from ensembles.planning import DEFAULT_BELOW, check_memory
-from ensembles.pool import Pool
-from ensembles.sweeps.design import make_design
-from ensembles.sweeps.folder import Folder
-from ensembles.sweeps.grid import Varied, read_grid
-from ensembles.sweeps.points import Point, Points
-from ensembles.sweeps.runner import run_points
 
 
 def sweep(

@@ -5,20 +5,19 @@ from __future__ import annotations
 import dataclasses
 import functools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from deterministic.errors import EcosdeError, choice
-from deterministic.model import Model, resolve
-from deterministic.numeric import Array
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.model import Array, Model, resolve
+from ecosde.ensembles.sweeps import inference
+from ecosde.ensembles.sweeps.grid import Axis
+from ecosde.ensembles.sweeps.points import FIELDS, STATISTICS, Points
 from ecosde.result import Result
 from ecosde.study_text import sweep_cautions, sweep_text
-from ensembles.sweeps import inference
-from ensembles.sweeps.grid import Axis
-from ensembles.sweeps.points import FIELDS, STATISTICS, Points
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -136,7 +135,7 @@ class Sweep(Result):
         axis = None if along is None else self._grid.axis_of(along)
         return plot_sweep(self._points, ax, kind, statistic, chosen, axis, held)
 
-    def _states(self, species: str | None, densities: bool) -> list[int]:
+    def _states(self, species: str | None, densities: bool) -> Sequence[int]:
         states = self.model.states
         if species is not None:
             return [states.index(resolve("state", species, states))]

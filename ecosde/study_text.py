@@ -7,9 +7,9 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from ecosde.ensembles.sweeps.grid import Axis
+from ecosde.ensembles.sweeps.points import FIELDS, Points
 from ecosde.result import text_table, with_error
-from ensembles.sweeps.grid import Axis
-from ensembles.sweeps.points import FIELDS, Points
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,16 +8,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from deterministic.errors import EcosdeError, brief, count, number, unknown
-from deterministic.model import Model
-from deterministic.model_file import ModelLike, built_in_names, load
-from deterministic.start_check import check_start
 from ecosde.claim import NOT_APPLICABLE, REFUTED, VERDICTS, Claim, Finding, Trial
+from ecosde.deterministic.errors import EcosdeError, brief, count, number, unknown
+from ecosde.deterministic.model import Model, ModelLike, check_start, equations_of, load
+from ecosde.deterministic.model.model_file import built_in_names
+from ecosde.ensembles.running.planning import path_count
 from ecosde.judging import Subject, Verdict, judge
 from ecosde.papers import PAPERS, claims_about
 from ecosde.progress import progress_bar
 from ecosde.result import Result
-from ensembles.planning import path_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,7 +136,7 @@ def _subject(
     name, loaded = f"{model.name}.toml", model
     if not isinstance(source, Model):
         name, loaded = os.fspath(source), load(source)
-    elif model.name in built_in_names() and load(model.name)._equations is model._equations:
+    elif model.name in built_in_names() and equations_of(load(model.name)) is equations_of(model):
         name, loaded = model.name, load(model.name)
     if as_given is None:
         as_given = built_in_claims and model.name in PAPERS and model != load(model.name)

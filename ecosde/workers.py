@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from ensembles.pool import Pool, ThreadPool
+from ecosde.ensembles.running.pool import Pool, ThreadPool
 
 
 @contextlib.contextmanager
@@ -17,7 +17,7 @@ def workers(
     if scheduler is None and client is None:
         yield local
         return
-    from ensembles.cluster import cluster_pool
+    from ecosde.ensembles.running.cluster import cluster_pool
 
     with cluster_pool(scheduler, client) as pool:
         yield pool

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from deterministic.spans import Span
-from stochastic.invasion import Rate
-from stochastic.kolmogorov.diffusion import UnsuitableError
+from ecosde.deterministic.model import Span
+from ecosde.stochastic.invasion import Rate
+from ecosde.stochastic.kolmogorov.diffusion import UnsuitableError
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deterministic.numeric import Array
-from stochastic.kolmogorov.diffusion import LESS_RARE, RARE, Diffusion, UnsuitableError, Zero
-from stochastic.kolmogorov.quadrature import Rule, stationary_rule
+from ecosde.deterministic.model import Array, equations_of
+from ecosde.stochastic.kolmogorov.diffusion import LESS_RARE, RARE, Diffusion, UnsuitableError, Zero
+from ecosde.stochastic.kolmogorov.quadrature import Rule, stationary_rule
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,7 @@ def rate_by_quadrature(diffusion: Diffusion, species: int) -> Rate:
 
 def fates(diffusion: Diffusion) -> dict[int, Fate]:
     """What becomes of each density in the long run, in a model of one or two states."""
-    signed = diffusion.model._equations.signed
-    densities = [state for state in diffusion.free if not signed[state]]
+    densities = [s for s in equations_of(diffusion.model).densities if s in diffusion.free]
     found = {state: _fate(diffusion, state) for state in densities}
     excluded = [state for state in densities if found[state].outcome == "dies out"]
     if len(excluded) == 2 and all(_lasts_alone(diffusion.only(state)) for state in excluded):

@@ -6,8 +6,8 @@ import functools
 
 import sympy
 
-from deterministic.equations import Equations, derivative
-from deterministic.expressions import Expr
+from ecosde.deterministic.model.equations import Equations, derivative
+from ecosde.deterministic.model.expressions import Expr
 
 
 def along_noise(equations: Equations, process: int, expression: Expr) -> Expr:

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from deterministic.equations import Equations
-from deterministic.model import parameter_vector, start_vector
-from deterministic.numeric import Array, Function, numpy_function
-from stochastic.kernel.cache import address_of
-from stochastic.kernel.driver import compile_driver
-from stochastic.kernel.layout import BLOCK, JOB, NEAR, STATE_SIZE, STEPS_PER_DRAW
-from stochastic.kernel.model_code import model_addresses, steady_variance
-from stochastic.kernel.normals import STREAM_SIZE
-from stochastic.plan import Batch, Control, Plan
-from stochastic.schemes import SCHEMES
+from ecosde.deterministic.model import Array, equations_of, parameter_vector, start_vector
+from ecosde.deterministic.model.equations import Equations
+from ecosde.deterministic.model.numeric import Function, numpy_function
+from ecosde.stochastic.kernel.cache import address_of
+from ecosde.stochastic.kernel.driver import compile_driver
+from ecosde.stochastic.kernel.layout import BLOCK, JOB, NEAR, STATE_SIZE, STEPS_PER_DRAW
+from ecosde.stochastic.kernel.model_code import model_addresses, steady_variance
+from ecosde.stochastic.kernel.normals import STREAM_SIZE
+from ecosde.stochastic.plan import Batch, Control, Plan
+from ecosde.stochastic.schemes import SCHEMES
 
 
 def stream_key(seed: int) -> Array:
@@ -30,7 +30,7 @@ class KernelEngine:
     """Making one compiles what is missing. Any number of threads may then call `run`."""
 
     def __init__(self, plan: Plan) -> None:
-        model, equations = plan.model, plan.model._equations
+        model, equations = plan.model, equations_of(plan.model)
         self._driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address_of("driver", compile_driver))
         step, variance = model_addresses(equations, SCHEMES[plan.scheme])
         start, parameters, below = (

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from deterministic.model import Model
-from deterministic.numeric import Array
-from stochastic.kernel.layout import OUTCOMES
+from ecosde.deterministic.model import Array, Model
+from ecosde.stochastic.kernel.layout import OUTCOMES
 
 # For each path and state. Averages and `growth`, the mean rate of change of the logarithm, run
 # from the burn-in on. A time that never came is infinite, and a failed path's values are NaN.

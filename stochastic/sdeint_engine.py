@@ -10,18 +10,18 @@ import math
 import numpy as np
 import sdeint
 
-from deterministic.model import parameter_vector, start_vector
-from deterministic.numeric import Array, numpy_function, with_limits
-from stochastic.ito import covariance, ito_drift
-from stochastic.kernel.layout import OVERFLOW
-from stochastic.plan import Batch, Control, Plan
+from ecosde.deterministic.model import Array, equations_of, parameter_vector, start_vector
+from ecosde.deterministic.model.numeric import numpy_function, with_limits
+from ecosde.stochastic.ito import covariance, ito_drift
+from ecosde.stochastic.kernel.layout import OVERFLOW
+from ecosde.stochastic.plan import Batch, Control, Plan
 
 _LONGEST_WINDOW = 256
 
 
 class SdeintEngine:
     def __init__(self, plan: Plan) -> None:
-        equations = plan.model._equations
+        equations = equations_of(plan.model)
         self._plan, self._parameters = plan, parameter_vector(plan.model)
         self._floor = np.where(equations.signed, -math.inf, 0.0)
         self._processes = len(equations.processes)

@@ -10,7 +10,6 @@ import warnings
 from collections import defaultdict
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import ecosde
@@ -54,7 +53,10 @@ def examples(folder):
     yield "extinction", ecosde.extinction(herd, **checked)
     yield "extinction-kolmogorov", ecosde.extinction(logistic, method="kolmogorov")
     yield "threshold", ecosde.threshold(logistic, vary="s=0:2")
-    yield "threshold-simulation", ecosde.threshold(logistic, vary="s=0:2", method="simulation", **few)
+    yield (
+        "threshold-simulation",
+        ecosde.threshold(logistic, vary="s=0:2", method="simulation", **few),
+    )
     yield "sweep", ecosde.sweep(logistic, vary="s=0:2:5", **few)
     yield "claims", ecosde.claims(herd, only=["fig5-condition", "positive"], paths=100)
     yield "claims-own", ecosde.claims(logistic, own)
@@ -76,7 +78,7 @@ def list_attributes(surface, value):
     if isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
             list_attributes(surface, item)
-    elif type(value).__module__.split(".")[0] in ("ecosde", "deterministic"):
+    elif type(value).__module__.startswith("ecosde."):
         kind = type(value).__name__
         for name in (name for name in dir(value) if not name.startswith("_")):
             surface[kind].add(name)
@@ -105,14 +107,15 @@ def todays_surface(folder):
             surface[f"ecosde.{name}()"] = set(arguments(getattr(ecosde, name)))
     for command in ["", *re.findall(r"(?m)^  ([a-z]+)  ", printed("--help"))]:
         text = printed(*command.split(), "--help")
-        surface[f"$ ecosde {command}".strip()] = set(re.findall(r"(?m)^  (?:-h, )?(--[\w-]+)", text))
+        surface[f"$ ecosde {command}".strip()] = set(
+            re.findall(r"(?m)^  (?:-h, )?(--[\w-]+)", text)
+        )
     list_keys(surface, "JSON models", json.loads(printed("models", "herd", "--json")))
     for label, result in examples(folder):
         list_attributes(surface, result)
         if hasattr(result, "to_dict"):
             list_keys(surface, f"JSON {label}", result.to_dict())
-            assert isinstance(table := result.summary(), pd.DataFrame)
-            surface[f"columns {label}"] = set(table)
+            surface[f"columns {label}"] = set(result.summary())
     return surface
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from deterministic.errors import EcosdeError
 from ecosde.cli.options import assignment
+from ecosde.deterministic.errors import EcosdeError
 
 Method = Annotated[str | None, typer.Option(help="ensemble (the default) or kolmogorov.")]
 Grid = Annotated[int | None, typer.Option(help="Nodes a side, for the kolmogorov method.")]

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 import ecosde
-from deterministic.errors import EcosdeError, brief
-from ensembles.files import check_writable
+from ecosde.deterministic.errors import EcosdeError, brief
+from ecosde.ensembles.storage.files import check_writable
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name, or a file.")]
 Preset = Annotated[str | None, typer.Option(metavar="NAME", help="A preset, such as fig3.")]

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from deterministic.model import Model
-from deterministic.numeric import Array
 from ecosde.accuracy_text import accuracy_cautions
+from ecosde.deterministic.model import Array, Model
+from ecosde.ensembles.estimators.accuracy import Report
+from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
 from ecosde.result import Result
-from ensembles.accuracy import Report
-from ensembles.cautions import cut_paths, failed_paths, stepping_cautions
-from stochastic.plan import Plan
+from ecosde.stochastic.plan import Plan
 
 
 class EnsembleResult(Result):

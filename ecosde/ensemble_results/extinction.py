@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from deterministic.model import resolve
-from deterministic.numeric import Array
 from ecosde.accuracy_text import accuracy_lines
+from ecosde.deterministic.model import Array, densities_of, resolve
 from ecosde.ensemble_results.base import EnsembleResult
+from ecosde.ensembles.estimators.accuracy import Report, fell
+from ecosde.ensembles.estimators.sample import mean_of, risk_of
+from ecosde.ensembles.estimators.survival import mean_time, median_time, risk_over_time
+from ecosde.ensembles.running.cautions import failed_paths
 from ecosde.result import text_table, with_error
-from ensembles.accuracy import Report, fell
-from ensembles.cautions import failed_paths
-from ensembles.estimators import mean_of, risk_of
-from ensembles.survival import mean_time, median_time, risk_over_time
-from stochastic.invasion import Fate, fates
-from stochastic.kolmogorov.diffusion import Diffusion
-from stochastic.plan import Plan
+from ecosde.stochastic.invasion import Fate, fates
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.stochastic.plan import Plan
 
 
 class EnsembleExtinction(EnsembleResult):
@@ -88,7 +87,7 @@ class EnsembleExtinction(EnsembleResult):
         return {
             name: Fate("unknown", f"for the fate of {name}, see its growth rate in `stationary`")
             for name in states
-            if name not in self.model._signed
+            if name in densities_of(self.model)
         }
 
     def _at_zero(self, name: str) -> float:

@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from deterministic.attractors import Attractor
-from deterministic.errors import EcosdeError
-from deterministic.model import resolve
-from deterministic.numeric import Array
+from ecosde.deterministic.cycles.attractors import Attractor
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Array, densities_of, resolve
 from ecosde.ensemble_results.base import EnsembleResult
 from ecosde.ensemble_results.stationary_text import describe
-from ensembles.burn_in import resolution
-from ensembles.estimators import Mean, has_heavy_tails, mean_of
-from ensembles.long_run import LAW_STATISTICS, PHASES, LongRun, moments_of
-from ensembles.marginals import (
+from ecosde.ensembles.estimators.burn_in import resolution
+from ecosde.ensembles.estimators.long_run import LAW_STATISTICS, PHASES, LongRun, moments_of
+from ecosde.ensembles.estimators.marginals import (
     QUANTILES,
     bins_of,
     correlation_of,
@@ -27,7 +25,8 @@ from ensembles.marginals import (
     quantiles_of,
     tail_index,
 )
-from ensembles.rhythm import Rhythm, rhythm_of
+from ecosde.ensembles.estimators.rhythm import Rhythm, rhythm_of
+from ecosde.ensembles.estimators.sample import Mean, has_heavy_tails, mean_of
 
 _NUMBERS = ["mean", "sd", "cv", *QUANTILES]
 _COLUMNS = [
@@ -159,14 +158,14 @@ class EnsembleStationary(EnsembleResult):
     def _described(self, name: str, moments: Array, values: Array) -> dict[str, float]:
         row: dict[str, float] = {}
         for key in ("mean", "sd", "cv"):
-            defined = key != "cv" or name not in self.model._signed
+            defined = key != "cv" or name in densities_of(self.model)
             found = mean_of(LAW_STATISTICS[key](moments)) if defined else _UNKNOWN
             row |= {key: found.mean, f"{key}_error": found.se}
         return row | quantiles_of(values)
 
     def _growth(self, name: str) -> Mean:
         rates = self._outcomes["growth"][:, self.model.states.index(name)]
-        return _UNKNOWN if name in self.model._signed else mean_of(rates)
+        return _UNKNOWN if name not in densities_of(self.model) else mean_of(rates)
 
     def _varies(self, name: str, values: Array) -> bool:
         low, high = np.quantile(values[:: len(values) // 100 | 1], [0.01, 0.99])
@@ -226,12 +225,12 @@ class EnsembleStationary(EnsembleResult):
 
     def _is_wide(self, name: str) -> bool:
         law = self._laws[name]
-        return name not in self.model._signed and is_wide(law["q05"], law["q95"])
+        return name in densities_of(self.model) and is_wide(law["q05"], law["q95"])
 
     def _joint_scales(self, pair: list[str]) -> list[bool]:
         """Whether each axis is logarithmic: both, where they can be, if either law is wide."""
         wide = any(map(self._is_wide, pair))
-        return [wide and n not in self.model._signed and self._laws[n]["q05"] > 0 for n in pair]
+        return [wide and n in densities_of(self.model) and self._laws[n]["q05"] > 0 for n in pair]
 
     def _outcome(self, name: str) -> str:
         return self._run.lost[name][0] if name in self._run.lost else "settled"

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from ecosde.accuracy_text import accuracy_lines
+from ecosde.ensembles.estimators.rhythm import PEAK_RATIO
 from ecosde.result import text_table, with_error
-from ensembles.rhythm import PEAK_RATIO
 
 _ATTRACTORS = {
     "equilibrium": "an equilibrium",

@@ -7,12 +7,11 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from deterministic.errors import EcosdeError, EcosdeWarning, count
-from deterministic.model import Model
-from deterministic.start_check import check_start
-from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
-from stochastic.kolmogorov.grid import Grid
-from stochastic.kolmogorov.refinement import FEWEST_NODES, MOST_NODES
+from ecosde.deterministic.errors import EcosdeError, EcosdeWarning, count
+from ecosde.deterministic.model import Model, check_start
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from ecosde.stochastic.kolmogorov.grid import Grid
+from ecosde.stochastic.kolmogorov.refinement import FEWEST_NODES, MOST_NODES
 
 ROUGH = 0.02  # a relative error above this is warned of
 HOPELESS = 0.5  # and a number with one above this is not given

@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from deterministic.errors import EcosdeError, number, positive
-from deterministic.model import Model, resolve
-from deterministic.model_file import ModelLike, load
-from deterministic.numeric import Array
+from ecosde.deterministic.errors import EcosdeError, number, positive
+from ecosde.deterministic.model import Array, Model, ModelLike, densities_of, load, resolve
 from ecosde.kolmogorov_results import checks
 from ecosde.progress import progress_bar
 from ecosde.result import Result, text_table, with_error
-from stochastic.invasion import Fate, fates
-from stochastic.kolmogorov.backward import passage_probability, passage_rate
-from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
-from stochastic.kolmogorov.refinement import LEAST_ERROR
+from ecosde.stochastic.invasion import Fate, fates
+from ecosde.stochastic.kolmogorov.backward import passage_probability, passage_rate
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from ecosde.stochastic.kolmogorov.refinement import LEAST_ERROR
 
 _ROUNDING = 1e-12
 
@@ -164,7 +162,7 @@ def extinction_by_kolmogorov(
     `grid` is the number of nodes a side. Left out, it grows until the error is about 1%.
     """
     model, below, t_end = load(model), number("below", below), positive("t_end", t_end)
-    densities = [state for state in model.states if state not in model._signed]
+    densities = densities_of(model)
     chosen = densities if species is None else [resolve("state", species, model.states)]
     if not chosen:
         raise EcosdeError(f"every state of {model.name} is signed, so name one as the species")

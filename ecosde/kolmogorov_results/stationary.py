@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from deterministic.errors import EcosdeError
-from deterministic.model import Model, resolve
-from deterministic.model_file import ModelLike, load
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Model, ModelLike, densities_of, load, resolve
 from ecosde.kolmogorov_results import checks
 from ecosde.result import Result, text_table, with_error
-from stochastic.invasion import fates
-from stochastic.kolmogorov.diffusion import UnsuitableError
-from stochastic.kolmogorov.forward import STATISTICS, StationaryLaw, stationary_law
+from ecosde.stochastic.invasion import fates
+from ecosde.stochastic.kolmogorov.diffusion import UnsuitableError
+from ecosde.stochastic.kolmogorov.forward import STATISTICS, StationaryLaw, stationary_law
 
 _COLUMNS = ["mean", "sd", "cv", "q05", "median", "q95"]
 
@@ -69,7 +68,7 @@ class KolmogorovStationary(Result):
             return None
         position = self._kept.index(state)
         row = dict(zip(STATISTICS, self._law.statistics[position], strict=True))
-        signed = state in self.model._signed
+        signed = state not in densities_of(self.model)
         row["cv"] = math.nan if signed else row["sd"] / row["mean"]
         errors = zip(STATISTICS, self._law.errors[position], strict=True)
         return row | {f"{name}_error": error for name, error in errors}

@@ -5,10 +5,9 @@ from __future__ import annotations
 import dataclasses
 import importlib
 
-from deterministic.errors import EcosdeError, brief
-from deterministic.model import Model
-from deterministic.model_file import load
 from ecosde.claim import Claim
+from ecosde.deterministic.errors import EcosdeError, brief
+from ecosde.deterministic.model import Model, load
 
 # Each module lists its CLAIMS. The first also has the names that the paper takes to be POSITIVE.
 PAPERS = {

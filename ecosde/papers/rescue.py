@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
-from deterministic.model import Model
 from ecosde.claim import Check, Claim
+from ecosde.deterministic.model import Model
 from ecosde.papers import methods
 from ecosde.papers.checks import equilibria, outcomes, solutions
 from ecosde.papers.checks.base import on, predator_free

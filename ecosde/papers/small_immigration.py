@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from deterministic.model import Model
 from ecosde.claim import NOT_APPLICABLE, Claim, Finding, Trial
+from ecosde.deterministic.model import Model
 from ecosde.papers import methods
 from ecosde.papers.checks import equilibria, formulas, hopf, outcomes, solutions
 from ecosde.papers.checks.base import interior, predator_free

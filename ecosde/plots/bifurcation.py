@@ -10,10 +10,9 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from deterministic.branches import Branch
-from deterministic.model import resolve
-from deterministic.numeric import Array
-from deterministic.regimes import Boundary
+from ecosde.deterministic.continuation.branches import Branch
+from ecosde.deterministic.continuation.regimes import Boundary
+from ecosde.deterministic.model import Array, resolve
 from ecosde.plots.dynamics import key_above
 from ecosde.plots.style import colour, literal, panels, styled
 

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from deterministic.field import Field
-from deterministic.flow import integrate
-from deterministic.numeric import Array
+from ecosde.deterministic.cycles.attractors import path_of
+from ecosde.deterministic.model import Array, equations_of
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import integrate
 from ecosde.plots.style import colour, literal, panels, styled
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def series(table: Table, ax: Axes | None) -> Axes:
     rows, model = table.summary(), table.model
     for index, state in enumerate(model.states):
         ax.plot(rows["t"], rows[state], color=colour(index), label=literal(state))
-    signed = any(model._equations.signed)
+    signed = any(equations_of(model).signed)
     ax.set(xlabel="time", ylabel="value" if signed else "density")
     ax.margins(x=0)
     if not signed:
@@ -115,7 +116,7 @@ def _phase_plane(result: Analysis, x: Array, ax: Axes) -> None:
     """The first two states. With more, it is a projection, which has no flow or nullclines."""
     field, names = result._autonomous, result.model.states
     points = np.array([list(e.state.values()) for e in result.equilibria]).reshape(-1, len(x)).T
-    orbit = result.attractor._path if result.attractor.period else None
+    orbit = path_of(result.attractor) if result.attractor.period else None
     seen = x if orbit is None else np.hstack([x, orbit.x])
     limits = [_limits(seen[i], points[i], result._field.signed[i]) for i in (0, 1)]
     if field is not None and len(x) == 2:

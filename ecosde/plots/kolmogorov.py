@@ -13,11 +13,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import zoom
 
-from deterministic.errors import EcosdeError, choice
-from deterministic.numeric import Array
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.model import Array
 from ecosde.plots.stationary import chosen_states, explain, region_levels
 from ecosde.plots.style import colour, literal, panels, styled
-from stochastic.kolmogorov.grid import cell_widths
+from ecosde.stochastic.kolmogorov.grid import cell_widths
 
 if TYPE_CHECKING:
     from ecosde.kolmogorov_results import KolmogorovExtinction, KolmogorovStationary

@@ -8,9 +8,10 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.model import equations_of
+from ecosde.ensembles.storage.run_data import RunData
 from ecosde.plots.style import colour, literal, panels, styled
-from ensembles.run_data import RunData
 
 _DRAWN_PATHS, _DRAWN_POINTS = 3, 1500
 
@@ -34,7 +35,7 @@ def plot_run(data: RunData, ax: Any, kind: str | None, band: str) -> Any:
             _paths(each, data)
         else:
             _bands(each, data, band)
-        signed = any(data.plan.model._equations.signed)
+        signed = any(equations_of(data.plan.model).signed)
         each.set(xlabel="time", ylabel="value" if signed else "density", xlim=(0, data.plan.t_end))
         each.margins(y=0.12)
         if not signed:

@@ -10,8 +10,9 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from deterministic.errors import EcosdeError, choice
-from deterministic.model import Model, resolve
+from ecosde.deterministic.cycles.attractors import path_of
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.model import Model, resolve
 from ecosde.plots.style import colour, literal, panels, styled
 
 if TYPE_CHECKING:
@@ -114,8 +115,8 @@ def _joint(ax: Axes, law: Law, names: list[str]) -> None:
     contours = ax.contour(x, y, share.T, sorted(labels), colors=["0.3"], linewidths=0.7)
     ax.clabel(contours, fmt=labels, fontsize="x-small")
     attractor = law._attractor
-    if attractor.mean is not None and attractor._path is not None:
-        orbit = [attractor._path.x[law.model.states.index(name)] for name in names]
+    if attractor.mean is not None and (path := path_of(attractor)) is not None:
+        orbit = [path.x[law.model.states.index(name)] for name in names]
         marker = "o" if attractor.kind == "equilibrium" else ""
         ax.plot(*orbit, color=colour(3), marker=marker, lw=1.2, label="without noise")
         ax.legend(frameon=True, loc="lower left")

@@ -15,8 +15,8 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 
-from deterministic.errors import EcosdeError, choice
-from ensembles.files import atomic_path, check_writable
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.ensembles.storage.files import atomic_path, check_writable
 
 PALETTE = sns.color_palette("colorblind")
 PANEL_INCHES = (4.4, 3.2)

@@ -12,13 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
-from deterministic.errors import EcosdeError, choice
-from deterministic.model import Model
-from deterministic.numeric import Array
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.model import Array, Model
+from ecosde.ensembles.sweeps.grid import Axis
+from ecosde.ensembles.sweeps.landmarks import hopf_lines, invasion_rates
+from ecosde.ensembles.sweeps.points import QUANTILES, Points
 from ecosde.plots.style import colour, literal, panels, styled
-from ensembles.sweeps.grid import Axis
-from ensembles.sweeps.landmarks import hopf_lines, invasion_rates
-from ensembles.sweeps.points import QUANTILES, Points
 
 _LABELS = {
     "extinction": "risk of {event} of {}",

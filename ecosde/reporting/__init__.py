@@ -10,9 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from deterministic.errors import EcosdeError, count, number, positive
-from deterministic.model_file import ModelLike, load
-from deterministic.spans import Vary
+from ecosde.deterministic.errors import EcosdeError, count, number, positive
+from ecosde.deterministic.model import ModelLike, Vary, load
+from ecosde.ensembles.estimators.long_run import FEWEST_PATHS
+from ecosde.ensembles.running.planning import DEFAULT_BELOW, check_memory, make_plan, path_count
+from ecosde.ensembles.running.pool import ThreadPool
+from ecosde.ensembles.running.request import Request
 from ecosde.papers.figures import FIGURES
 from ecosde.progress import progress_bar
 from ecosde.reporting.blocks import Gap
@@ -22,10 +25,6 @@ from ecosde.reporting.folder import PAGE, Folder
 from ecosde.reporting.outline import make_outline
 from ecosde.reporting.page import report_files
 from ecosde.result import Result
-from ensembles.ensemble import Request
-from ensembles.long_run import FEWEST_PATHS
-from ensembles.planning import DEFAULT_BELOW, check_memory, make_plan, path_count
-from ensembles.pool import ThreadPool
 
 _BULLETS = textwrap.TextWrapper(100, "  - ", "    ")
 

@@ -13,7 +13,7 @@ import matplotlib
 import matplotlib.figure
 import pandas as pd
 
-from deterministic.errors import EcosdeError
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.judging import Verdict
 from ecosde.plots.style import styled
 

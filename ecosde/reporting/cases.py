@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 import ecosde
-from deterministic.model import Model
-from deterministic.spans import Span
+from ecosde.deterministic.model import Model, Span, has_noise
 from ecosde.dynamics_tables import cell
 from ecosde.plots.style import colour, literal
 from ecosde.reporting.blocks import (
@@ -26,7 +25,6 @@ from ecosde.reporting.blocks import (
 from ecosde.reporting.evidence import Evidence
 from ecosde.reporting.outline import Case, Outline
 from ecosde.reporting.words import attractor_text, listed, rounded, symbol, values_text
-from ensembles.burn_in import has_noise
 
 MOST_PANELS = 6  # states that get a panel each
 _MOST_CASES = 16

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from deterministic.errors import EcosdeWarning
+from ecosde.deterministic.errors import EcosdeWarning
 from ecosde.reporting import cases, noise_map, spread, survival, verdicts
 from ecosde.reporting.blocks import Block, Blocks, Done, Finding, unless_refused
 from ecosde.reporting.evidence import Evidence

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from markupsafe import Markup
 
-from deterministic.expressions import tokenise
-from deterministic.model import Model
+from ecosde.deterministic.model import Model, definition_of, equations_of
+from ecosde.deterministic.model.expressions import tokenise
 from ecosde.reporting.words import stem_and_index
 
 _PLUS, _MINUS, _EQUALS = (Markup("<mo form='infix'>{}</mo>").format(sign) for sign in "+−=")
@@ -19,25 +19,27 @@ _OPEN, _CLOSE = Markup("<mo>(</mo>"), Markup("<mo>)</mo>")
 
 def equation_lines(model: Model) -> list[list[Markup]]:
     """One line a state and then one a term, each in pieces between which it may break."""
-    joint = Markup("<mo>∘</mo>") if model._equations.stratonovich else _THIN
-    lines = []
+    joint = Markup("<mo>∘</mo>") if equations_of(model).stratonovich else _THIN
+    lines, definition = [], definition_of(model)
     for state in model.states:
-        drift = _sum(dict(model._drift)[state])
+        drift = _sum(definition["drift"][state])
         if len(drift) > 1:
             # Of one fixed size, since each would stretch to its own piece alone.
             size = 2.3 if "<mfrac>" in "".join(drift) else 1.2
             drift[0] = _BRACKET.format("[", size) + drift[0]
             drift[-1] += _BRACKET.format("]", size)
         drift[-1] += _THIN + _differential("t")
-        for process, table in model._noise:
-            if state in dict(table):
-                terms = _sum(dict(table)[state])
+        for process, table in definition.get("noise", {}).items():
+            if state in table:
+                terms = _sum(table[state])
                 factor = Markup().join(terms)
-                bare = len(terms) == 1 and not dict(table)[state].lstrip().startswith(("-", "−"))
+                bare = len(terms) == 1 and not table[state].lstrip().startswith(("-", "−"))
                 factor = factor if bare else _bracketed(factor)
                 drift.append(_PLUS + factor + joint + _increment(process))
         lines.append([_differential(state) + _EQUALS, *drift])
-    return lines + [[_name(name) + _EQUALS, *_sum(text)] for name, text in model._terms]
+    return lines + [
+        [_name(name) + _EQUALS, *_sum(text)] for name, text in definition.get("terms", {}).items()
+    ]
 
 
 def _sum(text: str) -> list[Markup]:

@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 import ecosde
-from deterministic.errors import EcosdeError
-from deterministic.model import Model
-from deterministic.spans import Span
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Model, Span
+from ecosde.ensembles.estimators.long_run import FEWEST_PATHS
 from ecosde.reporting.outline import Dial, Outline, paper_dial, with_noise_factor
 from ecosde.reporting.words import rounded, values_text
-from ensembles.long_run import FEWEST_PATHS
 
 METHODS = ("ensemble", "kolmogorov")
 _MAP_SHAPE = (11, 17)

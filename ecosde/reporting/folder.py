@@ -15,8 +15,8 @@ import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from deterministic.errors import EcosdeError, EcosdeWarning, brief
-from ensembles.files import check_writable, write_errors_explained
+from ecosde.deterministic.errors import EcosdeError, EcosdeWarning, brief
+from ecosde.ensembles.storage.files import check_writable, write_errors_explained
 
 PAGE = "index.html"
 _MANIFEST = ".ecosde-report.json"  # the digest of each file that the last report wrote

@@ -9,15 +9,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deterministic.errors import EcosdeError
-from deterministic.model import Model
-from deterministic.model_file import load
-from deterministic.spans import Span, Vary, read_spans
-from deterministic.start_check import check_start
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import (
+    Model,
+    Span,
+    Vary,
+    check_start,
+    definition_of,
+    densities_of,
+    equations_of,
+    has_noise,
+    load,
+    ranges_of,
+    read_spans,
+)
 from ecosde.papers import claims_about
 from ecosde.papers.figures import FIGURES, Paper
 from ecosde.reporting.words import listed, rounded, symbol
-from ensembles.burn_in import has_noise
 
 
 @dataclass(frozen=True)
@@ -75,7 +83,7 @@ class Outline:
 
     @property
     def densities(self) -> list[str]:
-        return [state for state in self.model.states if state not in self.model._signed]
+        return densities_of(self.model)
 
     @property
     def noisy_figures(self) -> list[Case]:
@@ -124,13 +132,13 @@ def make_outline(model: Model, vary: Vary | None) -> Outline:
 
 def with_noise_factor(model: Model) -> tuple[Model, str]:
     """The model with a new parameter, at 1, that multiplies all its noise; and its name."""
-    name, definition = "factor", with_noise(model)._definition()
-    while name in (*model.states, *model.parameters, *dict(model._terms)):
+    name, definition = "factor", definition_of(with_noise(model))
+    while name in (*model.states, *model.parameters, *definition.get("terms", ())):
         name += "_"
     definition["parameters"] = model.parameters | {name: 1}
     definition["noise"] = {
-        process: {state: f"{name}*({text})" for state, text in table}
-        for process, table in model._noise
+        process: {state: f"{name}*({text})" for state, text in table.items()}
+        for process, table in definition["noise"].items()
     }
     return Model(**definition), name
 
@@ -163,7 +171,7 @@ def _control(model: Model, paper: Paper | None, vary: Vary | None) -> Dial | Non
 
 def _usual_span(model: Model) -> Span | None:
     """The drift's parameter that the presets vary most, or else its first that is not zero."""
-    equations = model._equations
+    equations = equations_of(model)
     in_drift = [
         equations.names[parameter]
         for parameter in equations.parameters
@@ -175,7 +183,7 @@ def _usual_span(model: Model) -> Span | None:
         own = model.parameters[name]
         ends = values[name] if len(values[name]) > 1 else {own / 2, own * 1.5}
         low, high = min(ends), max(ends)
-        if limits := model._ranges.get(name):
+        if limits := ranges_of(model).get(name):
             low, high = max(low, limits.low), min(high, limits.high)
         if low < high:
             return read_spans(model, {name: (low, high)})[0]

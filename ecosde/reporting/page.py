@@ -16,13 +16,13 @@ import jinja2
 from markupsafe import Markup
 
 from ecosde.claim import VERDICTS
+from ecosde.ensembles.running.versions import library_versions
+from ecosde.ensembles.storage.files import write_csv
 from ecosde.reporting.blocks import Figure, Table
 from ecosde.reporting.chapter import Chapter
 from ecosde.reporting.equations import equation_lines
 from ecosde.reporting.folder import PAGE
 from ecosde.reporting.words import rounded, values_text
-from ensembles.files import write_csv
-from ensembles.run_data import library_versions
 
 
 def report_files(chapters: list[Chapter], options: Mapping[str, Any]) -> dict[str, bytes]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deterministic.errors import EcosdeError
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.plots.dynamics import key_above
 from ecosde.plots.kolmogorov import draw_density
 from ecosde.plots.style import colour, literal

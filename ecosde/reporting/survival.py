@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from deterministic.errors import EcosdeError
-from deterministic.model import Model
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Model
 from ecosde.plots.dynamics import key_above
 from ecosde.plots.kolmogorov import draw_survival
 from ecosde.plots.style import literal

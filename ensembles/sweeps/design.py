@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from deterministic.errors import EcosdeError, choice
-from deterministic.model import Model
-from deterministic.start_check import check_start
-from ensembles.ensemble import Request
-from ensembles.planning import make_plan, path_count
-from ensembles.sweeps.grid import Grid
-from stochastic.plan import Plan
-from stochastic.schemes import choose_scheme
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.model import Model, check_start, equations_of
+from ecosde.ensembles.running.planning import make_plan, path_count
+from ecosde.ensembles.running.request import Request
+from ecosde.ensembles.sweeps.grid import Grid
+from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.schemes import choose_scheme
 
 _MOST_TRIED = 1000
 
@@ -36,8 +36,8 @@ class Design:
         return {"paths": self.paths, **self.plan.settings, "streams": self.streams}
 
     @property
-    def densities(self) -> list[int]:
-        return [i for i, signed in enumerate(self.model._equations.signed) if not signed]
+    def densities(self) -> Sequence[int]:
+        return equations_of(self.model).densities
 
     @property
     def dose_axis(self) -> int:

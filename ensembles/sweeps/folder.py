@@ -13,12 +13,13 @@ from typing import Any
 
 import filelock
 
-from deterministic.errors import EcosdeError, EcosdeWarning
-from ensembles.files import atomic_path
-from ensembles.run_data import library_versions
-from ensembles.sweeps import records
-from ensembles.sweeps.design import Design
-from ensembles.sweeps.points import Point, Points
+from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
+from ecosde.deterministic.model import Model, definition_of
+from ecosde.ensembles.running.versions import library_versions
+from ecosde.ensembles.storage.files import atomic_path
+from ecosde.ensembles.sweeps import records
+from ecosde.ensembles.sweeps.design import Design
+from ecosde.ensembles.sweeps.points import Point, Points
 
 _MANIFEST, _JOURNAL, _LAST_RUN, _LOCK = "study.json", "points.log", "last_run.json", ".lock"
 _SYNC_SECONDS = 2.0
@@ -178,7 +179,7 @@ def _difference(stored: Design, asked: Design) -> str | None:
         )
         return f"another grid, with {' and '.join(axes)}"
     old, new = (design.grid.model_at(design.model, 0) for design in (stored, asked))
-    if _equations(old._definition()) != _equations(new._definition()):
+    if _equations(old) != _equations(new):
         return f"a model with other equations, {old.name!r}"
     for was, wanted in (
         (old.start | old.parameters, new.start | new.parameters),
@@ -190,7 +191,8 @@ def _difference(stored: Design, asked: Design) -> str | None:
     return None
 
 
-def _equations(definition: dict[str, Any]) -> list[Any]:
+def _equations(model: Model) -> list[Any]:
+    definition = definition_of(model)
     # The order of states and of Wiener processes decides which random numbers each one gets.
     orders = [list(definition.get(key, ())) for key in ("start", "parameters", "noise")]
     parts = [definition.get(key) for key in ("calculus", "signed", "terms", "drift", "noise")]

@@ -9,9 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from deterministic.errors import EcosdeError, brief, count, number
-from deterministic.model import Model, resolve
-from deterministic.numeric import Array
+from ecosde.deterministic.errors import EcosdeError, brief, count, number
+from ecosde.deterministic.model import Array, Model, equations_of, resolve
 
 Varied: TypeAlias = str | Sequence[str] | Mapping[str, str | Iterable[float]]
 
@@ -52,7 +51,7 @@ class Axis:
 
     def is_noise(self, model: Model) -> bool:
         """Whether it changes the model's noise and nothing else."""
-        equations = model._equations
+        equations = equations_of(model)
         symbols = [p for p in equations.parameters if equations.names[p] in self.names]
         in_noise = any(g.has(*symbols) for row in equations.noise for g in row)
         return in_noise and not any(f.has(*symbols) for f in equations.drift)

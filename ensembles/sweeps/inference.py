@@ -14,9 +14,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.special import stdtr
 
-from deterministic.numeric import Array
-from ensembles.sweeps.grid import Axis
-from ensembles.sweeps.points import STATISTICS, Points, student
+from ecosde.deterministic.model import Array
+from ecosde.ensembles.sweeps.grid import Axis
+from ecosde.ensembles.sweeps.points import STATISTICS, Points, student
 
 _TAIL = 0.25  # a dose-response fit is local: it avoids risks this near to 0 or 1
 

@@ -8,16 +8,14 @@ import math
 
 import numpy as np
 
-from deterministic.branches import Diagram
-from deterministic.errors import EcosdeError
-from deterministic.faces import varied_field
-from deterministic.model import Model
-from deterministic.numeric import Array
-from deterministic.regimes import boundaries
-from deterministic.spans import Span
-from ensembles.sweeps.grid import Axis
-from stochastic.invasion import rate_by_quadrature
-from stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.deterministic.continuation.branches import Diagram
+from ecosde.deterministic.continuation.faces import varied_field
+from ecosde.deterministic.continuation.regimes import boundaries
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Array, Model, Span
+from ecosde.ensembles.sweeps.grid import Axis
+from ecosde.stochastic.invasion import rate_by_quadrature
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 
 _SIDE = 17
 

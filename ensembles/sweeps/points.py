@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from deterministic.numeric import Array
-from ensembles.cautions import cut_paths, failed_paths, stepping_cautions
-from ensembles.estimators import has_heavy_tails, mean_of, quantiles_in_place, risk_of
-from ensembles.sweeps.design import Design
-from stochastic.plan import Plan
+from ecosde.deterministic.model import Array, equations_of
+from ecosde.ensembles.estimators.sample import has_heavy_tails, mean_of, quantiles_in_place, risk_of
+from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
+from ecosde.ensembles.sweeps.design import Design
+from ecosde.stochastic.plan import Plan
 
 # These orders and GROUPS are part of the stored format.
 STATISTICS = ("mean", "time_mean", "growth", "extinction")
@@ -78,7 +78,7 @@ def summarise(index: int, plan: Plan, outcomes: Array) -> Point:
     for i, state in enumerate(plan.model.states):
         own = outcomes[:, i]
         with np.errstate(all="ignore"):  # an infinite growth rate has no spread
-            row, parts = _of_state(own, failed, plan.model._equations.signed[i])
+            row, parts = _of_state(own, failed, equations_of(plan.model).signed[i])
         values.append([row[name] for name in FIELDS])
         deviations.append(parts)
         if has_heavy_tails(own["final"]):

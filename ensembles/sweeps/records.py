@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deterministic.errors import EcosdeError
-from deterministic.model_file import from_toml
-from ensembles.run_data import library_versions
-from ensembles.sweeps.design import Design
-from ensembles.sweeps.grid import Axis, Grid
-from ensembles.sweeps.points import Point
-from stochastic.plan import Plan
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model.model_file import from_toml
+from ecosde.ensembles.running.versions import library_versions
+from ecosde.ensembles.sweeps.design import Design
+from ecosde.ensembles.sweeps.grid import Axis, Grid
+from ecosde.ensembles.sweeps.points import Point
+from ecosde.stochastic.plan import Plan
 
 FORMAT, FORMAT_VERSION = "ecosde sweep", 1
 _PLAN = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below")

@@ -7,11 +7,11 @@ import contextlib
 import itertools
 from collections.abc import Generator, Iterator, Sequence
 
-from deterministic.errors import EcosdeError
-from ensembles.ensemble import Request
-from ensembles.pool import Pool, Progress, Task, task_spans
-from ensembles.sweeps.design import Design
-from ensembles.sweeps.points import Point, summarise
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.ensembles.running.pool import Pool, Progress, Task, task_spans
+from ecosde.ensembles.running.request import Request
+from ecosde.ensembles.sweeps.design import Design
+from ecosde.ensembles.sweeps.points import Point, summarise
 
 # Trouble with the machine or the cluster is not a point's fault, and must not be stored as one.
 _ENDS_THE_SWEEP = (EcosdeError, MemoryError, OSError)

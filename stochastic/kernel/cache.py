@@ -25,7 +25,7 @@ import sympy
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from deterministic.errors import EcosdeError
+from ecosde.deterministic.errors import EcosdeError
 
 _loaded: dict[str, tuple[int, Any]] = {}  # the second item keeps the code alive
 _lock = threading.Lock()
@@ -54,9 +54,9 @@ def _codegen() -> Any:
 @functools.cache
 def _environment() -> str:
     """Everything besides the model that shapes the code."""
-    root = resources.files("stochastic")
-    sources = [root / "ito.py", resources.files("deterministic") / "equations.py"]
-    for package in ("kernel", "schemes"):
+    root = resources.files("ecosde.stochastic")
+    sources = [root / "ito.py", resources.files("ecosde.deterministic.model") / "equations.py"]
+    for package in ("kernel", "schemes", "vectors"):
         files = sorted((root / package).iterdir(), key=lambda file: file.name)
         sources += [file for file in files if file.name.endswith(".py")]
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()

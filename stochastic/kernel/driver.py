@@ -10,8 +10,8 @@ import numba
 from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from stochastic.kernel import layout
-from stochastic.kernel.compiler import (
+from ecosde.stochastic.kernel import layout
+from ecosde.stochastic.kernel.compiler import (
     Job,
     Pointer,
     c_function,
@@ -21,9 +21,9 @@ from stochastic.kernel.compiler import (
     jit,
     words,
 )
-from stochastic.kernel.events import attend, log_value
-from stochastic.kernel.layout import BLOCK, STATE_SIZE, STEPS_PER_DRAW, STEPS_PER_TICK
-from stochastic.kernel.normals import STREAM_SIZE, draw_normals, seed_streams
+from ecosde.stochastic.kernel.events import attend, log_value
+from ecosde.stochastic.kernel.layout import BLOCK, STATE_SIZE, STEPS_PER_DRAW, STEPS_PER_TICK
+from ecosde.stochastic.kernel.normals import STREAM_SIZE, draw_normals, seed_streams
 
 _OUTCOMES = len(layout.OUTCOMES)
 

@@ -10,8 +10,16 @@ import math
 
 import numpy as np
 
-from stochastic.kernel.compiler import Job, Pointer, call_variance, doubles, integers, jit, words
-from stochastic.kernel.layout import (
+from ecosde.stochastic.kernel.compiler import (
+    Job,
+    Pointer,
+    call_variance,
+    doubles,
+    integers,
+    jit,
+    words,
+)
+from ecosde.stochastic.kernel.layout import (
     BARRIER,
     CARRY,
     CROSSED,
@@ -26,7 +34,7 @@ from stochastic.kernel.layout import (
     STATE_SIZE,
     VALUE,
 )
-from stochastic.kernel.normals import split_mix
+from ecosde.stochastic.kernel.normals import split_mix
 
 # A dying density is scaled up by LIFT whenever it falls below FLOOR. So small a density decays
 # linearly, so its rate stays right for ever, and no slow denormal number arises.

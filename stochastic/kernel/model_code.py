@@ -11,16 +11,16 @@ import sympy
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from deterministic.equations import TIME, Equations
-from deterministic.expressions import Expr
-from stochastic.ito import covariance, proportional_rates
-from stochastic.kernel import layout
-from stochastic.kernel.cache import address_of
-from stochastic.kernel.compiler import STEP, VARIANCE, c_function
-from stochastic.kernel.evaluator import Evaluator
-from stochastic.kernel.lanes import F64, I64, WIDTH, Lanes, across
-from stochastic.kernel.layout import BLOCK, STATE_SIZE
-from stochastic.schemes.base import Scheme, Step
+from ecosde.deterministic.model.equations import TIME, Equations
+from ecosde.deterministic.model.expressions import Expr
+from ecosde.stochastic.ito import covariance, proportional_rates
+from ecosde.stochastic.kernel import layout
+from ecosde.stochastic.kernel.cache import address_of
+from ecosde.stochastic.kernel.compiler import STEP, VARIANCE, c_function
+from ecosde.stochastic.kernel.layout import BLOCK, STATE_SIZE
+from ecosde.stochastic.schemes.base import Scheme, Step
+from ecosde.stochastic.vectors.evaluator import Evaluator
+from ecosde.stochastic.vectors.lanes import F64, I64, WIDTH, Lanes, across
 
 
 @functools.lru_cache(maxsize=256)

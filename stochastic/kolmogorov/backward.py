@@ -7,11 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deterministic.numeric import Array
-from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
-from stochastic.kolmogorov.generator import at_start, generator, resolvent, slow_rate, stopped
-from stochastic.kolmogorov.grid import Axis, Grid, fit_grid, mixture
-from stochastic.kolmogorov.refinement import refine
+from ecosde.deterministic.model import Array
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from ecosde.stochastic.kolmogorov.generator import (
+    at_start,
+    generator,
+    resolvent,
+    slow_rate,
+    stopped,
+)
+from ecosde.stochastic.kolmogorov.grid import Axis, Grid, fit_grid, mixture
+from ecosde.stochastic.kolmogorov.refinement import refine
 
 _TOLERANCE = 1e-2
 _NEGLIGIBLE = 1e-12  # no finer grid is tried for a smaller risk that is lost in its error

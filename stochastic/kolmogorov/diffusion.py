@@ -12,11 +12,11 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy.codegen.rewriting import expm1_opt, log1p_opt, optimize
 
-from deterministic.equations import TIME, Equations
-from deterministic.errors import EcosdeError
-from deterministic.model import Model, parameter_vector, start_vector
-from deterministic.numeric import Array, Function, numpy_function
-from stochastic.ito import ito_drift
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Array, Model, equations_of, parameter_vector, start_vector
+from ecosde.deterministic.model.equations import TIME, Equations
+from ecosde.deterministic.model.numeric import Function, numpy_function
+from ecosde.stochastic.ito import ito_drift
 
 # Limits at zero are read off at RARE. No grid goes below FLOOR, so their product is still a float.
 RARE = 1e-150
@@ -73,7 +73,7 @@ class Diffusion:
     @property
     def forced(self) -> bool:
         """Whether time is left in the equations once the parameters that are zero are gone."""
-        return _forced(self.model._equations, tuple(parameter_vector(self.model) == 0))
+        return _forced(equations_of(self.model), tuple(parameter_vector(self.model) == 0))
 
     @property
     def noisy(self) -> bool:
@@ -93,7 +93,7 @@ class Diffusion:
         )
         for index, value in zip(self.free, values, strict=True):
             x[index] = value
-        rows = _row(self.model._equations, state)(t, x, parameter_vector(self.model))
+        rows = _row(equations_of(self.model), state)(t, x, parameter_vector(self.model))
         if not log:
             return rows[0], rows[1:]
         with np.errstate(all="ignore"):
@@ -101,7 +101,7 @@ class Diffusion:
             return rows[0] - (rows[1:] ** 2).sum(0) / 2, rows[1:]
 
     def zero(self, state: int) -> Zero:
-        if self.model._equations.signed[state]:
+        if equations_of(self.model).signed[state]:
             return Zero.SIGNED
         growth, per_head = self._probe(state, RARE, log=True)
         growth_above, per_head_above = self._probe(state, LESS_RARE, log=True)
@@ -116,7 +116,7 @@ class Diffusion:
 
     def absent(self, state: int) -> bool:
         """Whether `state` starts at zero, and nothing ever lifts it."""
-        if self.start(state) != 0 or self.model._equations.signed[state]:
+        if self.start(state) != 0 or equations_of(self.model).signed[state]:
             return False
         drift, noise = self._probe(state, RARE, log=False)
         return not ((drift > _NOTHING).any() or (abs(noise) > _NOTHING).any())
@@ -127,7 +127,7 @@ class Diffusion:
         for other in self.free:
             if other == state:
                 values.append(np.full(3, value))
-            elif self.model._equations.signed[other]:
+            elif equations_of(self.model).signed[other]:
                 values.append(self.start(other) + np.array([0.0, -0.7, 0.7]))
             else:
                 values.append((self.start(other) or 1.0) * np.array([1.0, 0.03, 30.0]))

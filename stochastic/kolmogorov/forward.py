@@ -8,11 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from deterministic.numeric import Array
-from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError, Zero
-from stochastic.kolmogorov.generator import at_start, generator, resolvent, slow_rate
-from stochastic.kolmogorov.grid import Axis, Grid, UnboundedError, cell_widths, fit_grid, mixture
-from stochastic.kolmogorov.refinement import LEAST_ERROR, refine
+from ecosde.deterministic.model import Array
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError, Zero
+from ecosde.stochastic.kolmogorov.generator import at_start, generator, resolvent, slow_rate
+from ecosde.stochastic.kolmogorov.grid import (
+    Axis,
+    Grid,
+    UnboundedError,
+    cell_widths,
+    fit_grid,
+    mixture,
+)
+from ecosde.stochastic.kolmogorov.refinement import LEAST_ERROR, refine
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 STATISTICS = ("mean", "sd", *QUANTILES)

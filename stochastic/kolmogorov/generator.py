@@ -19,9 +19,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from deterministic.numeric import Array
-from stochastic.kolmogorov.diffusion import UnsuitableError
-from stochastic.kolmogorov.grid import Grid
+from ecosde.deterministic.model import Array
+from ecosde.stochastic.kolmogorov.diffusion import UnsuitableError
+from ecosde.stochastic.kolmogorov.grid import Grid
 
 Matrix: TypeAlias = Any
 _HUGE = 1e140

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deterministic.numeric import Array
-from stochastic.kolmogorov.diffusion import FLOOR, RARE, Diffusion, UnsuitableError, Zero
+from ecosde.deterministic.model import Array
+from ecosde.stochastic.kolmogorov.diffusion import FLOOR, RARE, Diffusion, UnsuitableError, Zero
 
 _PILOT_NODES = {1: 400, 2: 56}
 _PILOT_ROUNDS = 25

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from deterministic.numeric import Array
-from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
-from stochastic.kolmogorov.grid import Axis
+from ecosde.deterministic.model import Array
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from ecosde.stochastic.kolmogorov.grid import Axis
 
 _NODES = 1025
 _DEPTH = 36  # how far the log density falls before the rest is left out

@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from deterministic.numeric import Array
-from stochastic.kolmogorov.grid import Grid
+from ecosde.deterministic.model import Array
+from ecosde.stochastic.kolmogorov.grid import Grid
 
 Detail = TypeVar("Detail")
 

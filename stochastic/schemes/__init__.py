@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from deterministic.errors import EcosdeError, choice
-from deterministic.model import Model
-from stochastic.schemes.base import Scheme
-from stochastic.schemes.euler import EULER
-from stochastic.schemes.milstein import MILSTEIN
-from stochastic.schemes.split import SPLIT
+from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.model import Model
+from ecosde.stochastic.schemes.base import Scheme
+from ecosde.stochastic.schemes.euler import EULER
+from ecosde.stochastic.schemes.milstein import MILSTEIN
+from ecosde.stochastic.schemes.split import SPLIT
 
 SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, SPLIT)}
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from deterministic.equations import Equations
-from deterministic.model import Model
-from stochastic.kernel.evaluator import Evaluator
-from stochastic.kernel.lanes import Lanes
+from ecosde.deterministic.model import Model
+from ecosde.deterministic.model.equations import Equations
+from ecosde.stochastic.vectors.evaluator import Evaluator
+from ecosde.stochastic.vectors.lanes import Lanes
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from deterministic.expressions import Expr
-from stochastic.ito import ito_drift, proportional_rates
-from stochastic.kernel.evaluator import Evaluator
-from stochastic.kernel.lanes import Lanes, total
-from stochastic.schemes.base import Advance, Scheme, Step
+from ecosde.deterministic.model.expressions import Expr
+from ecosde.stochastic.ito import ito_drift, proportional_rates
+from ecosde.stochastic.schemes.base import Advance, Scheme, Step
+from ecosde.stochastic.vectors.evaluator import Evaluator
+from ecosde.stochastic.vectors.lanes import Lanes, total
 
 
 def weighted_increments(step: Step, value: Evaluator, weights: Sequence[Expr]) -> Lanes:

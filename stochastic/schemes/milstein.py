@@ -11,14 +11,14 @@ import itertools
 
 import numpy as np
 
-from deterministic.equations import Equations
-from deterministic.expressions import Expr
-from deterministic.model import Model, parameter_vector, start_vector
-from deterministic.numeric import Function, numpy_function
-from stochastic.ito import along_noise, proportional_rates
-from stochastic.kernel.lanes import total, where
-from stochastic.schemes.base import Advance, Scheme, Step
-from stochastic.schemes.euler import euler_step, weighted_increments
+from ecosde.deterministic.model import Model, equations_of, parameter_vector, start_vector
+from ecosde.deterministic.model.equations import Equations
+from ecosde.deterministic.model.expressions import Expr
+from ecosde.deterministic.model.numeric import Function, numpy_function
+from ecosde.stochastic.ito import along_noise, proportional_rates
+from ecosde.stochastic.schemes.base import Advance, Scheme, Step
+from ecosde.stochastic.schemes.euler import euler_step, weighted_increments
+from ecosde.stochastic.vectors.lanes import total, where
 
 
 def _second_order(equations: Equations, state: int, j: int, k: int) -> Expr:
@@ -65,7 +65,7 @@ def _both_orders(equations: Equations) -> tuple[list[tuple[int, int, int]], Func
 
 def _objection(model: Model) -> str | None:
     """Compare the two orders at scattered points: simplifying them can take minutes."""
-    equations = model._equations
+    equations = equations_of(model)
     suspects, evaluate = _both_orders(equations)
     if not suspects:
         return None

@@ -18,13 +18,13 @@ from dataclasses import dataclass
 
 import sympy
 
-from deterministic.equations import Equations
-from deterministic.expressions import Expr
-from stochastic.ito import ito_drift
-from stochastic.kernel.evaluator import Evaluator
-from stochastic.kernel.functions import power
-from stochastic.kernel.lanes import Lanes, at_least, at_most, total, where
-from stochastic.schemes.base import Step
+from ecosde.deterministic.model.equations import Equations
+from ecosde.deterministic.model.expressions import Expr
+from ecosde.stochastic.ito import ito_drift
+from ecosde.stochastic.schemes.base import Step
+from ecosde.stochastic.vectors.evaluator import Evaluator
+from ecosde.stochastic.vectors.functions import power
+from ecosde.stochastic.vectors.lanes import Lanes, at_least, at_most, total, where
 
 _TINY = 2.0**-400  # far below any density that the kernel holds; it turns 0/0 into 0
 

@@ -8,14 +8,14 @@ off by interpolation, an error of second order that does not accumulate.
 
 from __future__ import annotations
 
-from deterministic.equations import Equations
-from deterministic.model import Model
-from stochastic.ito import proportional_rates
-from stochastic.kernel.functions import exp_clamped
-from stochastic.kernel.lanes import total
-from stochastic.schemes.base import Advance, Scheme, Step
-from stochastic.schemes.euler import weighted_increments
-from stochastic.schemes.patankar import drift_step
+from ecosde.deterministic.model import Model, equations_of
+from ecosde.deterministic.model.equations import Equations
+from ecosde.stochastic.ito import proportional_rates
+from ecosde.stochastic.schemes.base import Advance, Scheme, Step
+from ecosde.stochastic.schemes.euler import weighted_increments
+from ecosde.stochastic.schemes.patankar import drift_step
+from ecosde.stochastic.vectors.functions import exp_clamped
+from ecosde.stochastic.vectors.lanes import total
 
 
 def _advance(step: Step) -> Advance:
@@ -40,7 +40,7 @@ def _is_additive(equations: Equations, state: int) -> bool:
 
 
 def _objection(model: Model) -> str | None:
-    equations = model._equations
+    equations = equations_of(model)
     for i, name in enumerate(model.states):
         additive = equations.signed[i] and _is_additive(equations, i)
         if proportional_rates(equations, i) is None and not additive:

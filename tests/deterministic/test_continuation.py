@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ecosde
-from deterministic.regimes import boundaries
-from deterministic.spans import read_spans
+from ecosde.deterministic.continuation.regimes import boundaries
+from ecosde.deterministic.model import read_spans
 
 
 def along(span, signed=(), **drift):

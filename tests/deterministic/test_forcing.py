@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ecosde
-from deterministic.forcing import forcing_period
+from ecosde.deterministic.model.forcing import forcing_period
 
 LINEAR = ecosde.Model(
     start={"x": 1}, parameters={"a": 0.5, "omega": 2}, drift={"x": "3 + cos(omega*t + 1) - a*x"}

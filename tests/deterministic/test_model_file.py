@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecosde
-from deterministic.model_file import from_toml
 from ecosde.cli.options import configured
+from ecosde.deterministic.model import equations_of
+from ecosde.deterministic.model.model_file import from_toml
 
 CLEAN = """name = "logistic"
 [start]
@@ -24,7 +25,7 @@ N = "0.1*N"
 
 
 def meaning(model):
-    equations = model._equations
+    equations = equations_of(model)
     return equations.drift, equations.noise, [*model.start.values(), *model.parameters.values()]
 
 
@@ -136,12 +137,12 @@ def test_a_mistake_is_named_with_its_file_and_key(load_bytes, text, words):
 @pytest.mark.parametrize("name", ["beta", "zeta", "lambda", "e", "i", "E", "I", "S", "pi", "x0"])
 def test_any_identifier_is_an_ordinary_name(name):
     model = ecosde.Model(start={"N": 1}, parameters={name: 2}, drift={"N": f"-{name}^2*N"})
-    (x,), (p,) = model._equations.states, model._equations.parameters
-    assert model._equations.drift == (-(p**2) * x,)
+    (x,), (p,) = equations_of(model).states, equations_of(model).parameters
+    assert equations_of(model).drift == (-(p**2) * x,)
 
 
 def test_a_constant_drift_may_be_a_number():
-    assert ecosde.Model(start={"N": 1}, drift={"N": 2.5})._equations.drift == (sympy.S(5) / 2,)
+    assert equations_of(ecosde.Model(start={"N": 1}, drift={"N": 2.5})).drift == (sympy.S(5) / 2,)
 
 
 def test_built_in_models_have_a_preset_for_each_figure():

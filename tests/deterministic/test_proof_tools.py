@@ -5,7 +5,7 @@ import math
 import pytest
 
 import ecosde
-from deterministic.bounds import ultimate_bound
+from ecosde.deterministic.criteria.bounds import ultimate_bound
 
 
 def analyze(name, preset, **options):

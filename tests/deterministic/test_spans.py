@@ -1,7 +1,7 @@
 import pytest
 
 import ecosde
-from deterministic.spans import Span, read_spans
+from ecosde.deterministic.model import Span, read_spans
 
 
 @pytest.mark.parametrize(

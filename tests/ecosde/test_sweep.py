@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import ecosde
-from ensembles import pool
+from ecosde.ensembles.running import pool
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*few paths carry:ecosde.EcosdeWarning")
 

@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import ecosde
-from ensembles.invasion import RECORDS, rate_by_simulation
-from ensembles.planning import make_plan
-from ensembles.pool import ThreadPool
+from ecosde.ensembles.estimators.invasion import RECORDS, rate_by_simulation
+from ecosde.ensembles.running.planning import make_plan
+from ecosde.ensembles.running.pool import ThreadPool
 
 HERD = ecosde.load("herd")
 QUICK = {"paths": 128, "t_end": 100, "dt": 0.05, "seed": 1}

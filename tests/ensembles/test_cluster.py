@@ -74,17 +74,17 @@ def test_one_ensemble_is_identical_to_the_threaded_one(cluster):
 )
 def test_workers_without_the_same_ecosde_are_refused(cluster, tmp_path, stand_in, cause):
     def swap():
-        import ensembles.cluster as module
+        import ecosde.ensembles.running.cluster as module
 
         sys.real_cluster = module, module.build
         if stand_in:
             module.build = lambda: "0.0.1"
         else:
-            sys.modules["ensembles.cluster"] = None
+            sys.modules["ecosde.ensembles.running.cluster"] = None
 
     def restore():
         module, module.build = sys.real_cluster
-        sys.modules["ensembles.cluster"] = module
+        sys.modules["ecosde.ensembles.running.cluster"] = module
 
     cluster.run(swap)
     try:
@@ -97,7 +97,7 @@ def test_workers_without_the_same_ecosde_are_refused(cluster, tmp_path, stand_in
 
 def test_an_exception_on_a_worker_fails_only_its_point(cluster):
     def break_one_point():
-        import ensembles.cluster as module
+        import ecosde.ensembles.running.cluster as module
 
         def faulty(task, sound=module.run_task):
             if task.plan.model.parameters["mu"] == 0.123:

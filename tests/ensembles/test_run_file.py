@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecosde
-from ensembles.files import atomic_path, write_csv
+from ecosde.ensembles.storage.files import atomic_path, write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecosde.EcosdeWarning")
 FIXTURES = Path(__file__).parents[1] / "fixtures"

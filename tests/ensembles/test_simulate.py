@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import ecosde
-from ensembles.ensemble import Request, run_paths
-from ensembles.estimators import beta_interval, binomial_interval
-from ensembles.planning import make_plan
-from ensembles.pool import ThreadPool
+from ecosde.ensembles.estimators.sample import beta_interval, binomial_interval
+from ecosde.ensembles.running.planning import make_plan
+from ecosde.ensembles.running.pool import ThreadPool
+from ecosde.ensembles.running.request import Request, run_paths
 
 HERD = ecosde.load("herd")
 

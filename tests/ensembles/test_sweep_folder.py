@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 import ecosde
+from ecosde.deterministic.model import definition_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*few paths carry:ecosde.EcosdeWarning")
 
@@ -131,7 +132,9 @@ def test_a_different_study_is_refused_and_left_untouched(folder, change, cause):
 
 
 def test_what_cannot_change_the_numbers_does_not_make_another_study(folder):
-    renamed = ecosde.Model(**HERD.with_params(mu=7)._definition() | {"name": "mine", "presets": {}})
+    renamed = ecosde.Model(
+        **definition_of(HERD.with_params(mu=7)) | {"name": "mine", "presets": {}}
+    )
     assert ecosde.sweep(renamed, out=folder, threads=1, **SMALL).reused == 6
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ecosde
-from ensembles.sweeps.grid import read_grid
+from ecosde.ensembles.sweeps.grid import read_grid
 
 HERD = ecosde.load("herd")
 

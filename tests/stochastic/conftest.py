@@ -3,8 +3,8 @@ import pytest
 from numba import types
 from numba.extending import intrinsic
 
-from stochastic.kernel.compiler import c_function
-from stochastic.kernel.lanes import WIDTH, Lanes, across
+from ecosde.stochastic.kernel.compiler import c_function
+from ecosde.stochastic.vectors.lanes import WIDTH, Lanes, across
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import sys
 import pytest
 from numba import types
 
-from stochastic.kernel import cache
-from stochastic.kernel.compiler import c_function
+from ecosde.stochastic.kernel import cache
+from ecosde.stochastic.kernel.compiler import c_function
 
 
 @pytest.fixture
@@ -51,7 +51,8 @@ def test_an_unwritable_cache_only_costs_time(compilations, tmp_path):
 
 def test_two_processes_can_fill_one_cache(compilations, tmp_path):
     script = (
-        "from numba import types; from stochastic.kernel import cache, compiler; print(flush=True);"
+        "from numba import types; from ecosde.stochastic.kernel import cache, compiler;"
+        "print(flush=True);"
         "input(); cache.address_of('tiny', lambda: compiler.c_function(types.int64(), lambda: 42))"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import ecosde
-from stochastic.kernel.model_code import compile_step
-from stochastic.schemes import SCHEMES
+from ecosde.deterministic.model import equations_of
+from ecosde.stochastic.kernel.model_code import compile_step
+from ecosde.stochastic.schemes import SCHEMES
 
 ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
 SPECIES = [f"x{i}" for i in range(10)]
@@ -36,7 +37,7 @@ TRANSCENDENTAL = ecosde.Model(
     "model", [*ecosde.models().values(), TEN_SPECIES, TRANSCENDENTAL], ids=lambda m: m.name
 )
 def test_the_loop_over_paths_is_vector_code(model, scheme):
-    assembly = compile_step(model._equations, SCHEMES[scheme])._library.get_asm_str()
+    assembly = compile_step(equations_of(model), SCHEMES[scheme])._library.get_asm_str()
     loops = re.findall(r"(?ms)^(\.?LBB\d+_\d+):\n(.*?)\tj\w+\t\1$", assembly)
     loop = max((body for _, body in loops), key=len)
     arithmetic = re.findall(r"\t(v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+))([ps])d\t", loop)

@@ -5,8 +5,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ecosde
-from deterministic.equations import TIME
-from stochastic.kernel import functions
+from ecosde.deterministic.model import equations_of
+from ecosde.deterministic.model.equations import TIME
+from ecosde.stochastic.vectors import functions
 
 RANDOM = np.random.default_rng(1)
 EVERY_SCALE = 10.0 ** RANDOM.uniform(-320, 308, 50_000)
@@ -78,7 +79,7 @@ def test_the_kernels_drift_is_sympys(texts):
     start, parameters = {"x": 0.8, "y": 1.7}, {"a": 0.6, "b": -1.3}
     drift = dict(zip(start, texts, strict=True))
     model = ecosde.Model(start=start, parameters=parameters, drift=drift, signed=["x", "y"])
-    equations = model._equations
+    equations = equations_of(model)
     values = [0, *start.values(), *parameters.values()]
     point = dict(zip((TIME, *equations.states, *equations.parameters), values, strict=True))
     wanted = np.array([float(sympy.N(f.subs(point), 30)) for f in equations.drift])

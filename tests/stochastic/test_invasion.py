@@ -4,8 +4,8 @@ import pytest
 from scipy import integrate, stats
 
 import ecosde
-from stochastic.invasion import fates, rate_by_quadrature
-from stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from ecosde.stochastic.invasion import fates, rate_by_quadrature
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
 
 HERD = ecosde.load("herd")
 

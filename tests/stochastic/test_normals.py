@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import ecosde
-from stochastic.kernel import normals
-from stochastic.kernel_engine import stream_key
+from ecosde.stochastic.kernel import normals
+from ecosde.stochastic.kernel_engine import stream_key
 
 MASK = 2**64 - 1
 WALK = ecosde.Model(start={"X": 0}, drift={"X": 0}, noise={"W": {"X": 1}}, signed=["X"])

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import ecosde
-from stochastic.schemes import SCHEMES
+from ecosde.deterministic.model import equations_of
+from ecosde.stochastic.schemes import SCHEMES
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecosde.EcosdeWarning")
 
@@ -44,7 +45,7 @@ def exact_logistic(dw):
     ],
 )
 def test_strong_order(scheme, order, model, exact):
-    shape = (1000, 2048, len(model._equations.processes))
+    shape = (1000, 2048, len(equations_of(model).processes))
     dw = np.random.default_rng(1).normal(0, 2048**-0.5, shape)
     steps = [16, 32, 64, 128, 256]
     errors = [np.abs(finals(model, scheme, dw, n) - exact(dw)).mean() for n in steps]

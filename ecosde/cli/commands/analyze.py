@@ -3,8 +3,8 @@ from typing import Annotated, Any
 import typer
 
 import ecosde
-from deterministic.errors import EcosdeError, choice
 from ecosde.cli import options
+from ecosde.deterministic.errors import EcosdeError, choice
 
 # Each further table, and the options that belong to it.
 _TABLES = {

@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 import ecosde
-from deterministic.errors import EcosdeError
 from ecosde.cli import options as o
+from ecosde.deterministic.errors import EcosdeError
 
 
 def claims(

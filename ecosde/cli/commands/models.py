@@ -16,7 +16,7 @@ def models(
     as_json: Json = False,
 ) -> None:
     """List the built-in models, or print one as a file to save and edit."""
-    from deterministic.model_file import model_text
+    from ecosde.deterministic.model.model_file import model_text
 
     changed = preset or sets or start
     if model is None and changed:

@@ -46,7 +46,7 @@ def sweep(
     """
     chosen = o.configured(model, preset, sets, start)
     if out is not None and out in [path.parent for path in (plot, csv) if path is not None]:
-        from ensembles.sweeps.folder import Folder
+        from ecosde.ensembles.sweeps.folder import Folder
 
         Folder(out).create()
     o.check_outputs(plot, csv)

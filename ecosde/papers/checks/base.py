@@ -7,14 +7,14 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Concatenate, ParamSpec
 
-from deterministic.attractors import Attractor, settle
-from deterministic.bounds import dulac_sign
-from deterministic.equilibria import search
-from deterministic.errors import EcosdeError
-from deterministic.field import Field
-from deterministic.model import Model
-from deterministic.stability import Equilibrium, classify
 from ecosde.claim import NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
+from ecosde.deterministic.criteria.bounds import dulac_sign
+from ecosde.deterministic.cycles.attractors import Attractor, settle
+from ecosde.deterministic.equilibria.search import search
+from ecosde.deterministic.equilibria.stability import Equilibrium, classify
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Model
+from ecosde.deterministic.solving.field import Field
 from ecosde.judging import weightiest
 
 P = ParamSpec("P")

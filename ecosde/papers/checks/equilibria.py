@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from deterministic.field import Field
-from deterministic.model import Model
-from deterministic.numeric import NEARLY_ZERO
-from deterministic.stability import Equilibrium
 from ecosde.claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
+from ecosde.deterministic.equilibria.stability import Equilibrium
+from ecosde.deterministic.model import Model
+from ecosde.deterministic.model.numeric import NEARLY_ZERO
+from ecosde.deterministic.solving.field import Field
 from ecosde.judging import weightiest
 from ecosde.papers.checks.base import (
     ABSENT,

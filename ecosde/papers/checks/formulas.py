@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deterministic import roots
-from deterministic.equations import Equations
-from deterministic.expressions import canonical, parse
-from deterministic.field import Field
-from deterministic.model import Model, parameter_vector
-from deterministic.numeric import Array, Function, numpy_function
 from ecosde.claim import NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
+from ecosde.deterministic.equilibria import roots
+from ecosde.deterministic.model import Array, Model, equations_of, parameter_vector
+from ecosde.deterministic.model.equations import Equations
+from ecosde.deterministic.model.expressions import canonical, parse
+from ecosde.deterministic.model.numeric import Function, numpy_function
+from ecosde.deterministic.solving.field import Field
 from ecosde.papers.checks.base import ABSENT, Which, exact, holds, point
-from stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 
 TIE = 1e-9  # two sides this close, relative to their size, are equal
 
@@ -31,7 +31,7 @@ def _compiled(equations: Equations, text: str) -> Function:
 
 
 def values(model: Model, text: str, x: ArrayLike) -> Array:
-    return np.asarray(_compiled(model._equations, text)(0.0, x, parameter_vector(model))[0])
+    return np.asarray(_compiled(equations_of(model), text)(0.0, x, parameter_vector(model))[0])
 
 
 def value(model: Model, text: str, state: Mapping[str, float] | None = None) -> float:

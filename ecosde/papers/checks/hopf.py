@@ -6,11 +6,10 @@ import functools
 
 import numpy as np
 
-from deterministic.branches import Diagram, Point
-from deterministic.faces import varied_field
-from deterministic.model import Model
-from deterministic.spans import Span
 from ecosde.claim import NOT_APPLICABLE, REFUTED, Finding
+from ecosde.deterministic.continuation.branches import Diagram, Point
+from ecosde.deterministic.continuation.faces import varied_field
+from ecosde.deterministic.model import Model, Span
 from ecosde.judging import weightiest
 from ecosde.papers.checks.base import exact, holds, interior
 from ecosde.papers.checks.formulas import value

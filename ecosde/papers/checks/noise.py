@@ -7,17 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deterministic.errors import EcosdeError
-from deterministic.model import Model
 from ecosde.claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Finding, Trial
 from ecosde.critical_value import threshold
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Model
+from ecosde.ensembles.estimators.rhythm import PEAK_RATIO
+from ecosde.ensembles.running.planning import DEFAULT_BELOW
 from ecosde.papers.checks.base import exact, statistical
 from ecosde.papers.checks.sampling import ensemble, long_run, share_interval
-from ensembles.planning import DEFAULT_BELOW
-from ensembles.rhythm import PEAK_RATIO
-from stochastic.invasion import fates
-from stochastic.kolmogorov.backward import passage_probability
-from stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.stochastic.invasion import fates
+from ecosde.stochastic.kolmogorov.backward import passage_probability
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 
 _T_END = 100.0
 _GRID = 128

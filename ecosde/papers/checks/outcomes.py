@@ -7,11 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from deterministic.errors import EcosdeError
-from deterministic.invasion import invasion_condition
-from deterministic.model import Model
-from deterministic.numeric import Array
 from ecosde.claim import INCONCLUSIVE, NOT_APPLICABLE, SUPPORTED, Finding
+from ecosde.deterministic.criteria.invasion import invasion_condition
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Array, Model
 from ecosde.papers.checks.base import (
     ABSENT,
     Which,

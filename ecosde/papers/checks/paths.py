@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deterministic.model import Model
-from deterministic.numeric import Array
 from ecosde.claim import INCONCLUSIVE, REFUTED, SUPPORTED, Finding, Trial
+from ecosde.deterministic.model import Array, Model
+from ecosde.ensembles.estimators.sample import mean_of
 from ecosde.papers.checks.base import (
     ABSENT,
     FAR,
@@ -24,8 +24,7 @@ from ecosde.papers.checks.base import (
 from ecosde.papers.checks.formulas import TIE, Sides
 from ecosde.papers.checks.sampling import ensemble, share_interval
 from ecosde.run import Run
-from ensembles.estimators import mean_of
-from stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 
 _STEPS = (0.1, 0.01, 0.001)
 _FEW = 0.05  # a share of paths

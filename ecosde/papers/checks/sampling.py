@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from deterministic.errors import EcosdeError, EcosdeWarning
-from deterministic.model import Model
 from ecosde.claim import NOT_APPLICABLE, Check, Finding, Trial
+from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
+from ecosde.deterministic.model import Model, has_noise
+from ecosde.ensembles.estimators.sample import beta_interval
 from ecosde.run import Run
 from ecosde.simulation import simulate
 from ecosde.stationary_law import stationary
-from ensembles.burn_in import has_noise
-from ensembles.estimators import beta_interval
 
 FEWEST_PATHS = 100  # below this a standard error is too rough for a test at a small level
 

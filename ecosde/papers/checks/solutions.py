@@ -8,11 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from deterministic.bounds import ultimate_bound
-from deterministic.field import Field
-from deterministic.flow import integrate
-from deterministic.model import Model
 from ecosde.claim import INCONCLUSIVE, REFUTED, SUPPORTED, Finding
+from ecosde.deterministic.criteria.bounds import ultimate_bound
+from ecosde.deterministic.cycles.attractors import path_of
+from ecosde.deterministic.model import Model
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import integrate
 from ecosde.papers.checks.base import FAR, attractor, exact, from_afar
 from ecosde.papers.checks.formulas import scattered, value
 
@@ -62,11 +63,12 @@ def bounded(model: Model, weights: Mapping[str, str], stated: str | None = None)
     # With no inequality to rest on, the evidence is that ever larger starts end no higher.
     for start in [from_afar(model)] + [from_afar(model, FAR**2)] * (bound is None):
         found = attractor(start)
-        if found.range is None or found._path is None:
-            diverges = found._path is not None and found._path.ending in ("blow-up", "unbounded")
+        path = path_of(found)
+        if found.range is None or path is None:
+            diverges = path is not None and path.ending in ("blow-up", "unbounded")
             reason = f"From a distant start, {found.note}."
             return Finding(REFUTED if diverges else INCONCLUSIVE, reason, evidence, model=start)
-        sums = np.array(numbers) @ found._path.x
+        sums = np.array(numbers) @ path.x
         peaks.append(float(sums.max()))
         evidence["peak"] = max(peaks)
         if found.kind == "other" and (bound is None or peaks[-1] > min(bound, limit)):

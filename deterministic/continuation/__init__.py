@@ -1,0 +1,1 @@
+"""How equilibria and cycles move with the parameters."""

@@ -1,0 +1,96 @@
+"""The equilibrium equations for one set of species, in the unknowns that continuation uses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecosde.deterministic.continuation.arclength import POSITIONS_A_SPAN, Curve
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Array, Model, Span
+from ecosde.deterministic.solving.field import Field
+
+FADED = 18.0  # a branch ends once a position has moved this far towards zero or infinity
+
+
+def varied_field(model: Model, spans: Sequence[Span]) -> Field:
+    """The model's time-averaged ODE, once it is clear that each span changes it."""
+    field = Field.of(model, spans)
+    symbols = field.code.equations.parameters
+    for span, tied in zip(spans, field.varied, strict=True):
+        if field.forcing and set(span.names) & set(field.forcing.frequencies):
+            raise EcosdeError(
+                f"{span.label} sets the period of the forcing, which the time-averaged system "
+                "does not feel; use the response of `analyze`"
+            )
+        if not any(rate.has(symbols[index]) for rate in field.code.drift for index in tied):
+            raise EcosdeError(f"{span.label} has no effect on the drift at these parameters")
+    return field.averaged()
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """The unknowns z are the positions of the species present, then a share of each span."""
+
+    field: Field
+    spans: Sequence[Span]
+    present: Array
+
+    def values(self, z: Array) -> list[float]:
+        shares = z[-len(self.spans) :].tolist()
+        return [(1 - q) * s.low + q * s.high for s, q in zip(self.spans, shares, strict=True)]
+
+    def position(self, z: Array) -> Array:
+        position = np.full(len(self.present), -np.inf)
+        position[self.present] = POSITIONS_A_SPAN * z[: self.present.sum()]
+        return position
+
+    def unpack(self, z: Array) -> tuple[Field, Array]:
+        return self.field.at(*self.values(z)), self.field.state(self.position(z))
+
+    def pack(self, x: Array, *values: float) -> Array:
+        shares = [(v - s.low) / (s.high - s.low) for s, v in zip(self.spans, values, strict=True)]
+        return np.append(self.field.position(x)[self.present] / POSITIONS_A_SPAN, shares)
+
+    def balance(self, z: Array) -> tuple[Array, Array]:
+        """The rates per head, and their derivatives along z."""
+        field, x = self.unpack(z)
+        speeds, matrix = field.in_positions(x, *field.linear(x))
+        with np.errstate(all="ignore"):
+            slopes = (
+                field.slopes(x) / field.widths(x)[:, None] * [s.high - s.low for s in self.spans]
+            )
+        jacobian = np.hstack([POSITIONS_A_SPAN * matrix[:, self.present], slopes])
+        return speeds[self.present], jacobian[self.present]
+
+    def jacobian(self, z: Array) -> Array:
+        field, x = self.unpack(z)
+        return field.linear(x)[1]
+
+    def trace(self, curve: Curve, seed: Array) -> tuple[Array, Array, list[Array]]:
+        """The curve both ways from `seed`: points, tangents, and any end at which it was lost."""
+        tangent = curve.tangent(seed)
+        if tangent is None:
+            return seed[None], np.zeros((1, len(seed))), [seed]
+        count, halves, lost = self.present.sum(), [], []
+        for sign in (1, -1):
+            half = [(seed, sign * tangent)]
+            for z, heading in curve.follow(seed, sign * tangent, most=3000):
+                half.append((z, heading))
+                if POSITIONS_A_SPAN * np.abs(z - seed)[:count].max(initial=0.0) > FADED:
+                    moving = np.abs(heading[count:]).max() > 1e-6
+                    if not moving or np.abs(z[:count]).max() * POSITIONS_A_SPAN > 4 * FADED:
+                        break
+            else:
+                end = half[-1][0]
+                inside = np.abs(end[count:] - 0.5).max() < 0.5 - 1e-5
+                if inside and (len(half) == 1 or end is not seed):
+                    lost.append(end)
+            halves.append(half)
+            if len(half) > 1 and half[-1][0] is seed:
+                break  # a closed loop
+        behind = [(z, -heading) for half in halves[1:] for z, heading in half[:0:-1]]
+        points, tangents = zip(*behind, *halves[0], strict=True)
+        return np.array(points), np.array(tangents), lost

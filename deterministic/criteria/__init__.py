@@ -1,0 +1,1 @@
+"""The conditions that proofs rest on: bounds, Dulac's sign and invasion."""

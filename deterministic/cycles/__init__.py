@@ -1,0 +1,1 @@
+"""Periodic orbits, and the attractor that a path reaches."""

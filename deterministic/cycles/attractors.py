@@ -1,0 +1,296 @@
+"""Where the path from a start ends up: an equilibrium, a cycle, a forced orbit, or other."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecosde.deterministic.cycles import orbits
+from ecosde.deterministic.cycles.orbits import Orbit
+from ecosde.deterministic.equilibria import roots
+from ecosde.deterministic.equilibria.stability import classify
+from ecosde.deterministic.model import Array, Model, check_start
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import Path, integrate
+
+_BUDGET = 60_000  # integrator steps, so that the same input always gives the same answer
+_LONGEST_LAG = 16
+_BATCHES = 20
+
+
+@dataclass(frozen=True)
+class Attractor:
+    """`range` and `mean` are None if the solution blows up or cannot be continued."""
+
+    kind: str
+    period: float | None = None
+    range: dict[str, tuple[float, float]] | None = None
+    mean: dict[str, float] | None = None
+    multipliers: tuple[complex, ...] = ()
+    lyapunov_exponent: float | None = None
+    lyapunov_se: float | None = None
+    note: str = ""
+    _path: Path | None = dataclasses.field(default=None, repr=False, compare=False)
+
+
+def path_of(attractor: Attractor) -> Path | None:
+    """The stretch of the solution that it was measured on. Users get the attractor without it."""
+    return attractor._path
+
+
+def find_attractor(model: Model) -> Attractor:
+    """The attractor that the ODE reaches from the model's start."""
+    check_start(model)
+    field = Field.of(model)
+    return settle(field, field.start)
+
+
+def settle(
+    field: Field, start: Array, *, exponent: bool = True, budget: int = _BUDGET
+) -> Attractor:
+    """Integrate over ever longer stretches, and after each one test where the path is going."""
+    if not field.forcing and np.all(np.abs(roots.imbalance(field, start[:, None])) < 2e-16):
+        return _resting_on(field, start)  # rounding would push the path off an unstable one
+    position = field.position(start)
+    peak, period = position.copy(), field.forcing.period if field.forcing else None
+    t, steps, duration, attempts = 0.0, 0, _first_stretch(field, start), 12
+    for _ in range(200):
+        times = None
+        if period:
+            turns = min(max(4, math.ceil(duration / period)), 1000)
+            duration, times = turns * period, t + period / 16 * np.arange(1, 16 * turns + 1)
+        path = integrate(
+            field, position, duration, t0=t, times=times, tolerance=1e-9, budget=budget
+        )
+        if path.ending == "budget":
+            break
+        if path.ending != "done":
+            return Attractor("other", note=path.failure, _path=path)
+        t, steps, position = t + duration, steps + path.steps, path.end
+        peak = np.maximum(peak, path.positions.max(axis=1))
+        rest = _at_rest(path, peak)
+        if rest is not None:
+            return rest
+        if attempts > 0 and (period or not field.forcing):
+            found, tried = _on_orbit(path, peak)
+            attempts -= tried
+            if isinstance(found, Attractor):
+                return found
+            if found is not None:
+                position = found
+                rest = _at_rest(_still(field, found), peak, radius=3 * orbits.SMALLEST_CYCLE)
+                if rest is not None:
+                    return rest
+        if steps > budget / 3 or _rebounds_from_nothing(path):
+            break
+        duration *= 2 if path.steps > 200 else 4
+    return _other(path, exponent)
+
+
+def _first_stretch(field: Field, start: Array) -> float:
+    x = np.where(field.signed, start, np.maximum(start, 1e-3 * field.scale))
+    rates = np.abs(field.sizes(x) / field.widths(x))
+    return 30 / float(rates[np.isfinite(rates)].max(initial=0.0) or 1.0)
+
+
+def _rebounds_from_nothing(path: Path) -> bool:
+    """Near a heteroclinic cycle each dip is deeper than the last, until floats cannot follow."""
+    lowest = path.positions.min(axis=1)
+    return bool(np.any(np.isfinite(lowest) & (lowest < -1e5) & (path.end > lowest / 2)))
+
+
+def _still(field: Field, position: Array) -> Path:
+    return Path(field, np.array([0.0, 1.0]), np.column_stack([position, position]), "done", 0)
+
+
+def _fading(path: Path, peak: Array, share: float) -> Array:
+    """The densities that are falling, and already under this share of their peak."""
+    falling = np.isfinite(path.end) & (path.end <= path.positions[:, 0]) & ~path.field.signed
+    return np.asarray(falling & (path.end < peak + math.log(share)))
+
+
+def _at_rest(path: Path, peak: Array, radius: float = 1e-5) -> Attractor | None:
+    field, x = path.field, path.x[:, -1]
+    fading = _fading(path, peak, 1e-5)
+    if field.forcing:
+        gone = fading & (path.positions.max(axis=1) < peak - 70) & (np.ptp(path.t) > 0)
+        if field.forcing.period or orbits.extent(path.positions[~gone]) > 1e-8 or path.t[0] < 1e3:
+            return None
+        note = f"the path stays put from t = {path.t[0]:.3g} to {path.t[-1]:.3g}"
+        return _point(field, np.where(gone, 0.0, x), note)
+    never = np.isneginf(path.end)
+    for gone in [fading, np.zeros_like(fading)][: 1 + fading.any()]:
+        kept = ~gone & ~never
+        if (x[kept & ~field.signed] == 0).any():
+            continue
+        root = roots.newton(field, np.where(gone, 0.0, x)[:, None])
+        balance = roots.imbalance(field, root)[:, 0]
+        held = ~kept & (balance < -1e-12)
+        gap = np.abs(field.position(root[:, 0])[kept] - path.end[kept]).max(initial=0.0)
+        if not (gap < radius and np.all(held | (np.abs(balance) < 1e-12))):
+            continue
+        if gone.any() and (held[gone].any() or not _falls_to_zero(field, root, path.end, gone)):
+            continue
+        if held.any():
+            names = ", ".join(np.array(field.names)[held])
+            note = f"{names} reaches zero and is held there, where the drift points below zero"
+            return _point(field, root[:, 0], note)
+        matrix = np.nan_to_num(field.linear(root[:, 0])[1][np.ix_(kept, kept)])
+        growth = np.linalg.eigvals(matrix).real.max(initial=-np.inf)
+        attracts = growth < -1e-6 * np.abs(matrix).max(initial=0.0)
+        stays = orbits.extent(path.positions[kept]) < 1e-8 and path.steps > 0
+        # Beside a saddle, a path stays put for a while before it leaves.
+        leaves = growth > 1e-9 * np.abs(matrix).max(initial=0.0) and growth * np.ptp(path.t) < 30
+        if attracts or (stays and not leaves) or classify(field, root[:, 0]).stable:
+            return _resting_on(field, root[:, 0])
+    return None
+
+
+def _resting_on(field: Field, x: Array) -> Attractor:
+    equilibrium = classify(field, x)
+    notes = [equilibrium.note, "it does not attract every nearby start" * (not equilibrium.stable)]
+    return _point(field, x, "; ".join(filter(None, notes)))
+
+
+def _falls_to_zero(field: Field, root: Array, position: Array, gone: Array) -> bool:
+    """Whether the fading species decline at every lower density, so that none can rebound."""
+    lowered = np.maximum(position[:, None] - np.linspace(0, 70, 141), -340)
+    x = np.where(gone[:, None], field.state(lowered), root)
+    return bool(np.all(field.rates(x)[gone] <= 1e-13 * field.sizes(x)[gone]))
+
+
+def _point(field: Field, x: Array, note: str) -> Attractor:
+    state = field.named(x)
+    ranges = {name: (value, value) for name, value in state.items()}
+    path = _still(field, field.position(x))
+    return Attractor("equilibrium", None, ranges, state, note=note, _path=path)
+
+
+def _on_orbit(path: Path, peak: Array) -> tuple[Attractor | Array | None, int]:
+    """The orbit that the path is nearing, or a position further on; and the shots that it took."""
+    field, tried = path.field, 0
+    lately = path.positions[:, len(path.t) // 2 :].max(axis=1)
+    fading = _fading(path, peak, 1e-3) & (lately < peak - 5)
+    for gone in [fading, np.zeros_like(fading)][: 1 + fading.any()]:
+        face = dataclasses.replace(path, positions=np.where(gone[:, None], -np.inf, path.positions))
+        for period in _periods(face)[:3]:
+            tried += 1
+            found = orbits.shoot(field, face.end, period)
+            if isinstance(found, Orbit):
+                if np.all(np.abs(found.across)[gone[np.isneginf(face.end)]] < 1 + 1e-9):
+                    return _periodic(_shortest(found)), 0
+                break
+            if found is not None:
+                return np.where(gone, path.end, found), tried
+    return None, tried
+
+
+def _periods(path: Path) -> list[float]:
+    """The lags after which the path has come back close to itself three times running."""
+    forcing = path.field.forcing
+    if forcing and forcing.period:
+        strobe = np.maximum(path.positions[:, ::16], -1e9)
+        return [
+            lag * forcing.period
+            for lag in range(1, min(_LONGEST_LAG, (strobe.shape[1] - 1) // 3) + 1)
+            if np.abs(np.diff(strobe[:, ::-lag][:, :4])).max() < 0.02
+        ]
+    lags = orbits.returns(path, closeness=0.05)
+    return [
+        lag
+        for lag in lags[:_LONGEST_LAG].tolist()
+        if all(np.abs(lags - k * lag).min() < 0.03 * lags[0] for k in (2, 3))
+    ]
+
+
+def _shortest(orbit: Orbit) -> Orbit:
+    """The orbit itself, if shooting went round it several times."""
+    field, position = orbit.path.field, orbit.path.positions[:, 0]
+    present = np.isfinite(position)
+    forcing_period = field.forcing.period if field.forcing else None
+    for parts in range(_LONGEST_LAG, 1, -1):
+        period = orbit.period / parts
+        if forcing_period and round(orbit.period / forcing_period) % parts:
+            continue
+        there = np.array(
+            [np.interp(period, orbit.path.t, u) for u in orbit.path.positions[present]]
+        )
+        if np.abs(there - position[present]).max(initial=0) <= 1e-4 * orbits.extent(
+            orbit.path.positions
+        ):
+            return orbits.measure(field, position, period)
+    return orbit
+
+
+def _periodic(orbit: Orbit) -> Attractor:
+    path, forcing = orbit.path, orbit.path.field.forcing
+    if (
+        orbits.extent(path.positions) < 1e-10
+        and np.ptp(np.isneginf(path.positions) * 1, axis=1).max() == 0
+    ):
+        return _point(path.field, path.x[:, 0], "the forcing has no effect here")
+    notes = []
+    if forcing and forcing.period and orbit.period > 1.5 * forcing.period:
+        notes.append(f"a subharmonic: it repeats after {orbit.period / forcing.period:.0f} periods")
+    if orbit.within > 1 - 1e-7:
+        notes.append("it is neutral, not a limit cycle: a nearby start stays on another orbit")
+    if not np.all(np.abs(orbit.across) < 1):
+        notes.append("it need not attract a start that holds the absent species")
+    kind, multipliers = "forced" if forcing else "cycle", tuple(orbit.multipliers.tolist())
+    return Attractor(
+        kind,
+        float(orbit.period),
+        *_range_and_mean(path),
+        multipliers,
+        note="; ".join(notes),
+        _path=path,
+    )
+
+
+def _range_and_mean(path: Path) -> tuple[dict[str, tuple[float, float]], dict[str, float]]:
+    x, field = path.x, path.field
+    low, high = field.named(x.min(axis=1)), field.named(x.max(axis=1))
+    return {name: (low[name], high[name]) for name in low}, field.named(path.mean(x))
+
+
+def _other(last: Path, exponent: bool) -> Attractor:
+    """What can be said of a path that has not settled, from as long again as its last stretch."""
+    field, duration = last.field, float(np.ptp(last.t))
+    if not exponent:
+        return Attractor("other", None, *_range_and_mean(last), _path=last)
+    tangent = np.cos(np.arange(len(field.names))) * np.isfinite(last.end)
+    batches = [last]
+    for _ in range(_BATCHES + 1):
+        path = integrate(
+            field,
+            batches[-1].end,
+            2 * duration / _BATCHES,
+            t0=batches[-1].t[-1],
+            per_step=2,
+            tangents=tangent,
+            tolerance=1e-8,
+            budget=_BUDGET // 4,
+        )
+        if path.ending != "done" or path.tangents is None:
+            return Attractor("other", note=path.failure, _path=path)
+        batches.append(path)
+        tangent = path.tangents
+    batches = batches[2:]  # the first turns the tangent towards the direction that grows fastest
+    rates = np.array([batch.growth / np.ptp(batch.t) for batch in batches])
+    rate, error = float(rates.mean()), float(rates.std(ddof=1) / math.sqrt(_BATCHES))
+    t, positions = (np.hstack([getattr(b, part) for b in batches]) for part in ("t", "positions"))
+    path = Path(field, t, positions, "done", 0)
+    highs = np.array([np.abs(batch.x).max(axis=1) for batch in batches])
+    trending = np.abs(np.sign(np.diff(highs, axis=0)).sum(axis=0)) == _BATCHES - 1
+    note = "it is neither steady nor periodic"
+    if _rebounds_from_nothing(last):
+        note = "species return from ever deeper dips, as they do near a heteroclinic cycle"
+    elif trending.any():
+        note = f"it has not settled: {', '.join(np.array(field.names)[trending])} is still drifting"
+    elif rate > 3 * error:
+        note = "nearby paths diverge, as in chaos"
+    note += f"; the figures cover t = {t[0]:.4g} to {t[-1]:.4g}"
+    return Attractor("other", None, *_range_and_mean(path), (), rate, error, note, path)

@@ -1,0 +1,168 @@
+"""Periodic orbits: refine one by shooting, and measure it."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from ecosde.deterministic.model import Array
+from ecosde.deterministic.model.numeric import NEARLY_ZERO
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import Path, integrate
+
+SMALLEST_CYCLE = 1e-3  # a narrower orbit, in positions, cannot be told from its equilibrium
+SMALLEST_MULTIPLIER = 1e-8  # below this, a multiplier is lost in the integration error
+_STEPS_A_TURN = 30_000
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    path: Path  # one period, finely sampled
+    period: float
+    multipliers: Array  # by falling modulus, without a cycle's trivial one
+    within: float  # the largest modulus among the species that are present
+    across: Array  # the multipliers of the absent species
+
+
+def turn(field: Field, position: Array, period: float, tolerance: float = 1e-12) -> Path:
+    """One period, with the monodromy matrix as its tangents."""
+    identity = np.eye(len(position))
+    return integrate(
+        field, position, period, tangents=identity, tolerance=tolerance, budget=_STEPS_A_TURN
+    )
+
+
+def velocity(field: Field, position: Array) -> Array:
+    """The speed of each position, and zero for an absent species."""
+    x = field.state(np.where(field.signed, position, np.maximum(position, np.log(NEARLY_ZERO))))
+    absent = np.isneginf(position)
+    return np.where(absent, 0.0, field.rates(np.where(absent, 0.0, x)) / field.widths(x))
+
+
+def extent(positions: Array) -> float:
+    """The widest range of any position, among the species that are present throughout."""
+    return float(np.ptp(positions[np.isfinite(positions).all(axis=1)], axis=1).max(initial=0.0))
+
+
+def return_map(path: Path) -> tuple[Array, Array]:
+    """The derivative of the return map among the species present, and a basis of its section."""
+    assert path.tangents is not None
+    present = np.isfinite(path.positions[:, 0])
+    matrix = path.tangents[np.ix_(present, present)]
+    if path.field.forcing:
+        return matrix, np.eye(len(matrix))
+    normal, flow = (velocity(path.field, path.positions[:, k])[present] for k in (0, -1))
+    basis = np.linalg.svd(normal[None])[2][1:].T
+    return basis.T @ (matrix - np.outer(flow, normal @ matrix) / (normal @ flow)) @ basis, basis
+
+
+def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
+    """Go where the return map leads from `position`, many turns at a time.
+
+    This is Newton's method with short steps, reversed along any direction that repels, so it
+    moves as the path itself would. The result is an orbit that does not repel; or a position
+    further along the path, as when a spiral shrinks to nothing; or None if the map is no guide.
+    """
+    origin, position, present = position, position.copy(), np.isfinite(position)
+    for iteration in range(40):
+        path = turn(field, position, period)
+        if path.ending != "done" or (np.isfinite(path.end) != present).any():
+            return None
+        size = 1.0 if field.forcing else extent(path.positions)
+        if size < 1e-8:
+            return None
+        miss = path.end[present] - position[present]
+        if not field.forcing:
+            normal, flow = (velocity(field, u)[present] for u in (position, path.end))
+            if not normal @ flow > 0:
+                return None
+            delay = -(normal @ miss) / (normal @ flow)
+            if abs(delay) > 0.2 * period:
+                return None
+            period, miss = period + delay, miss + delay * flow
+            if np.abs(delay * flow).max() ** 2 > size * (0.1 * np.abs(miss).max() + 1e-12):
+                continue  # the miss along the path would drown the miss across it
+        slope, basis = return_map(path)
+        values, vectors = np.linalg.eig(slope)
+        slow = (values.imag == 0) & (values.real > 0) & (values.real < 1.3)
+        largest, error = np.abs(values).max(initial=0.0), np.abs(miss).max(initial=0.0)
+        if size < SMALLEST_CYCLE:
+            if largest < 1 + 1e-8:
+                return position if iteration else None
+        elif largest < 1 + 1e-6 and iteration < 3 and error < 1e-9 * min(size, 1) + 1e-11:
+            return measure(field, position, period)  # it closes already, as a neutral orbit does
+        if (np.abs(values[~slow]) > 1).any():
+            return None
+        gains = np.where(slow, np.maximum(np.abs(1 - values), 1e-12), 1 - values)
+        step = basis @ (vectors @ (np.linalg.lstsq(vectors, basis.T @ miss)[0] / gains)).real
+        length = np.abs(step).max(initial=0.0)
+        step *= min(1.0, min(0.15 * size, 0.5) / (length + 1e-300))
+        position[present] += step
+        if not field.forcing:
+            assert path.tangents is not None
+            period -= normal @ (path.tangents[np.ix_(present, present)] @ step) / (normal @ flow)
+        if largest < 1 and (length < 1e-7 * size or (error < 1e-10 and length < 1e-3 * size)):
+            return measure(field, position, period)
+    # Steady growth looks like a closed orbit once the density is large enough.
+    return position if (position[present] - origin[present]).max(initial=0.0) < 3 else None
+
+
+def measure(field: Field, position: Array, period: float) -> Orbit:
+    """The orbit that passes through `position`."""
+    around, path = turn(field, position, period), sampled(field, position, period)
+    within = np.linalg.eigvals(return_map(around)[0]).astype(complex)
+    faint = np.abs(within) < SMALLEST_MULTIPLIER
+    within[faint] = 0.0
+    absent = np.isneginf(around.positions)
+    if faint.sum() == 1 and (absent == absent[:, :1]).all():
+        # Liouville's formula gives the product of them all.
+        within[faint] = np.exp(around.growth) / within[~faint].prod().real
+    across = multipliers_across(path)
+    multipliers = np.concatenate([within, across])
+    multipliers = multipliers[np.argsort(-np.abs(multipliers), kind="stable")]
+    return Orbit(path, period, multipliers, float(np.abs(within).max(initial=0.0)), across)
+
+
+def sampled(field: Field, position: Array, period: float, tolerance: float = 1e-12) -> Path:
+    """One period, finely enough to read its range and mean to six figures."""
+    return integrate(
+        field, position, period, per_step=24, tolerance=tolerance, budget=_STEPS_A_TURN
+    )
+
+
+def multipliers_across(path: Path) -> Array:
+    """The factor by which each species that is absent from a periodic path would grow in a turn."""
+    absent = np.isneginf(path.positions[:, 0])
+    if not absent.any():
+        return np.zeros(0, complex)
+    rates, jacobians = path.field.linear(path.x, path.t)
+    blocks = np.moveaxis(jacobians[np.ix_(absent, absent)], -1, 0)
+    with np.errstate(all="ignore"):
+        steps = (blocks[1:] + blocks[:-1]) / 2 * np.diff(path.t)[:, None, None]
+        if np.isfinite(steps).all() and (steps * (1 - np.eye(absent.sum()))).any():
+            # Absent states that feed each other, as life stages do.
+            product = functools.reduce(np.matmul, scipy.linalg.expm(steps)[::-1])
+            if np.isfinite(product).all():
+                return np.linalg.eigvals(product).astype(complex)
+            return np.full(absent.sum(), np.inf, complex)
+        factors = np.exp(steps.sum(axis=0).diagonal())
+    # A drift that points below zero wipes out any trace of the species.
+    return np.where((rates[absent] < 0).any(axis=1), 0.0, factors).astype(complex)
+
+
+def returns(path: Path, closeness: float) -> Array:
+    """The times, counted back from its end, at which a path passed close to where it ends."""
+    present = np.isfinite(path.end)
+    offsets = np.maximum(path.positions[present], -1e9) - path.end[present, None]
+    height = velocity(path.field, path.end)[present] @ offsets
+    k = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))
+    share = height[k] / (height[k] - height[k + 1])
+    gaps = np.abs(offsets[:, k] + share * (offsets[:, k + 1] - offsets[:, k])).max(
+        axis=0, initial=0
+    )
+    reach = np.maximum.accumulate(np.abs(offsets).max(axis=0, initial=0.0)[::-1])[::-1]
+    times = path.t[k] + share * (path.t[k + 1] - path.t[k])
+    return np.asarray((path.t[-1] - times)[gaps < closeness * reach[k]][::-1])

@@ -1,0 +1,1 @@
+"""Where the ODE rests, and whether it is stable there."""

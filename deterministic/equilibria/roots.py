@@ -1,0 +1,139 @@
+"""Newton's method on many starts at once, each keeping its own species absent."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+
+import numpy as np
+
+from ecosde.deterministic.model import Array
+from ecosde.deterministic.solving.field import Field
+
+DECADES = 6  # starts reach this many powers of ten to either side of a state's scale
+_ITERATIONS = 70
+_PATIENCE = 20
+_MOST_FACES = 1024
+
+
+def spread(count: int, dimensions: int) -> Array:
+    """Evenly spread points in the unit cube, [dimension, point]: a Kronecker sequence."""
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    return (0.5 + np.outer(ratio ** -np.arange(1.0, dimensions + 1), np.arange(count))) % 1
+
+
+def faces(field: Field) -> Array:
+    """Which states are present, [face, state]: every choice, or a sample if there are too many."""
+    n, densities = len(field.names), int((~field.signed).sum())
+    if 2**densities <= _MOST_FACES:
+        return np.array(
+            list(itertools.product(*[[True] if s else [False, True] for s in field.signed]))
+        )
+    single = np.eye(n, dtype=bool)
+    drawn = spread(_MOST_FACES // 4, n).T < 0.5
+    listed = np.vstack([np.zeros(n, bool), np.ones(n, bool), single, ~single, drawn])
+    return np.unique(listed | field.signed, axis=0)
+
+
+def starts(field: Field, effort: int) -> Array:
+    """About `effort` starts in the interior, and fewer on each boundary face."""
+    n, every = len(field.names), faces(field)
+    unit = 2 * spread(effort, 2 * n) - 1
+    # Most starts lie within a factor of a hundred of the scale, where most roots do.
+    sizes = 10 ** (1.5 * unit[:n] + (DECADES - 1.5) * unit[:n] ** 5)
+    points = field.scale[:, None] * sizes * np.where(field.signed[:, None] & (unit[n:] < 0), -1, 1)
+    share = max(4, min(effort // 4, 16 * effort // len(every)))
+    counts = [effort if face.all() else share if face.any() else 1 for face in every]
+    return np.hstack([points[:, :k] * face[:, None] for face, k in zip(every, counts, strict=True)])
+
+
+def newton(field: Field, x: Array) -> Array:
+    """Where each column of `x` ends. It is a root only if `is_root` says so.
+
+    The equations are the rates per head, so a start is not drawn to a boundary root.
+    """
+    x, n = x.astype(float), len(x)
+    present, active = ~field.absent(x), np.arange(x.shape[1])
+    signed, scale = field.signed[:, None], field.scale[:, None]
+    last = np.zeros_like(x)
+    with np.errstate(all="ignore"):
+        for iteration in range(_ITERATIONS):
+            here, free = x[:, active], present[:, active]
+            local = columns(field, active)
+            speeds, matrix = local.in_positions(here, *local.linear(here))
+            matrix = np.where(free[None] & free[:, None], matrix, 0.0)
+            rows = np.abs(matrix).max(axis=1) + 1e-300
+            matrix /= rows[:, None]
+            across = np.abs(matrix).max(axis=0) + 1e-300
+            matrix /= across[None]
+            target = np.where(free, -speeds / rows, 0.0)
+            # A trace of damping lets a start settle on a continuum, where the matrix is singular.
+            normal = np.einsum("kim,kjm->mij", matrix, matrix) + 1e-13 * np.eye(n)
+            pulled = np.einsum("kim,km->mi", matrix, target)
+            sound = np.isfinite(normal).all(axis=(1, 2)) & np.isfinite(pulled).all(axis=1)
+            normal[~sound], pulled[~sound] = np.eye(n), 0.0
+            step = np.linalg.solve(normal, pulled[..., None])[..., 0].T / across
+            fall = 0.9 if iteration < 10 else 0.99  # by then, most that fall are bound for zero
+            step = np.clip(step, np.where(signed, -9.0, -fall), 9.0) * free
+            x[:, active] = here = here + step * field.widths(here)
+            lost = (np.abs(here) > 1e14 * scale) | (free & ~signed & (here < 1e-45 * scale))
+            length = np.abs(step).max(axis=0)
+            going = (length > 1e-12) & ~lost.any(axis=0)
+            if iteration >= _PATIENCE:  # give up on a start that still swings to and fro
+                going &= ((step * last).sum(axis=0) > 0) | (length < np.abs(last).max(axis=0))
+            active, last = active[going], step[:, going]
+            if not len(active):
+                break
+    if signed.any():
+        # Positions near zero have no relative accuracy, so try zero itself.
+        snapped = np.where(signed & (np.abs(x) < 1e-6), 0.0, x)
+        before, after = (np.abs(imbalance(field, each)).max(axis=0) for each in (x, snapped))
+        x = np.where(after <= before + 1e-15, snapped, x)
+    return x
+
+
+def columns(field: Field, chosen: Array) -> Field:
+    """The field for some of the starts, where each start has its own parameters."""
+    if field.parameters.ndim == 1:
+        return field
+    return dataclasses.replace(field, parameters=field.parameters[:, chosen])
+
+
+def imbalance(field: Field, x: Array) -> Array:
+    """Each rate as a share of the size of its terms, [state, point]. Rounding leaves 1e-16."""
+    rates, jacobian = field.linear(x)
+    with np.errstate(all="ignore"):
+        reach = np.where(field.absent(x)[None], 0.0, np.abs(jacobian) * field.widths(x)[None])
+        sizes = field.sizes(x) + np.nan_to_num(reach, posinf=0.0).sum(axis=1)
+        # Far out, a rate such as exp(-x) is zero only because it underflows.
+        moves = np.array([rate != 0 for rate in field.code.drift])[:, None]
+        underflows = moves & (sizes < 1e-290) & (np.abs(x) > 1)
+        return np.where(underflows, 1.0, np.where(rates == 0, 0.0, rates / sizes))
+
+
+def is_root(field: Field, x: Array) -> Array:
+    """Which columns are equilibria, other than those that only shadow one on the boundary."""
+    scale = field.scale[:, None]
+    found = np.all((np.abs(imbalance(field, x)) < 1e-13) & (np.abs(x) < 1e12 * scale), axis=0)
+    small = (x > 0) & (x < 1e-5 * scale) & ~field.signed[:, None] & found
+    for index in np.flatnonzero(small.any(axis=1)):
+        lower = x.copy()
+        lower[index] *= 1e-3
+        found &= ~(small[index] & np.all(np.abs(imbalance(field, lower)) < 1e-12, axis=0))
+    return np.asarray(found)
+
+
+def distinct(field: Field, x: Array) -> tuple[Array, list[int]]:
+    """One column for each different root in `x`, and how many columns reached it."""
+    # A double root is found only to the square root of the rounding error.
+    positions = np.maximum(field.position(x), -1e9)
+    left = np.argsort(np.abs(imbalance(field, x)).max(axis=0), kind="stable")
+    chosen, hits = [], []
+    while len(left):
+        same = np.abs(positions[:, left] - positions[:, left[:1]]).max(axis=0) < 2e-6
+        chosen.append(left[0])
+        hits.append(int(same.sum()))
+        left = left[~same]
+    return x[:, chosen], hits

@@ -1,0 +1,139 @@
+"""The type and stability of an equilibrium, also where its eigenvalues cannot tell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from ecosde.deterministic.model import Array
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import integrate
+
+_NUDGE = 1e-3
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`stable` says whether it attracts every nearby state that has no negative density."""
+
+    state: dict[str, float]
+    eigenvalues: tuple[complex, ...]  # by falling real part; none if the Jacobian is undefined
+    kind: str
+    stable: bool
+    note: str = ""
+
+
+def classify(field: Field, x: Array) -> Equilibrium:
+    jacobian = field.linear(x)[1]
+    if not np.isfinite(jacobian).all():
+        stable, seen = _probe(field, x, [])
+        note = f"the Jacobian is undefined here; {seen}"
+        return Equilibrium(field.named(x), (), "singular", stable, note)
+    values, vectors = np.linalg.eig(jacobian)
+    order = np.lexsort((-values.imag, -values.real))
+    values, vectors = values[order].astype(complex), vectors[:, order]
+    neutral = _neutral(field, x, jacobian, values)
+    values.real[neutral] = 0.0
+    growing, turning = values.real > 0, values.imag != 0
+    stable, note = not growing.any(), ""
+    if not neutral.any():
+        if growing.any() and not growing.all():
+            kind = "saddle-focus" if turning.any() else "saddle"
+        else:
+            kind = f"{'stable' if stable else 'unstable'} {'focus' if turning.any() else 'node'}"
+    else:
+        kind = "non-hyperbolic"
+        pair = neutral.sum() == 2 and turning[neutral].all()
+        note = "two eigenvalues are imaginary" if pair else "an eigenvalue has zero real part"
+        if not turning[neutral].any():
+            note = "an eigenvalue is zero"
+        if stable and pair:
+            coefficient = first_lyapunov_coefficient(field, x)
+            stable = coefficient < 0
+            kind = kind if coefficient else "centre"
+            fate = "spiral slowly " + ("in" if stable else "out") if coefficient else "circle it"
+            note += f"; to third order, nearby paths {fate}"
+        elif stable:
+            stable, seen = _probe(field, x, list(vectors[:, neutral].real.T))
+            note += f"; {seen}" + (", more slowly than any exponential" if stable else "")
+    return Equilibrium(field.named(x), tuple(values.tolist()), kind, stable, note)
+
+
+def _neutral(field: Field, x: Array, jacobian: Array, values: Array) -> Array:
+    """Which real parts are zero, to within what rounding can do to them."""
+    present, widths = ~field.absent(x), field.widths(x)
+    nudged = x + 1e-7 * widths * present * np.cos(np.arange(len(x)))
+    with np.errstate(all="ignore"):
+        moved = np.linalg.eigvals(np.nan_to_num(field.linear(nudged)[1], posinf=0, neginf=0))
+        terms = np.nan_to_num(field.sizes(x) / widths, posinf=0.0).max()
+    shift = np.abs((moved[np.abs(values[:, None] - moved).argmin(axis=1)] - values).real)
+    # A double root is known to only 1e-8, so its zero eigenvalue is no better.
+    own = np.abs(values[:, None] - np.linalg.eigvals(jacobian[np.ix_(present, present)]))
+    double = (values.imag == 0) & (own.min(axis=1, initial=np.inf) <= 1e-6 * np.abs(values))
+    noise = np.where(double, 3.0, 1e-5) * shift + 1e-14 * max(np.abs(values).max(), terms)
+    return np.asarray(np.abs(values.real) <= noise)
+
+
+def _probe(field: Field, x: Array, directions: list[Array]) -> tuple[bool, str]:
+    """Follow paths from nearby, and say whether they all come back."""
+    absent = field.absent(x)
+    unit = np.where(absent, field.scale, field.widths(x))
+    axes = [*(d / unit for d in directions), *np.eye(len(x))]
+    offsets = [np.ones(len(x)), *(sign * axis for axis in axes for sign in (1, -1))]
+
+    def distance(position: Array) -> float:
+        return float(np.abs((field.state(position) - x) / unit).max() / _NUDGE)
+
+    returned = True
+    for offset in offsets:
+        inside = np.where(absent, np.maximum(offset, 0), offset)
+        if np.abs(inside).max() < 1e-9 * np.abs(offset).max():
+            continue
+        start = field.position(x + _NUDGE * unit * inside / np.abs(inside).max())
+        path = integrate(
+            field,
+            start,
+            1e15,
+            tolerance=1e-9,
+            budget=3000,
+            stop=lambda u: not 0.01 < distance(u) < 30,
+        )
+        if distance(path.end) >= 30:
+            return False, "some nearby paths leave"
+        returned &= distance(path.end) < 0.1
+    return returned, "nearby paths return" if returned else "nearby paths neither leave nor return"
+
+
+def first_lyapunov_coefficient(field: Field, x: Array) -> float:
+    """Negative at a supercritical Hopf point, positive at a subcritical one, 0 if unresolved.
+
+    This is the projection formula for n dimensions, with an eigenvector of unit length. Second
+    and third derivatives are central differences of the exact Jacobian.
+    """
+    present = ~field.absent(x)
+    block, widths = np.ix_(present, present), field.widths(x)[present]
+    a = field.linear(x)[1][block]
+    values, left, right = scipy.linalg.eig(a, left=True)
+    if not (values.imag > 0).any():
+        return 0.0
+    critical = np.argmin(np.where(values.imag > 0, np.abs(values.real), np.inf))
+    omega, q = values[critical].imag, right[:, critical]
+    p = left[:, critical].conj() / (left[:, critical].conj() @ q)
+
+    def differences(direction: Array) -> tuple[Array, Array]:
+        h = 3e-4 / max(np.abs(direction / widths).max(), 1e-30)
+        shift = np.zeros(len(x))
+        shift[present] = h * direction
+        ahead, behind = (field.linear(x + sign * shift)[1][block] for sign in (1, -1))
+        return (ahead - behind) / (2 * h), (ahead - 2 * a + behind) / h**2
+
+    (real_slope, real_bend), (imag_slope, imag_bend) = differences(q.real), differences(q.imag)
+    b = real_slope + 1j * imag_slope  # v -> B(q, v)
+    mean = np.linalg.lstsq(a, b @ q.conj())[0]
+    harmonic = np.linalg.lstsq(2j * omega * np.eye(len(a)) - a, b @ q)[0]
+    terms = np.array([p @ (real_bend + imag_bend) @ q, -2 * p @ b @ mean, p @ b.conj() @ harmonic])
+    total = terms.sum().real
+    noise = 1e-6 * np.abs(terms).sum() + 1e-7 * omega * np.abs(q / widths).max() ** 2
+    return float(total / (2 * omega)) if abs(total) > noise else 0.0

@@ -1,0 +1,40 @@
+"""The allowed interval of a parameter."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from ecosde.deterministic.errors import EcosdeError, brief, number
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: float
+    high: float
+    open_low: bool = False
+    open_high: bool = False
+
+    @classmethod
+    def read(cls, key: str, value: object) -> Interval:
+        """From a closed pair [0, 1], or from text such as "[0, 1)"."""
+        if isinstance(value, str) and (
+            match := re.fullmatch(r"([\[(])([^,]+),([^,]+)([\])])", value.strip())
+        ):
+            ends, opens = (match[2], match[3]), (match[1] == "(", match[4] == ")")
+        elif isinstance(value, list | tuple) and len(value) == 2:
+            ends, opens = (value[0], value[1]), (False, False)
+        else:
+            raise EcosdeError(f'{key} must be [low, high] or "(low, high]", got {brief(value)}')
+        low, high = (number(key, end, infinite=True) for end in ends)
+        if low > high:
+            raise EcosdeError(f"{key}: the low end {low:g} is above the high end {high:g}")
+        return cls(low, high, *opens)
+
+    def __contains__(self, value: float) -> bool:
+        above = value > self.low if self.open_low else value >= self.low
+        return above and (value < self.high if self.open_high else value <= self.high)
+
+    def __str__(self) -> str:
+        low, high = (repr(end).removesuffix(".0") for end in (self.low, self.high))
+        return f"{'(' if self.open_low else '['}{low}, {high}{')' if self.open_high else ']'}"

@@ -1,0 +1,1 @@
+"""The ODE, ready to evaluate and to integrate."""

@@ -1,0 +1,138 @@
+"""Integrate the ODE with SciPy's LSODA, in positions, so that a density stays positive."""
+
+from __future__ import annotations
+
+import math
+import operator
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ecosde.deterministic.model import Array
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.legs import Leg
+
+Ending: TypeAlias = Literal["done", "stopped", "budget", "blow-up", "unbounded", "singular"]
+
+LARGEST = 1e100
+_CEILING = math.log(LARGEST)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    field: Field
+    t: Array
+    positions: Array  # [state, time]
+    ending: Ending
+    steps: int
+    tangents: Array | None = None
+    growth: float = 0.0  # the log of the growth of a lone tangent, or else of volumes
+
+    @property
+    def x(self) -> Array:
+        return self.field.state(self.positions)
+
+    @property
+    def end(self) -> Array:
+        return self.positions[:, -1].copy()
+
+    @property
+    def failure(self) -> str:
+        """Why the solution ends early, or nothing if it does not."""
+        name, time = self.field.names[int(np.argmax(np.abs(self.x[:, -1])))], self.t[-1]
+        return {
+            "blow-up": f"the solution blows up near t = {time:.6g}: {name} becomes infinite",
+            "unbounded": f"{name} grows without bound: it passes {LARGEST:g} by t = {time:.3g}",
+            "singular": f"the solution ends near t = {time:.6g}, where the drift is not defined",
+            "budget": f"the integrator stopped at t = {time:.6g}, after {self.steps} steps",
+        }.get(self.ending, "")
+
+    def mean(self, values: Array) -> Array:
+        return np.asarray(np.trapezoid(values, self.t) / (self.t[-1] - self.t[0]))
+
+
+def integrate(
+    field: Field,
+    position: Array,
+    duration: float,
+    *,
+    t0: float = 0.0,
+    times: Array | None = None,
+    per_step: int = 1,
+    tangents: Array | None = None,
+    tolerance: float = 1e-11,
+    budget: int = 300_000,
+    stop: Callable[[Array], bool] | None = None,
+) -> Path:
+    """The solution at its start and then at `times`, or else `per_step` times in each step.
+
+    `tangents` follow the variational equations of the species present. A vector is kept at unit
+    length, and the columns of a matrix are not. `stop` sees the position after each step.
+    """
+    record = _Record(position, None if times is None else times[times > t0] - t0, per_step)
+    elapsed, steps, growth = 0.0, 0, 0.0
+    usual = np.maximum(np.abs(field.state(position)), field.scale)
+    floors = np.where(field.signed, -_CEILING, -np.inf).tolist()
+    ending: Ending | None = None
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "lsoda")
+        while ending is None:
+            leg = Leg(field, position, t0 + elapsed, tangents)
+            for solver in leg.steps(duration - elapsed, tolerance):
+                steps += 1
+                record.add(leg, solver, elapsed)
+                reached = leg.y[: leg.n].tolist()
+                if max(reached) > _CEILING or any(map(operator.lt, reached, floors)):
+                    ending = "unbounded"
+                elif solver.status == "finished":
+                    ending = "done"
+                elif stop is not None and stop(leg.positions(leg.y)):
+                    ending = "stopped"
+                elif steps >= budget:
+                    ending = "budget"
+                if ending:
+                    break
+            position = leg.end()
+            if tangents is not None:
+                tangents, growth = leg.y[leg.n : -1].reshape(tangents.shape), growth + leg.y[-1]
+            if ending is None and leg.stalled:
+                fastest = leg.fastest()
+                if leg.hits_zero(fastest):
+                    position[fastest] = -np.inf
+                    if tangents is not None:
+                        tangents[fastest] = 0.0
+                elif leg.s <= 1e-9 * elapsed:
+                    grown = np.abs(field.state(position)) > 10 * usual
+                    ending = "blow-up" if grown[fastest] else "singular"
+            elapsed += leg.s
+            if ending is None and elapsed >= duration:
+                ending = "done"
+    if ending != "done":
+        record.times.append(np.array([elapsed]))
+        record.positions.append(position[:, None])
+    t, positions = t0 + np.concatenate(record.times), np.hstack(record.positions)
+    return Path(field, t, positions, ending, steps, tangents, float(growth))
+
+
+class _Record:
+    def __init__(self, position: Array, wanted: Array | None, per_step: int) -> None:
+        self.times, self.positions = [np.zeros(1)], [position[:, None].copy()]
+        self._wanted, self._per_step = wanted, per_step
+
+    def add(self, leg: Leg, solver: Any, elapsed: float) -> None:
+        if self._wanted is not None:
+            last = solver.status == "finished"
+            due = len(self._wanted) if last else self._wanted.searchsorted(elapsed + leg.s)
+            inner, self._wanted = self._wanted[:due] - elapsed, self._wanted[due:]
+        elif self._per_step > 1:
+            inner = leg.s - solver.step_size / self._per_step * np.arange(self._per_step)[::-1]
+        else:
+            self.times.append(np.array([elapsed + leg.s]))
+            self.positions.append(leg.positions(leg.y)[:, None])
+            return
+        if len(inner):
+            self.times.append(elapsed + inner)
+            self.positions.append(leg.positions(solver.dense_output()(inner)))

@@ -1,0 +1,160 @@
+"""One run of SciPy's LSODA, in positions, during which the same species are absent."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.integrate import LSODA
+
+from ecosde.deterministic.model import Array
+from ecosde.deterministic.model.numeric import NEARLY_ZERO
+from ecosde.deterministic.solving.field import Field
+
+_FLOOR = math.log(NEARLY_ZERO)  # below this, a rate per head no longer depends on the density
+_ROOF = 300.0
+_REJECTED = 1e120  # in place of an undefined rate: the solver then retries with a shorter step
+_ABSENT, _DENSITY, _SIGNED = range(3)
+
+
+class Leg:
+    """Time restarts from zero, which leaves room for very short steps.
+
+    The unknowns are the positions, then any tangents and the log of their growth. An absent
+    species is carried as a plain density, and the leg ends when its rate lifts it.
+    """
+
+    def __init__(self, field: Field, position: Array, t0: float, tangents: Array | None):
+        self.field, self.t0, self.n = field, t0, len(position)
+        self.absent = np.isneginf(position)
+        self.kinds = np.where(
+            field.signed, _SIGNED, np.where(self.absent, _ABSENT, _DENSITY)
+        ).tolist()
+        self.shape = None if tangents is None else tangents.shape
+        carried = () if tangents is None else (*tangents.ravel(), 0.0)
+        self.s, self.y = 0.0, np.append(np.where(self.absent, 0.0, position), carried)
+        self.stalled = False
+        self._rates, self._linear = field.on_floats(), field.on_floats(linear=True)
+
+    def steps(self, duration: float, tolerance: float) -> Iterator[Any]:
+        """The solver after each step. If the steps shrink to nothing, the leg ends `stalled`."""
+        self.stalled = self._speeds(0.0, self.y)[0] == _REJECTED
+        solver, may_lift = self._solver(duration, tolerance), self.absent.any()
+        count, jacobians = 0, 0
+        while solver.status == "running" and not self.stalled:
+            solver.step()
+            count += 1
+            finite = math.isfinite(sum(solver.y.tolist()))
+            if solver.status == "failed" or not finite or solver.t <= self.s:
+                self.stalled = True
+                return
+            self.stalled = solver.t - self.s < 1e-12 * self.s
+            self.s, self.y = solver.t, solver.y
+            yield solver
+            if may_lift and (self.y[: self.n][self.absent] > 0).any():
+                return
+            if count % 500 == 0:
+                # LSODA can miss stiffness, and creep on at the stability limit of Adams' method.
+                stiffness = -np.linalg.eigvals(self._jacobian(self.s, self.y)).real.min()
+                if solver.njev == jacobians and stiffness * solver.step_size > 0.3:
+                    return
+                jacobians = solver.njev
+
+    def positions(self, y: Array) -> Array:
+        positions = y[: self.n].copy()
+        positions[self.absent] = -np.inf
+        return positions
+
+    def end(self) -> Array:
+        """The position reached, with any species that has been lifted."""
+        y = self.y[: self.n]
+        return np.where(self.absent, np.log(np.maximum(y, 0)), y)
+
+    def fastest(self) -> int:
+        return int(np.argmax(np.abs(self._speeds(self.s, self.y))))
+
+    def hits_zero(self, index: int) -> bool:
+        """Whether a density is about to reach zero in finite time, as under a constant harvest."""
+        lower = self.y.copy()
+        lower[index] -= 10
+        now, later = (self._speeds(self.s, y)[index] for y in (self.y, lower))
+        x = self._state(self.y)
+        x[index] = 0.0
+        plunges = self.kinds[index] == _DENSITY and now * self.s < -1e6 and later < 1.05 * now
+        return plunges and self._rates(self.t0 + self.s, x)[index] <= 0
+
+    def _solver(self, duration: float, tolerance: float) -> Any:
+        # A quiet stretch must not let the solver step over the next pulse of the forcing.
+        forcing, longest = self.field.forcing, np.inf
+        if forcing:
+            longest = forcing.period / 16 if forcing.period else duration / 200
+        speed = np.abs(self._speeds(0.0, self.y)).max()
+        stiffness = np.abs(self._jacobian(0.0, self.y)).max()
+        is_position = np.arange(len(self.y)) < self.n
+        return LSODA(
+            self._with_tangents if self.shape else self._speeds,
+            0.0,
+            self.y,
+            duration,
+            first_step=min(1 / max(1e6 * speed, stiffness, 1e6 / duration), longest),
+            max_step=longest,
+            rtol=np.where(is_position, 1e-13, 100 * tolerance),
+            atol=np.where(is_position, tolerance, 100 * tolerance),
+            jac=None if self.shape else self._jacobian,
+        )
+
+    # The rest repeats Field.state and Field.in_positions on plain floats, several times as fast.
+
+    def _state(self, y: Array) -> list[float]:
+        return [
+            math.exp(_FLOOR if u < _FLOOR else _ROOF if u > _ROOF else u)
+            if kind == _DENSITY
+            else (math.sinh(max(-_ROOF, min(u, _ROOF))) if kind == _SIGNED else 0.0)
+            for kind, u in zip(self.kinds, y.tolist(), strict=False)
+        ]
+
+    def _speeds(self, s: float, y: Array) -> list[float]:
+        x = self._state(y)
+        return self._per_width(x, self._rates(self.t0 + s, x))
+
+    def _jacobian(self, s: float, y: Array) -> Array:
+        return self._both(s, y)[1]
+
+    def _with_tangents(self, s: float, y: Array) -> Array:
+        speeds, matrix = self._both(s, y)
+        tangents = y[self.n : -1].reshape(self.shape)
+        moved = matrix.dot(tangents)
+        if tangents.ndim == 1:
+            growth = tangents.dot(moved) / (tangents.dot(tangents) or 1.0)
+            moved -= growth * tangents
+        else:
+            growth = sum(matrix.diagonal().tolist())
+        return np.array([*speeds, *moved.ravel().tolist(), growth])
+
+    def _per_width(self, x: list[float], rates: list[float]) -> list[float]:
+        speeds = [
+            rate / value
+            if kind == _DENSITY
+            else (rate / math.hypot(1, value) if kind == _SIGNED else max(rate, 0))
+            for kind, value, rate in zip(self.kinds, x, rates, strict=False)
+        ]
+        return speeds if math.isfinite(sum(speeds)) else [_REJECTED] * self.n
+
+    def _both(self, s: float, y: Array) -> tuple[list[float], Array]:
+        """The speeds, and their Jacobian among the species present."""
+        x, n, kinds = self._state(y), self.n, self.kinds
+        both = self._linear(self.t0 + s, x)
+        speeds = self._per_width(x, both)
+        widths = [math.hypot(1, v) if k == _SIGNED else v for k, v in zip(kinds, x, strict=True)]
+        entries = [
+            both[n + n * i + j] * across / down if across and down else 0.0
+            for i, down in enumerate(widths)
+            for j, across in enumerate(widths)
+        ]
+        for i, width in enumerate(widths):
+            entries[(n + 1) * i] -= speeds[i] * x[i] / width if width else 0.0
+        if not math.isfinite(sum(entries)):
+            entries = [entry if math.isfinite(entry) else 0.0 for entry in entries]
+        return speeds, np.array(entries).reshape(n, n)

@@ -1,0 +1,1 @@
+"""From paths to estimates, each with its error."""

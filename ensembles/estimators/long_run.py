@@ -1,0 +1,164 @@
+"""The long run behind a stationary law, and the verdict on whether each state has one."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from operator import itemgetter
+
+import numpy as np
+
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Array, densities_of, has_noise
+from ecosde.ensembles.estimators.accuracy import Accuracy, Report, Runner, Statistic
+from ecosde.ensembles.estimators.burn_in import MOST_FAILED, Settling, dies_out, resolution
+from ecosde.ensembles.estimators.sample import Mean, mean_of, pseudo_values
+from ecosde.ensembles.running.cautions import failed_paths
+from ecosde.ensembles.running.planning import MAX_STEPS
+from ecosde.ensembles.running.request import Request
+from ecosde.stochastic.plan import OUTCOME, Batch, Plan
+
+PHASES = 16
+FEWEST_PATHS = 32  # errors are taken across paths
+_WORK, _DEFAULT_PATHS = 3e8, (256, 10_000)  # path-steps by default, and the paths they may be
+_SAMPLED_VALUES = 6_000_000
+_RECORDS, _MOST_RECORDS, _STRIDE = 2500, 65_536, 10  # a stride of ten steps still resolves a cycle
+# Shifts in mean rank between the halves of the window: one to mention, and one that voids the law.
+_SLIGHT_DRIFT, _DRIFT = 0.002, 0.03
+_ROUNDING = 1e-11  # of a variance, beside the mean square that it is taken from
+
+
+def _sd(mean: Array, square: Array) -> Array:
+    variance = square - mean * mean
+    return np.sqrt(np.where(variance > _ROUNDING * square, variance, 0.0))
+
+
+LAW_STATISTICS: dict[str, Statistic] = {
+    "mean": itemgetter("time_mean"),
+    "sd": lambda own: pseudo_values(_sd, own["time_mean"], own["time_square"]),
+    "cv": lambda own: pseudo_values(
+        lambda mean, square: _sd(mean, square) / mean, own["time_mean"], own["time_square"]
+    ),
+    "growth": itemgetter("growth"),
+}
+
+
+def moments_of(values: Array) -> Array:
+    """What the mean, sd and cv of LAW_STATISTICS read, from samples shaped [time, path]."""
+    moments = np.zeros(values.shape[1], OUTCOME)
+    moments["time_mean"], moments["time_square"] = values.mean(axis=0), (values**2).mean(axis=0)
+    return moments
+
+
+@dataclass(frozen=True)
+class LongRun:
+    plan: Plan
+    outcomes: Array  # [path, state] of OUTCOME
+    times: Array  # evenly spaced, after the burn-in
+    samples: Array  # [time, state, path], of the first paths, without those that failed
+    lost: dict[str, tuple[str, str]]  # the states with no law: their outcome, and the reason
+    drifting: list[str]  # those with a law that is not quite steady
+    report: Report
+
+
+def laid_out(plan: Plan, burn_in: float, window: float, period: float | None) -> Plan:
+    """`plan` with evenly spaced records, one of them at the burn-in, and no longer a step.
+
+    With a `period`, the burn-in and each half of the window are whole periods, and the records
+    fall equally often on each of PHASES phases.
+    """
+    steps = math.ceil((burn_in + window) / plan.dt * (1 - 1e-12))
+    if steps > MAX_STEPS:
+        raise EcosdeError(f"the run needs {steps:.3g} steps a path; at most {MAX_STEPS:.0e}")
+    stride = max(min(int(window / plan.dt / _RECORDS), _STRIDE), math.ceil(steps / _MOST_RECORDS))
+    if period:
+        per_phase = period / PHASES / (stride * plan.dt)
+        slots = PHASES * max(round(per_phase), 1)
+        turns = int(1 / per_phase) | 1  # an odd number of slots a record still visits them all
+        gap, block = period * turns / slots, period * turns
+        before = slots * math.ceil(burn_in / block - 1e-9)
+        gaps = before + 2 * slots * math.ceil(window / block / 2 - 1e-9)
+        t_end, stride = gap * gaps, math.ceil(gap / plan.dt)
+    else:
+        t_end, gaps = burn_in + window, math.ceil(steps / stride)
+        before = round(gaps * burn_in / t_end)
+    if gaps - before < PHASES:
+        raise EcosdeError(
+            f"the time from burn_in to t_end, {window:g}, is too short to describe a law"
+        )
+    return dataclasses.replace(
+        plan, t_end=t_end, steps=gaps * stride, burn_in_steps=before * stride, records=gaps + 1
+    )
+
+
+def run_long(
+    plan: Plan, paths: int | None, settling: Settling, accuracy: Accuracy, run: Runner
+) -> LongRun:
+    states = plan.model.states
+    usual = int(np.clip(_WORK / plan.steps, *_DEFAULT_PATHS))
+    paths = paths or (usual if has_noise(plan.model) else FEWEST_PATHS)
+    sampled = max(_SAMPLED_VALUES // (plan.records * len(states)), FEWEST_PATHS)
+    request = Request(plan, paths, sampled=sampled)
+    batch = run(request)
+    after = plan.record_steps > plan.burn_in_steps
+    lost, drifting = _verdicts(plan, batch, _window(batch, after), settling)
+    undefined = [f"{name}.{state}" for name in ("mean", "sd", "cv") for state in lost]
+    batch, report = accuracy.without(undefined).refine(request, batch, run)
+    samples = _window(batch, after)
+    return LongRun(plan, batch.outcomes, plan.times[after], samples, lost, drifting, report)
+
+
+def _window(batch: Batch, after: Array) -> Array:
+    sound = ~np.isnan(batch.samples[-1, 0])
+    return np.asarray(batch.samples[np.argmax(after) :].compress(sound, axis=2))
+
+
+def _verdicts(
+    plan: Plan, batch: Batch, samples: Array, settling: Settling
+) -> tuple[dict[str, tuple[str, str]], list[str]]:
+    model, lost, drifting = plan.model, {}, []
+    failed = failed_paths(batch.outcomes).mean()
+    for state, name in enumerate(model.states):
+        growth = mean_of(batch.outcomes["growth"][:, state])
+        if failed > MOST_FAILED:
+            why = f"{failed:.0%} of the paths blow up or fail by t = {plan.t_end:.4g}"
+            lost[name] = "not settled", f"{name} has not settled: {why}"
+        elif batch.moments[:, state, 1].max() == 0 and name in densities_of(model):
+            lost[name] = "absent", f"{name} starts at zero and stays there"
+        elif dies_out(model, batch, state):
+            lost[name] = "dies out", f"{name} dies out: {_decline(batch, state, growth)}"
+        else:
+            cause = settling.unsettled.get(state)
+            drift = _drift(plan, state, samples[:, state])
+            if cause is None and drift > _DRIFT:
+                cause = "its law differs between the two halves of the run"
+            if cause is not None:
+                if name in densities_of(model) and abs(growth.mean) > 4 * growth.se:
+                    cause += f", and its growth rate is {growth.mean:.3g}"
+                lost[name] = "not settled", f"{name} has not settled: {cause}"
+            elif drift > _SLIGHT_DRIFT:
+                drifting.append(name)
+    return lost, drifting
+
+
+def _decline(batch: Batch, state: int, growth: Mean) -> str:
+    if gone := np.isneginf(batch.outcomes["growth"][:, state]).mean():
+        return f"{gone:.1%} of the paths have reached zero"
+    return f"its long-run growth rate is {growth.mean:.3g}"
+
+
+def _drift(plan: Plan, state: int, values: Array) -> float:
+    """The shift in level or spread between the halves of [time, path], if chance cannot give it.
+
+    It is measured in ranks, which heavy tails do not upset.
+    """
+    marks = np.quantile(values[:: len(values) // 500 | 1], np.linspace(0, 1, 101))
+    if marks[-1] - marks[0] <= resolution(plan.model, state, marks[50]):
+        return 0.0
+    half, ranks = len(values) // 2, np.searchsorted(marks[1:-1], values) / 100
+    shifts = [
+        mean_of(score[-half:].mean(axis=0) - score[:half].mean(axis=0))
+        for score in (ranks, 2 * np.abs(ranks - 0.5))
+    ]
+    return max(abs(shift.mean) * (abs(shift.mean) > 4.5 * shift.se) for shift in shifts)

@@ -1,0 +1,60 @@
+"""The shape of a law from samples shaped [time, path]. Errors are taken across the paths."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ecosde.deterministic.model import Array
+from ecosde.ensembles.estimators.sample import Mean, mean_of, pseudo_values
+
+QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+_TAIL = 2e-4  # the share of a law that its histogram leaves out on each side
+_LOG_TAIL = 2e-3  # and towards zero on a logarithmic scale, where a tail can span many decades
+_LOG_SPREAD = 30  # a law whose 95% quantile is this many times its 5% one gets logarithmic bins
+
+
+def quantiles_of(values: Array) -> dict[str, float]:
+    """QUANTILES, each with Woodruff's error: that of the share below it, through the law."""
+    ordered = np.sort(values, axis=None)
+
+    def at(level: float) -> float:
+        return float(ordered[round(min(max(level, 0), 1) * (len(ordered) - 1))])
+
+    found: dict[str, float] = {}
+    for name, level in QUANTILES.items():
+        error = mean_of((values <= at(level)).mean(axis=0)).se
+        found |= {name: at(level), f"{name}_error": (at(level + error) - at(level - error)) / 2}
+    return found
+
+
+def correlation_of(one: Array, other: Array) -> Mean:
+    def correlation(x: Array, y: Array, xx: Array, yy: Array, xy: Array) -> Array:
+        return np.asarray((xy - x * y) / np.sqrt((xx - x * x) * (yy - y * y)))
+
+    x, y = one - one.mean(), other - other.mean()
+    products = (np.einsum("tp,tp->p", a, b) / len(x) for a, b in ((x, x), (y, y), (x, y)))
+    return mean_of(pseudo_values(correlation, x.mean(axis=0), y.mean(axis=0), *products))
+
+
+def tail_index(values: Array) -> float:
+    """Hill's estimate, from the farthest thousandth, of the order at which moments diverge."""
+    distances = np.sort(np.abs(values - np.median(values)), axis=None)
+    farthest = distances[-max(len(distances) // 1000, 20) :]
+    spread = float(np.log(farthest / farthest[0]).mean()) if farthest[0] > 0 else 0.0
+    return 1 / spread if spread else math.inf
+
+
+def is_wide(low: float, high: float) -> bool:
+    """Whether a law with these 5% and 95% quantiles is best seen on a logarithmic scale."""
+    return low > 0 and high > _LOG_SPREAD * low
+
+
+def bins_of(values: Array, count: int, log: bool) -> tuple[Array, Array]:
+    """The edges and the centres of bins over nearly all of the law."""
+    low, high = np.quantile(
+        values[values > 0] if log else values, [_LOG_TAIL if log else _TAIL, 1 - _TAIL]
+    )
+    points = (np.geomspace if log else np.linspace)(low, high, 2 * count + 1)
+    return points[::2], points[1::2]

@@ -1,0 +1,1 @@
+"""From settings to paths, on threads or on a cluster."""

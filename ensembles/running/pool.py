@@ -1,0 +1,121 @@
+"""Cut an ensemble into tasks, and run them on threads."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import functools
+import math
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ecosde.deterministic.errors import count
+from ecosde.deterministic.model import Array, equations_of
+from ecosde.stochastic.kernel.layout import BLOCK, STEPS_PER_TICK
+from ecosde.stochastic.kernel_engine import KernelEngine
+from ecosde.stochastic.plan import Batch, Control, Plan
+
+# Told, now and then, how many path-steps are done.
+Progress = Callable[[float], None]
+
+_TASK_WORK = 10**7  # path-steps: long beside a task's overhead, short enough to share out evenly
+_MAX_THREADS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    plan: Plan
+    first: int
+    paths: int
+    sampled: int = 0  # how many of its first paths keep their values at the plan's records
+    increments: Array | None = None  # given, for these paths
+    keep_increments: bool = False
+
+    @property
+    def work(self) -> int:
+        return self.paths * self.plan.steps
+
+
+class Engine(Protocol):
+    def run(self, batch: Batch, control: Control) -> None: ...
+
+
+class Pool(Protocol):
+    def run(
+        self, tasks: Iterable[Task], progress: Progress | None = None
+    ) -> Generator[Batch, None, None]:
+        """Each task's batch, in order. Tasks are taken as needed; closing stops the work."""
+
+
+def task_spans(plan: Plan, paths: int) -> Iterator[tuple[int, int]]:
+    """(offset, paths) of each task. Workers play no part, so sums are always rounded alike."""
+    if plan.engine == "sdeint":
+        size = 4
+    else:
+        blocks = math.ceil(paths / BLOCK)
+        most = min(math.ceil(_TASK_WORK / (BLOCK * plan.steps)), 256)
+        size = BLOCK * max(1, min(most, max(blocks // 16, most // 8)))
+    return ((offset, min(size, paths - offset)) for offset in range(0, paths, size))
+
+
+@functools.lru_cache(maxsize=8)
+def engine_for(plan: Plan) -> Engine:
+    if plan.engine == "sdeint":
+        from ecosde.stochastic.sdeint_engine import SdeintEngine
+
+        return SdeintEngine(plan)
+    return KernelEngine(plan)
+
+
+def run_task(task: Task, control: Control | None = None, engine: Engine | None = None) -> Batch:
+    batch = Batch.empty(task.plan, task.first, task.paths, task.sampled)
+    if task.increments is not None:
+        batch.increments, batch.increments_given = np.ascontiguousarray(task.increments), True
+    elif task.keep_increments:
+        processes = len(equations_of(task.plan.model).processes)
+        batch.increments = np.empty((task.paths, task.plan.steps, processes))
+    (engine or engine_for(task.plan)).run(batch, control or Control())
+    return batch
+
+
+class ThreadPool:
+    def __init__(self, threads: int | None = None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.threads = min(
+            count("threads", cores or 1 if threads is None else threads), _MAX_THREADS
+        )
+
+    def run(
+        self, tasks: Iterable[Task], progress: Progress | None = None
+    ) -> Generator[Batch, None, None]:
+        control, done = Control(), 0
+        running: collections.deque[tuple[Task, Future[Batch]]] = collections.deque()
+
+        def oldest() -> Batch:
+            nonlocal done
+            task, future = running.popleft()
+            while True:
+                finished = wait([future], timeout=0.1).done  # short, so that Ctrl-C is seen
+                done += task.work if finished else 0
+                if progress is not None:
+                    progress(max(done, control.ticks * BLOCK * STEPS_PER_TICK))
+                if finished:
+                    return future.result()
+
+        with contextlib.ExitStack() as stack:
+            executor = ThreadPoolExecutor(self.threads, thread_name_prefix="ecosde")
+            stack.callback(executor.shutdown, cancel_futures=True)
+            stack.callback(control.stop)
+            for task in tasks:
+                # Compile here, where Ctrl-C can reach it.
+                future = executor.submit(run_task, task, control, engine_for(task.plan))
+                running.append((task, future))
+                if len(running) > 4 * self.threads:
+                    yield oldest()
+            while running:
+                yield oldest()

@@ -1,0 +1,69 @@
+"""The data behind a simulation's result, and how it is made."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ecosde.deterministic.model import Array
+from ecosde.ensembles.estimators.accuracy import Accuracy, Runner, Statistic, fell
+from ecosde.ensembles.estimators.sample import quantiles_in_place, spread_over_time
+from ecosde.ensembles.running.planning import check_memory
+from ecosde.ensembles.running.request import Request
+from ecosde.ensembles.running.versions import library_versions
+from ecosde.stochastic.plan import Plan
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+RUN_STATISTICS: dict[str, Statistic] = {
+    "mean": itemgetter("final"),
+    "time_mean": itemgetter("time_mean"),
+    "growth": itemgetter("growth"),
+    "extinction": fell,
+}
+_BAND_PATHS, _BAND_VALUES = 10_000, 5_000_000
+_KEPT_POINTS = 10_001
+
+
+@dataclass(frozen=True)
+class RunData:
+    plan: Plan
+    outcomes: Array  # [path, state] of OUTCOME
+    alive: Array  # [record]: the paths that have not yet failed
+    over_time: dict[str, Array]  # their mean, sd and se, each [record, state]
+    bands: Array  # [quantile, record, state]
+    band_paths: int
+    kept_times: Array
+    kept: Array  # [time, state, path]
+    increments: Array | None  # [path, step, process]
+    versions: dict[str, str] = field(default_factory=library_versions)
+    extras: dict[str, Any] = field(default_factory=dict)  # plain values, stored as JSON
+
+
+def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> RunData:
+    """Run the paths, with quantile bands from the first ten thousand and `keep` whole ones."""
+    plan = request.plan
+    affordable = max(_BAND_VALUES // (plan.records * len(plan.model.states)), 200)
+    request = dataclasses.replace(request, sampled=min(_BAND_PATHS, affordable))
+    # A path depends only on the seed and its index, so the kept ones are simply run again.
+    fine = dataclasses.replace(plan, records=min(plan.steps + 1, max(_KEPT_POINTS, plan.records)))
+    again = Request(fine, min(keep, request.paths), sampled=keep, increments=request.increments)
+    needs, more = request.memory(), again.memory()
+    check_memory({purpose: needs[purpose] + more[purpose] for purpose in needs})
+    batch, report = accuracy.refine(request, run(request), run)
+    again = dataclasses.replace(again, paths=min(keep, len(batch.outcomes)))
+    return RunData(
+        plan=plan,
+        outcomes=batch.outcomes,
+        alive=batch.moments[:, 0, 0].astype(np.int64),
+        over_time=spread_over_time(batch.moments),
+        bands=quantiles_in_place(batch.samples, QUANTILES),
+        band_paths=batch.samples.shape[2],
+        kept_times=fine.times,
+        kept=run(again).samples,
+        increments=batch.increments if request.increments is None else np.array(request.increments),
+        extras=report,
+    )

@@ -1,0 +1,116 @@
+"""A simulation as an xarray dataset, and as a NetCDF file. docs/formats.md gives the layout."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import equations_of
+from ecosde.deterministic.model.model_file import from_toml
+from ecosde.ensembles.storage.files import atomic_path
+from ecosde.ensembles.storage.run_data import QUANTILES, RunData
+from ecosde.stochastic.plan import OUTCOME, Plan
+
+FORMAT, FORMAT_VERSION = "ecosde run", 1
+_SETTINGS = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below", "records")
+_PER_STATE = ("final", "time_mean", "time_square", "growth", "first_below", "cut")
+
+
+def to_dataset(data: RunData) -> xr.Dataset:
+    plan = data.plan
+    variables: dict[str, Any] = {
+        name: (("time", "state"), values) for name, values in data.over_time.items()
+    }
+    variables |= {name: (("path", "state"), data.outcomes[name]) for name in _PER_STATE}
+    variables |= {
+        "cut": (("path", "state"), data.outcomes["cut"].astype(bool)),
+        "failed_at": ("path", data.outcomes["failed_at"][:, 0]),
+        "alive": ("time", data.alive),
+        "band": (("level", "time", "state"), data.bands),
+        "kept": (("kept_path", "kept_time", "state"), np.moveaxis(data.kept, -1, 0)),
+    }
+    coordinates: dict[str, Any] = {
+        "state": list(plan.model.states),
+        "time": plan.times,
+        "level": list(QUANTILES),
+        "kept_time": data.kept_times,
+    }
+    if data.increments is not None:
+        variables["increments"] = (("path", "step", "process"), data.increments)
+        coordinates["process"] = np.array(equations_of(plan.model).processes, str)
+    settings = {name: getattr(plan, name) for name in _SETTINGS}
+    attributes = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "model": plan.model.to_toml(),
+        "settings": json.dumps(settings | {"dt": plan.dt, "band_paths": data.band_paths}),
+        "versions": json.dumps(data.versions),
+        "extras": json.dumps(data.extras),
+    }
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def save_run(data: RunData, path: str | os.PathLike[str]) -> None:
+    dataset = to_dataset(data)
+    checked = {
+        name: {"fletcher32": True} for name, array in dataset.data_vars.items() if array.size
+    }
+    # Through a Python file, a full disk is an OSError; HDF5's own writer can crash on one.
+    with atomic_path(path) as temporary, temporary.open("w+b") as file:
+        dataset.to_netcdf(file, engine="h5netcdf", encoding=checked)
+
+
+def load_run(path: str | os.PathLike[str]) -> RunData:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            if file.read(4) != b"\x89HDF":
+                raise EcosdeError("it is not an ecosde result")
+            file.seek(0)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # a foreign file's oddities are not the point
+                with xr.open_dataset(file, engine="h5netcdf", decode_times=False) as dataset:
+                    return _from_dataset(dataset)
+    except EcosdeError as error:
+        cause = str(error)
+    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
+        cause = str(error.strerror)
+    except Exception as error:  # HDF5 reports damage with errors of many kinds
+        cause = f"it is truncated or damaged ({error})"
+    raise EcosdeError(f"cannot open {path}: {cause}")
+
+
+def _from_dataset(dataset: xr.Dataset) -> RunData:
+    if dataset.attrs.get("format") != FORMAT:
+        raise EcosdeError("it is a NetCDF or HDF5 file, but not an ecosde result")
+    if (version := int(dataset.attrs["format_version"])) > FORMAT_VERSION:
+        raise EcosdeError(
+            f"its format version {version} is newer than this release reads ({FORMAT_VERSION}). "
+            "Upgrade ecosde"
+        )
+    settings = json.loads(dataset.attrs["settings"])
+    settings["below"] = tuple(settings["below"])
+    plan = Plan(from_toml(dataset.attrs["model"]), **{name: settings[name] for name in _SETTINGS})
+    outcomes = np.empty(dataset["final"].shape, OUTCOME)
+    for name in _PER_STATE:
+        outcomes[name] = dataset[name].values
+    outcomes["failed_at"] = dataset["failed_at"].values[:, None]
+    return RunData(
+        plan=plan,
+        outcomes=outcomes,
+        alive=dataset["alive"].values,
+        over_time={name: dataset[name].values for name in ("mean", "sd", "se")},
+        bands=dataset["band"].values,
+        band_paths=settings["band_paths"],
+        kept_times=dataset["kept_time"].values,
+        kept=np.moveaxis(dataset["kept"].values, 0, -1),
+        increments=dataset["increments"].values if "increments" in dataset else None,
+        versions=json.loads(dataset.attrs["versions"]),
+        extras=json.loads(dataset.attrs["extras"]),
+    )

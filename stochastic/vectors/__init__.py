@@ -1,0 +1,1 @@
+"""Arithmetic on several paths at once, in which schemes and the kernel are written."""
