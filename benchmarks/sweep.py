@@ -65,22 +65,22 @@ def main():
         size = (options.paths, options.t_end, cache)
         ensemble = in_new_process("ensemble", 11, *size)
         compiled = set(Path(cache).iterdir())
-        study, tenfold = (in_new_process("sweep", rows, *size) for rows in (11, 110))
+        grid, tenfold = (in_new_process("sweep", rows, *size) for rows in (11, 110))
         further = len(set(Path(cache).iterdir()) - compiled)
 
     print(f"herd, {options.paths:,} paths a point to t = {options.t_end:g}, stored in a folder")
-    for name, job in [("one ensemble", ensemble), ("231 points", study), ("2,310 points", tenfold)]:
+    for name, job in [("one ensemble", ensemble), ("231 points", grid), ("2,310 points", tenfold)]:
         print(f"{name:14}{job['wall']:8.2f} s{job['cpu']:9.2f} s CPU{job['peak'] / 1e6:7.0f} MB")
     print(f"\nkernels compiled beyond those of one ensemble: {further} (target 0)")
     for name, one, other, target in [
-        ("231 points / one ensemble of as many path-steps", study, ensemble, 1.3),
-        ("time, ten times the points", tenfold, study, 11),
+        ("231 points / one ensemble of as many path-steps", grid, ensemble, 1.3),
+        ("time, ten times the points", tenfold, grid, 11),
     ]:
         wall, cpu = (one[clock] / other[clock] for clock in ("wall", "cpu"))
         print(f"{name}: {wall:.2f}, in CPU time {cpu:.2f} (target {target} or less)")
-    growth = (tenfold["peak"] - study["peak"]) / (99 * NOISES)
+    growth = (tenfold["peak"] - grid["peak"]) / (99 * NOISES)
     print(
-        f"memory, ten times the points: {tenfold['peak'] / study['peak']:.2f}, "
+        f"memory, ten times the points: {tenfold['peak'] / grid['peak']:.2f}, "
         f"or {growth / 1e3:.1f} kB for each further point"
     )
 

@@ -6,6 +6,7 @@ import difflib
 import math
 import numbers
 import re
+import sys
 import warnings
 from collections.abc import Collection, Iterable
 
@@ -25,10 +26,15 @@ class EcosdeWarning(UserWarning):
     """A result that stands, but needs care."""
 
 
-def warn_of(cautions: Iterable[str]) -> None:
-    """Warn at the line that called the public function."""
+def warn(*cautions: str) -> None:
+    """Warn at the user's line that called into ecosde."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+        ("ecosde.", "contextlib")
+    ):
+        frame, level = frame.f_back, level + 1
     for caution in cautions:
-        warnings.warn(caution, EcosdeWarning, stacklevel=3)
+        warnings.warn(caution, EcosdeWarning, stacklevel=level)
 
 
 def plain_signs(text: str) -> str:
@@ -80,10 +86,12 @@ def positive(what: str, value: object) -> float:
     return result
 
 
-def count(what: str, value: object, least: int = 1) -> int:
+def count(what: str, value: object, least: int = 1, most: float = math.inf) -> int:
     """`value` as a whole number of at least `least`. 1e6 is a whole number."""
     exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     result = int(value) if exact else number(what, value)  # type: ignore[call-overload]
     if result != int(result) or result < least:
         raise EcosdeError(f"{what} must be a whole number of at least {least}, got {brief(value)}")
+    if result > most:
+        raise EcosdeError(f"{what} can be at most {most}, got {int(result)}")
     return int(result)

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecosde.deterministic.model import Array, equations_of
-from ecosde.stochastic.kolmogorov.diffusion import LESS_RARE, RARE, Diffusion, UnsuitableError, Zero
-from ecosde.stochastic.kolmogorov.quadrature import Rule, stationary_rule
+from .kolmogorov.diffusion import LESS_RARE, RARE, Diffusion, UnsuitableError, Zero
+from .kolmogorov.quadrature import Rule, stationary_rule
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ import sympy
 from ecosde.deterministic.model import Array, equations_of, parameter_vector, start_vector
 from ecosde.deterministic.model.equations import Equations
 from ecosde.deterministic.model.numeric import Function, numpy_function
-from ecosde.stochastic.kernel.cache import address_of
-from ecosde.stochastic.kernel.driver import compile_driver
-from ecosde.stochastic.kernel.layout import BLOCK, JOB, NEAR, STATE_SIZE, STEPS_PER_DRAW
-from ecosde.stochastic.kernel.model_code import model_addresses, steady_variance
-from ecosde.stochastic.kernel.normals import STREAM_SIZE
-from ecosde.stochastic.plan import Batch, Control, Plan
-from ecosde.stochastic.schemes import SCHEMES
+from .kernel.cache import address_of
+from .kernel.driver import compile_driver
+from .kernel.layout import BLOCK, JOB, NEAR, STATE_SIZE, STEPS_PER_DRAW
+from .kernel.model_code import model_addresses, steady_variance
+from .kernel.normals import STREAM_SIZE
+from .plan import Batch, Control, Plan
+from .schemes import SCHEMES
 
 
 def stream_key(seed: int) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ecosde.deterministic.model import Array, Model
-from ecosde.stochastic.kernel.layout import OUTCOMES
+from .kernel.layout import OUTCOMES
 
 # For each path and state. Averages and `growth`, the mean rate of change of the logarithm, run
 # from the burn-in on. A time that never came is infinite, and a failed path's values are NaN.

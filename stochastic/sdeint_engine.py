@@ -12,9 +12,9 @@ import sdeint
 
 from ecosde.deterministic.model import Array, equations_of, parameter_vector, start_vector
 from ecosde.deterministic.model.numeric import numpy_function, with_limits
-from ecosde.stochastic.ito import covariance, ito_drift
-from ecosde.stochastic.kernel.layout import OVERFLOW
-from ecosde.stochastic.plan import Batch, Control, Plan
+from .ito import covariance, ito_drift
+from .kernel.layout import OVERFLOW
+from .plan import Batch, Control, Plan
 
 _LONGEST_WINDOW = 256
 

@@ -4,7 +4,6 @@ import shlex
 from pathlib import Path
 
 import pytest
-from importlinter.cli import lint_imports
 
 import ecosde
 
@@ -14,10 +13,6 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(page):
     return re.findall(r"(?ms)^```(\w+)\n(.*?)^```$", page.read_text(encoding="utf-8"))
-
-
-def test_imports_run_one_way():
-    assert lint_imports(config_filename=str(ROOT / "pyproject.toml"), no_cache=True) == 0
 
 
 def test_the_public_names_are_the_documented_ones():

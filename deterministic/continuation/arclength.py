@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ecosde.deterministic.model import Array
+from ..model import Array
 
 System: TypeAlias = Callable[[Array], tuple[Array, Array]]  # z -> residual, Jacobian
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosde.deterministic.continuation.arclength import POSITIONS_A_SPAN, Curve, distance
-from ecosde.deterministic.continuation.faces import Face
-from ecosde.deterministic.equilibria import roots
-from ecosde.deterministic.equilibria.search import search
-from ecosde.deterministic.equilibria.stability import classify, first_lyapunov_coefficient
-from ecosde.deterministic.model import Array, Span
-from ecosde.deterministic.solving.field import Field
+from ..equilibria import roots
+from ..equilibria.search import search
+from ..equilibria.stability import classify, first_lyapunov_coefficient
+from ..model import Array, Span
+from ..solving.field import Field
+from .arclength import POSITIONS_A_SPAN, Curve, distance
+from .faces import Face
 
 _MOST_BRANCHES = 60
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecosde.deterministic.continuation.arclength import POSITIONS_A_SPAN, Curve
-from ecosde.deterministic.continuation.branches import Branch, Point
-from ecosde.deterministic.continuation.faces import Face
-from ecosde.deterministic.cycles import orbits
-from ecosde.deterministic.cycles.attractors import path_of, settle
-from ecosde.deterministic.model import Array, Span
-from ecosde.deterministic.solving.field import Field
-from ecosde.deterministic.solving.flow import Path, integrate
+from ..cycles import orbits
+from ..cycles.attractors import path_of, settle
+from ..model import Array, Span
+from ..solving.field import Field
+from ..solving.flow import Path, integrate
+from .arclength import POSITIONS_A_SPAN, Curve
+from .branches import Branch, Point
+from .faces import Face
 
 _TOLERANCE = 1e-10
 _FIRST_RADIUS = 0.02

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosde.deterministic.continuation.arclength import POSITIONS_A_SPAN, Curve
-from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Array, Model, Span
-from ecosde.deterministic.solving.field import Field
+from ..errors import EcosdeError
+from ..model import Array, Model, Span
+from ..solving.field import Field
+from .arclength import POSITIONS_A_SPAN, Curve
 
 FADED = 18.0  # a branch ends once a position has moved this far towards zero or infinity
 

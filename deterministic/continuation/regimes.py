@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosde.deterministic.continuation.arclength import Curve, distance
-from ecosde.deterministic.continuation.branches import Diagram, Point
-from ecosde.deterministic.continuation.faces import Face, varied_field
-from ecosde.deterministic.equilibria import roots
-from ecosde.deterministic.model import Array, Model, Span
-from ecosde.deterministic.solving.field import Field
+from ..equilibria import roots
+from ..model import Array, Model, Span
+from ..solving.field import Field
+from .arclength import Curve, distance
+from .branches import Diagram, Point
+from .faces import Face, varied_field
 
 
 @dataclass(frozen=True, eq=False)

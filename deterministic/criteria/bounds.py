@@ -12,13 +12,13 @@ import numpy as np
 import sympy
 from scipy.optimize import linprog
 
-from ecosde.deterministic.equilibria import roots
-from ecosde.deterministic.errors import EcosdeError, brief, positive
-from ecosde.deterministic.model import Array, Model, densities_of, equations_of, resolve
-from ecosde.deterministic.model.equations import TIME, Equations, derivative, located
-from ecosde.deterministic.model.expressions import Expr, canonical, parse
-from ecosde.deterministic.model.numeric import Function, numpy_function
-from ecosde.deterministic.solving.field import Field
+from ..equilibria import roots
+from ..errors import EcosdeError, brief, positive
+from ..model import Array, Model, densities_of, equations_of, resolve
+from ..model.equations import TIME, Equations, derivative, located
+from ..model.expressions import Expr, canonical, parse
+from ..model.numeric import Function, numpy_function
+from ..solving.field import Field
 
 _DECADES = 12  # the search reaches this many powers of ten to either side of a state's scale
 _ROUNDING = 1e-14

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ecosde.deterministic.cycles.attractors import path_of, settle
-from ecosde.deterministic.equilibria import roots
-from ecosde.deterministic.model import Array, Model, resolve
-from ecosde.deterministic.model.numeric import NEARLY_ZERO
-from ecosde.deterministic.solving.field import Field
-from ecosde.deterministic.solving.flow import Path
+from ..cycles.attractors import path_of, settle
+from ..equilibria import roots
+from ..model import Array, Model, resolve
+from ..model.numeric import NEARLY_ZERO
+from ..solving.field import Field
+from ..solving.flow import Path
 
 
 @dataclass(frozen=True)

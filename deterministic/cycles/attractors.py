@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosde.deterministic.cycles import orbits
-from ecosde.deterministic.cycles.orbits import Orbit
-from ecosde.deterministic.equilibria import roots
-from ecosde.deterministic.equilibria.stability import classify
-from ecosde.deterministic.model import Array, Model, check_start
-from ecosde.deterministic.solving.field import Field
-from ecosde.deterministic.solving.flow import Path, integrate
+from ..equilibria import roots
+from ..equilibria.stability import classify
+from ..model import Array, Model, check_start
+from ..solving.field import Field
+from ..solving.flow import Path, integrate
+from . import orbits
+from .orbits import Orbit
 
 _BUDGET = 60_000  # integrator steps, so that the same input always gives the same answer
 _LONGEST_LAG = 16

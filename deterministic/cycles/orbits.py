@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ecosde.deterministic.model import Array
-from ecosde.deterministic.model.numeric import NEARLY_ZERO
-from ecosde.deterministic.solving.field import Field
-from ecosde.deterministic.solving.flow import Path, integrate
+from ..model import Array
+from ..model.numeric import NEARLY_ZERO
+from ..solving.field import Field
+from ..solving.flow import Path, integrate
 
 SMALLEST_CYCLE = 1e-3  # a narrower orbit, in positions, cannot be told from its equilibrium
 SMALLEST_MULTIPLIER = 1e-8  # below this, a multiplier is lost in the integration error

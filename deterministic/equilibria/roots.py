@@ -7,8 +7,8 @@ import itertools
 
 import numpy as np
 
-from ecosde.deterministic.model import Array
-from ecosde.deterministic.solving.field import Field
+from ..model import Array
+from ..solving.field import Field
 
 DECADES = 6  # starts reach this many powers of ten to either side of a state's scale
 _ITERATIONS = 70

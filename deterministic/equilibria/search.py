@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosde.deterministic.equilibria import roots
-from ecosde.deterministic.model import Array
-from ecosde.deterministic.solving.field import Field
+from ..model import Array
+from ..solving.field import Field
+from . import roots
 
 _MOST_LISTED = 1024
 

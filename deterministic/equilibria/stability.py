@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ecosde.deterministic.model import Array
-from ecosde.deterministic.solving.field import Field
-from ecosde.deterministic.solving.flow import integrate
+from ..model import Array
+from ..solving.field import Field
+from ..solving.flow import integrate
 
 _NUDGE = 1e-3
 

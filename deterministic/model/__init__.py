@@ -1,6 +1,6 @@
 """The model and its language. The names that every layer needs are gathered here."""
 
-from ecosde.deterministic.model.model import (
+from .model import (
     Model,
     definition_of,
     densities_of,
@@ -11,10 +11,10 @@ from ecosde.deterministic.model.model import (
     resolve,
     start_vector,
 )
-from ecosde.deterministic.model.model_file import ModelLike, load
-from ecosde.deterministic.model.numeric import Array
-from ecosde.deterministic.model.spans import Span, Vary, read_spans
-from ecosde.deterministic.model.start_check import check_start
+from .model_file import ModelLike, load
+from .numeric import Array
+from .spans import Span, Vary, read_spans
+from .start_check import check_start
 
 __all__ = [
     "Array",

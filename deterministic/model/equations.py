@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import sympy
 
-from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model.expressions import Expr, canonical, parse
+from ..errors import EcosdeError
+from .expressions import Expr, canonical, parse
 
 TIME = sympy.Symbol("t", real=True)
 MAX_TERM_CHAIN = 30
@@ -39,11 +39,6 @@ class Equations:
     def densities(self) -> tuple[int, ...]:
         """The indices of the states that cannot be negative."""
         return tuple(index for index, signed in enumerate(self.signed) if not signed)
-
-    @property
-    def forced(self) -> bool:
-        """Whether time appears in the equations, whatever the parameters' values."""
-        return any(part.has(TIME) for part in (*self.drift, *sum(self.noise, ())))
 
     def text(self, expression: Expr) -> str:
         """`expression` in the user's own names, for a message."""

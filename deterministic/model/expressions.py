@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 import sympy
 
-from ecosde.deterministic.errors import EcosdeError, brief, plain_signs, unknown
+from ..errors import EcosdeError, brief, plain_signs, unknown
 
 Expr: TypeAlias = Any  # SymPy ships no types
 

@@ -11,10 +11,10 @@ from fractions import Fraction
 import numpy as np
 import sympy
 
-from ecosde.deterministic.model.equations import TIME, Equations
-from ecosde.deterministic.model.expressions import Expr
-from ecosde.deterministic.model.model import Model, equations_of, parameter_vector
-from ecosde.deterministic.model.numeric import Array, Function, numpy_function
+from .equations import TIME, Equations
+from .expressions import Expr
+from .model import Model, equations_of, parameter_vector
+from .numeric import Array, Function, numpy_function
 
 _LARGEST_HARMONIC = 400  # enough for a daily rhythm within a yearly one
 
@@ -27,16 +27,10 @@ class Forcing:
     fastest: float = 0.0  # the highest angular frequency, where time enters only by sinusoids
 
 
-def forcing_period(model: Model, *, with_noise: bool = True) -> float | None:
-    """The period of the model at its parameters, or None if it is unforced or not periodic."""
-    forcing = model_forcing(model, with_noise=with_noise)
-    return forcing.period if forcing else None
-
-
-def model_forcing(model: Model, *, with_noise: bool = True) -> Forcing | None:
+def model_forcing(model: Model) -> Forcing | None:
     """None if time drops out of the model at its parameters."""
     equations, values = equations_of(model), parameter_vector(model)
-    parts = equations.drift + (sum(equations.noise, ()) if with_noise else ())
+    parts = equations.drift + sum(equations.noise, ())
     zeros = {p: sympy.S.Zero for p, v in zip(equations.parameters, values, strict=True) if v == 0}
     return find_forcing(equations, tuple(part.xreplace(zeros) for part in parts), values)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from ecosde.deterministic.errors import EcosdeError, brief, number
+from ..errors import EcosdeError, brief, number
 
 
 @dataclass(frozen=True)

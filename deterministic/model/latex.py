@@ -7,8 +7,8 @@ import re
 import sympy
 from sympy.printing.latex import greek_letters_set
 
-from ecosde.deterministic.model.equations import Equations
-from ecosde.deterministic.model.expressions import Expr
+from .equations import Equations
+from .expressions import Expr
 
 
 def latex_name(name: str) -> str:
@@ -29,8 +29,8 @@ def _process_name(name: str) -> str:
     return latex_name(name) if short else f"W_{{{latex_name(name)}}}"
 
 
-def latex_lines(equations: Equations, equals: str = "=") -> list[str]:
-    """One line a state."""
+def latex_lines(equations: Equations) -> list[str]:
+    """One line a state, to be aligned at the equals sign."""
     names = {symbol: latex_name(name) for symbol, name in equations.names.items()}
     joint = r" \circ " if equations.stratonovich else r"\,"
 
@@ -45,5 +45,5 @@ def latex_lines(equations: Equations, equals: str = "=") -> list[str]:
             for entry, process in zip(row, equations.processes, strict=True)
             if entry != 0
         )
-        lines.append(rf"d{names[state]} {equals} {factor(drift)}\,dt{noise}")
+        lines.append(rf"d{names[state]} &= {factor(drift)}\,dt{noise}")
     return lines

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ecosde.deterministic.errors import EcosdeError, brief, choice, number, unknown
-from ecosde.deterministic.model.equations import Equations, Table, build_equations, located
-from ecosde.deterministic.model.expressions import canonical
-from ecosde.deterministic.model.intervals import Interval
-from ecosde.deterministic.model.latex import latex_lines
-from ecosde.deterministic.model.numeric import Array
+from ..errors import EcosdeError, brief, choice, number, unknown
+from .equations import Equations, Table, build_equations, located
+from .expressions import canonical
+from .intervals import Interval
+from .latex import latex_lines
+from .numeric import Array
 
 MAX_STATES = 100
 MAX_NAMES = 2000
@@ -197,7 +197,7 @@ class Model:
         return f"<Model {self.name!r}: states {', '.join(self.states)}; {values}>"
 
     def _repr_latex_(self) -> str:
-        lines = r" \\ ".join(latex_lines(self._equations, equals="&="))
+        lines = r" \\ ".join(latex_lines(self._equations))
         return rf"$$\begin{{aligned}} {lines} \end{{aligned}}$$"
 
 

@@ -7,21 +7,13 @@ import inspect
 import os
 import re
 import tomllib
-import warnings
 from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ecosde.deterministic.errors import (
-    EcosdeError,
-    EcosdeWarning,
-    brief,
-    choice,
-    plain_signs,
-    unknown,
-)
-from ecosde.deterministic.model.equations import located
-from ecosde.deterministic.model.model import Model
+from ..errors import EcosdeError, brief, choice, plain_signs, unknown, warn
+from .equations import located
+from .model import Model
 
 ModelLike: TypeAlias = Model | str | os.PathLike[str]
 
@@ -94,9 +86,7 @@ def _decode(data: bytes) -> str:
         # The code page is a guess, which matters only outside comments.
         if encoding == "cp1252" and (line := re.search(r"(?m)^[^#\n]*[^\0-\x7f].*", text)):
             caution = f"the model file is not UTF-8, and was read as Windows-1252: {brief(line[0])}"
-            warnings.warn(
-                f"{caution}. If that is wrong, save it as UTF-8", EcosdeWarning, stacklevel=2
-            )
+            warn(f"{caution}. If that is wrong, save it as UTF-8")
         return text
     raise EcosdeError("this is not a text file in UTF-8, UTF-16 or Windows-1252")
 

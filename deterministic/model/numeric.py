@@ -10,8 +10,8 @@ import sympy
 from numpy.typing import ArrayLike, NDArray
 from sympy.printing.numpy import NumPyPrinter
 
-from ecosde.deterministic.model.equations import TIME, Equations
-from ecosde.deterministic.model.expressions import Expr
+from .equations import TIME, Equations
+from .expressions import Expr
 
 Array: TypeAlias = NDArray[Any]
 Function: TypeAlias = Callable[[ArrayLike, ArrayLike, ArrayLike], Array]

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ecosde.deterministic.errors import EcosdeError, brief, number
-from ecosde.deterministic.model.model import Model, ranges_of, resolve
+from ..errors import EcosdeError, brief, number
+from .model import Model, ranges_of, resolve
 
 Vary: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[float]]
 
@@ -40,32 +40,38 @@ def read_spans(model: Model, vary: Vary, most: int = 1) -> list[Span]:
 
     A span that ends on an open end of a parameter's range stops just inside it.
     """
-    entries: list[tuple[object, object]]
-    if isinstance(vary, Mapping):
-        entries = list(vary.items())
-    else:
-        entries = [_split(text) for text in (vary if isinstance(vary, list | tuple) else [vary])]
+    entries = vary_entries(vary, "NAME=LOW:HIGH")
     if not 1 <= len(entries) <= most:
         wanted = "one span" if most == 1 else f"1 to {most} spans"
         raise EcosdeError(f"vary takes {wanted} such as NAME=LOW:HIGH, got {len(entries)}")
     spans = [_span(model, names, ends) for names, ends in entries]
-    varied = [name for span in spans for name in span.names]
-    for name in varied:
-        if varied.count(name) > 1:
-            raise EcosdeError(f"vary names the parameter {name!r} twice")
+    check_distinct([name for span in spans for name in span.names])
     return spans
 
 
-def _split(text: object) -> tuple[str, str]:
-    if not isinstance(text, str) or "=" not in text:
-        raise EcosdeError(f"vary takes NAME=LOW:HIGH, got {brief(text)}")
-    names, _, ends = text.partition("=")
-    return names, ends
+def vary_entries(vary: object, forms: str) -> list[tuple[object, object]]:
+    """The names and the values in a mapping, in a text of one of these forms, or in a list."""
+    if isinstance(vary, Mapping):
+        return list(vary.items())
+    texts: Sequence[Any] = vary if isinstance(vary, list | tuple) else [vary]
+    for text in texts:
+        if not isinstance(text, str) or "=" not in text:
+            raise EcosdeError(f"vary takes {forms}, got {brief(text)}")
+    return [text.partition("=")[::2] for text in texts]
+
+
+def tied_names(key: object) -> Sequence[object]:
+    return key.split(",") if isinstance(key, str) else [key]
+
+
+def check_distinct(varied: list[str]) -> None:
+    for name in varied:
+        if varied.count(name) > 1:
+            raise EcosdeError(f"vary names {name!r} twice")
 
 
 def _span(model: Model, key: object, ends: object) -> Span:
-    written = key.split(",") if isinstance(key, str) else [key]
-    names = tuple(resolve("parameter", name, model.parameters) for name in written)
+    names = tuple(resolve("parameter", name, model.parameters) for name in tied_names(key))
     what = f"vary {','.join(names)}"
     listed = ends.tolist() if isinstance(ends, np.ndarray) else ends
     pair = listed.split(":") if isinstance(listed, str) else listed

@@ -8,11 +8,11 @@ import math
 import numpy as np
 import sympy
 
-from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model.equations import TIME, Equations, zeros_beside_logs
-from ecosde.deterministic.model.expressions import Expr
-from ecosde.deterministic.model.model import Model, equations_of, parameter_vector, start_vector
-from ecosde.deterministic.model.numeric import Function, numpy_function
+from ..errors import EcosdeError
+from .equations import TIME, Equations, zeros_beside_logs
+from .expressions import Expr
+from .model import Model, equations_of, parameter_vector, start_vector
+from .numeric import Function, numpy_function
 
 
 def check_start(model: Model) -> None:

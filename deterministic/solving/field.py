@@ -15,19 +15,12 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import (
-    Array,
-    Model,
-    Span,
-    equations_of,
-    parameter_vector,
-    start_vector,
-)
-from ecosde.deterministic.model.equations import TIME, Equations, derivative
-from ecosde.deterministic.model.expressions import Expr
-from ecosde.deterministic.model.forcing import Forcing, find_forcing
-from ecosde.deterministic.model.numeric import NEARLY_ZERO, Function, numpy_function, with_limits
+from ..errors import EcosdeError
+from ..model import Array, Model, Span, equations_of, parameter_vector, start_vector
+from ..model.equations import TIME, Equations, derivative
+from ..model.expressions import Expr
+from ..model.forcing import Forcing, find_forcing
+from ..model.numeric import NEARLY_ZERO, Function, numpy_function, with_limits
 
 MAX_STATES = 30
 _MOST_PHASES = 1024

@@ -11,9 +11,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ecosde.deterministic.model import Array
-from ecosde.deterministic.solving.field import Field
-from ecosde.deterministic.solving.legs import Leg
+from ..model import Array
+from .field import Field
+from .legs import Leg
 
 Ending: TypeAlias = Literal["done", "stopped", "budget", "blow-up", "unbounded", "singular"]
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.integrate import LSODA
 
-from ecosde.deterministic.model import Array
-from ecosde.deterministic.model.numeric import NEARLY_ZERO
-from ecosde.deterministic.solving.field import Field
+from ..model import Array
+from ..model.numeric import NEARLY_ZERO
+from .field import Field
 
 _FLOOR = math.log(NEARLY_ZERO)  # below this, a rate per head no longer depends on the density
 _ROOF = 300.0

@@ -1,1 +1,1 @@
-"""Figures, one module a kind of result."""
+"""What the figures of several commands have in common."""

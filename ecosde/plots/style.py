@@ -79,3 +79,13 @@ def save_picture(drawn: Any, path: str | os.PathLike[str], dpi: int = 150) -> No
             figure.savefig(temporary, dpi=dpi)
     finally:
         plt.close(figure)
+
+
+def key_above(ax: Axes, columns: int = 3) -> None:
+    """A legend over the axes, where it hides nothing, with each label once."""
+    entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
+    if entries:
+        ax.legend(
+            entries.values(), entries, ncols=columns, columnspacing=1.2, fontsize="small", **place
+        )

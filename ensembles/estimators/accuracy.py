@@ -16,11 +16,11 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, brief, choice, positive
 from ecosde.deterministic.model import Array, Model, densities_of, resolve
-from ecosde.ensembles.estimators.sample import mean_of
-from ecosde.ensembles.running.planning import check_memory
-from ecosde.ensembles.running.request import Request, merge_moments
 from ecosde.stochastic.plan import Batch
 from ecosde.stochastic.schemes import SCHEMES
+from ..running.planning import check_memory
+from ..running.request import Request, merge_moments
+from .sample import mean_of
 
 Runner: TypeAlias = Callable[[Request], Batch]
 Statistic: TypeAlias = Callable[[Array], Array]  # from one state's outcomes

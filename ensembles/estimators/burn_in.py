@@ -18,11 +18,11 @@ from ecosde.deterministic.model import (
     has_noise,
     start_vector,
 )
-from ecosde.ensembles.estimators.accuracy import Runner
-from ecosde.ensembles.estimators.sample import mean_of
-from ecosde.ensembles.running.cautions import failed_paths
-from ecosde.ensembles.running.request import Request
 from ecosde.stochastic.plan import Batch, Plan
+from ..running.cautions import failed_paths
+from ..running.request import Request
+from .accuracy import Runner
+from .sample import mean_of
 
 MOST_FAILED = 0.01  # with a larger share of failed paths, the rest are no fair sample
 _PATHS, _FIRST_PATH = 256, 2**48  # none of them is among the paths that give the estimates

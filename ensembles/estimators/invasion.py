@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ecosde.deterministic.model import Array
-from ecosde.ensembles.estimators.sample import mean_of
-from ecosde.ensembles.running.cautions import failed_paths, stepping_cautions
-from ecosde.ensembles.running.pool import Pool
-from ecosde.ensembles.running.request import Request, run_paths
 from ecosde.stochastic.invasion import Rate, growth_when_rare, immigrates, unbounded_rate
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
 from ecosde.stochastic.plan import Plan
+from ..running.cautions import failed_paths, stepping_cautions
+from ..running.pool import Pool
+from ..running.request import Request, run_paths
+from .sample import mean_of
 
 # A prime number of intervals, so that the samples do not fall in step with a forcing.
 RECORDS = 2040

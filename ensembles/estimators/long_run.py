@@ -11,13 +11,13 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, densities_of, has_noise
-from ecosde.ensembles.estimators.accuracy import Accuracy, Report, Runner, Statistic
-from ecosde.ensembles.estimators.burn_in import MOST_FAILED, Settling, dies_out, resolution
-from ecosde.ensembles.estimators.sample import Mean, mean_of, pseudo_values
-from ecosde.ensembles.running.cautions import failed_paths
-from ecosde.ensembles.running.planning import MAX_STEPS
-from ecosde.ensembles.running.request import Request
 from ecosde.stochastic.plan import OUTCOME, Batch, Plan
+from ..running.cautions import failed_paths
+from ..running.planning import MAX_STEPS
+from ..running.request import Request
+from .accuracy import Accuracy, Report, Runner, Statistic
+from .burn_in import MOST_FAILED, Settling, dies_out, resolution
+from .sample import Mean, mean_of, pseudo_values
 
 PHASES = 16
 FEWEST_PATHS = 32  # errors are taken across paths

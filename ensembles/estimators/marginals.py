@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from ecosde.deterministic.model import Array
-from ecosde.ensembles.estimators.sample import Mean, mean_of, pseudo_values
+from .sample import Mean, mean_of, pseudo_values
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _TAIL = 2e-4  # the share of a law that its histogram leaves out on each side
 _LOG_TAIL = 2e-3  # and towards zero on a logarithmic scale, where a tail can span many decades
-_LOG_SPREAD = 30  # a law whose 95% quantile is this many times its 5% one gets logarithmic bins
+LOG_SPREAD = 30  # a law whose 95% quantile is this many times its 5% one gets a logarithmic axis
 
 
 def quantiles_of(values: Array) -> dict[str, float]:
@@ -48,7 +48,7 @@ def tail_index(values: Array) -> float:
 
 def is_wide(low: float, high: float) -> bool:
     """Whether a law with these 5% and 95% quantiles is best seen on a logarithmic scale."""
-    return low > 0 and high > _LOG_SPREAD * low
+    return low > 0 and high > LOG_SPREAD * low
 
 
 def bins_of(values: Array, count: int, log: bool) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ecosde.deterministic.model import Array
-from ecosde.ensembles.estimators.sample import Mean, mean_of, pseudo_values
+from .sample import Mean, mean_of, pseudo_values
 
 PEAK_RATIO = 2.0  # a quasi-cycle has this many times the power at its peak as at frequency zero
 _GROUPS = 32  # of whole paths, and so independent

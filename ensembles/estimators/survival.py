@@ -9,7 +9,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 from statsmodels.stats.proportion import proportion_confint
 
 from ecosde.deterministic.model import Array
-from ecosde.ensembles.estimators.sample import Mean, mean_of
+from .sample import Mean, mean_of
 
 
 def risk_over_time(own: Array, t_end: float) -> dict[str, Array]:

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import functools
-import hashlib
 import itertools
 import logging
 import os
 import pickle
 import secrets
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from importlib import resources
-from pathlib import Path
 from typing import Any
 
-from ecosde.deterministic.errors import EcosdeError, EcosdeWarning, brief, positive
-from ecosde.ensembles.running.pool import Pool, Progress, Task, run_task
-from ecosde.ensembles.running.versions import library_versions
+from ecosde.deterministic.errors import EcosdeError, brief, positive, warn
 from ecosde.stochastic.plan import Batch
+from .pool import Pool, Progress, Task
+from .worker import build
 
 _CONNECT_SECONDS = 3
 _WORKER_WAIT_SECONDS = 60
@@ -131,7 +126,7 @@ class ClusterPool:
             elif now > self._staffed_at + 3 and not self._warned:
                 self._warned = True
                 message = f"the Dask scheduler has no workers; waiting up to {self._patience:g} s"
-                warnings.warn(message, EcosdeWarning, stacklevel=2)
+                warn(message)
         return self._threads
 
     @contextlib.contextmanager
@@ -179,29 +174,11 @@ def _bundles(tasks: Iterable[Task]) -> Iterator[list[Task]]:
         yield bundle
 
 
-@functools.cache
-def build() -> str:
-    """The version, with a digest of the stepping code: two checkouts may share a version."""
-    files = sorted(Path(str(resources.files("ecosde.stochastic"))).rglob("*.py"), key=Path.as_posix)
-    source = "".join(file.read_text(encoding="utf-8") for file in files)
-    return f"{library_versions()['ecosde']} ({hashlib.sha256(source.encode()).hexdigest()[:8]})"
-
-
-def run_bundle(expected: str, bundle: bytes) -> bytes | str:
-    """On a worker: the pickled batches, or why it must not run them. Releases share this call."""
-    if build() != expected:
-        return f"a Dask worker has ecosde {build()}"
-    try:
-        return pickle.dumps([run_task(task) for task in pickle.loads(bundle)])
-    except Exception as error:  # sent as a result, to tell it from a failure of the cluster
-        return pickle.dumps(error)
-
-
 def _entry_point() -> Callable[[str, bytes], bytes | str]:
     # A local function is sent by value, so it runs, and can say so, where ecosde is missing.
     def enter(expected: str, bundle: bytes) -> bytes | str:
         try:
-            from ecosde.ensembles.running.cluster import run_bundle
+            from ecosde.ensembles.running.worker import run_bundle
         except ImportError as error:
             return f"a Dask worker cannot import ecosde ({error})"
         return run_bundle(expected, bundle)

@@ -14,8 +14,8 @@ from ecosde.deterministic.errors import EcosdeError, choice, count, number, posi
 from ecosde.deterministic.model import Model, check_start, densities_of, resolve
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import choose_scheme
+from ..defaults import DEFAULT_BELOW, DEFAULT_T_END
 
-DEFAULT_BELOW = 0.01
 MAX_STEPS = 10**11
 MAX_PATHS = 10**12
 SMALLEST_THRESHOLD = 1e-40  # the kernel rescales densities far below this
@@ -24,7 +24,7 @@ SMALLEST_THRESHOLD = 1e-40  # the kernel rescales densities far below this
 def make_plan(
     model: Model,
     *,
-    t_end: float = 100.0,
+    t_end: float = DEFAULT_T_END,
     dt: float | None = None,
     seed: int | None = None,
     scheme: str = "auto",

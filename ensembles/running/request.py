@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecosde.deterministic.model import Array, equations_of
-from ecosde.ensembles.running.planning import check_memory
-from ecosde.ensembles.running.pool import Pool, Progress, Task, task_spans
 from ecosde.stochastic.plan import OUTCOME, Batch, Plan
+from .planning import check_memory
+from .pool import Pool, Progress, Task, task_spans
 
 
 @dataclass(frozen=True)

@@ -71,3 +71,11 @@ def write_errors_explained(path: str | os.PathLike[str]) -> Iterator[None]:
         yield
     except OSError as error:
         raise EcosdeError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def check_version(stored: int, newest: int) -> None:
+    if stored > newest:
+        raise EcosdeError(
+            f"its format version {stored} is newer than this release reads ({newest}). "
+            "Upgrade ecosde"
+        )

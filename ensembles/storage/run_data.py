@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ecosde.deterministic.model import Array
-from ecosde.ensembles.estimators.accuracy import Accuracy, Runner, Statistic, fell
-from ecosde.ensembles.estimators.sample import quantiles_in_place, spread_over_time
-from ecosde.ensembles.running.planning import check_memory
-from ecosde.ensembles.running.request import Request
-from ecosde.ensembles.running.versions import library_versions
 from ecosde.stochastic.plan import Plan
+from ..estimators.accuracy import Accuracy, Runner, Statistic, fell
+from ..estimators.sample import quantiles_in_place, spread_over_time
+from ..running.planning import check_memory
+from ..running.request import Request
+from ..running.versions import library_versions
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 RUN_STATISTICS: dict[str, Statistic] = {

@@ -14,9 +14,9 @@ import xarray as xr
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import equations_of
 from ecosde.deterministic.model.model_file import from_toml
-from ecosde.ensembles.storage.files import atomic_path
-from ecosde.ensembles.storage.run_data import QUANTILES, RunData
 from ecosde.stochastic.plan import OUTCOME, Plan
+from .files import atomic_path, check_version
+from .run_data import QUANTILES, RunData
 
 FORMAT, FORMAT_VERSION = "ecosde run", 1
 _SETTINGS = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below", "records")
@@ -89,11 +89,7 @@ def load_run(path: str | os.PathLike[str]) -> RunData:
 def _from_dataset(dataset: xr.Dataset) -> RunData:
     if dataset.attrs.get("format") != FORMAT:
         raise EcosdeError("it is a NetCDF or HDF5 file, but not an ecosde result")
-    if (version := int(dataset.attrs["format_version"])) > FORMAT_VERSION:
-        raise EcosdeError(
-            f"its format version {version} is newer than this release reads ({FORMAT_VERSION}). "
-            "Upgrade ecosde"
-        )
+    check_version(int(dataset.attrs["format_version"]), FORMAT_VERSION)
     settings = json.loads(dataset.attrs["settings"])
     settings["below"] = tuple(settings["below"])
     plan = Plan(from_toml(dataset.attrs["model"]), **{name: settings[name] for name in _SETTINGS})

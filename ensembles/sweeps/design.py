@@ -11,11 +11,11 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Model, check_start, equations_of
-from ecosde.ensembles.running.planning import make_plan, path_count
-from ecosde.ensembles.running.request import Request
-from ecosde.ensembles.sweeps.grid import Grid
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import choose_scheme
+from ..running.planning import make_plan
+from ..running.request import Request
+from .grid import Grid
 
 _MOST_TRIED = 1000
 
@@ -59,9 +59,9 @@ class Design:
         return dataclasses.replace(self, plan=dataclasses.replace(self.plan, seed=seed))
 
 
-def make_design(model: Model, grid: Grid, paths: object, streams: str, **settings: Any) -> Design:
+def make_design(model: Model, grid: Grid, paths: int, streams: str, **settings: Any) -> Design:
     """A point that cannot run is only recorded, but settings that suit no point are refused."""
-    paths, streams = path_count(paths), choice("streams", streams, ("common", "independent"))
+    streams = choice("streams", streams, ("common", "independent"))
     # Scattered, since an even stride could keep meeting the one bad value of an axis.
     for index in np.random.default_rng(0).permutation(grid.size)[:_MOST_TRIED]:
         try:

@@ -6,20 +6,19 @@ import contextlib
 import json
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import filelock
 
-from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
+from ecosde.deterministic.errors import EcosdeError, warn
 from ecosde.deterministic.model import Model, definition_of
-from ecosde.ensembles.running.versions import library_versions
-from ecosde.ensembles.storage.files import atomic_path
-from ecosde.ensembles.sweeps import records
-from ecosde.ensembles.sweeps.design import Design
-from ecosde.ensembles.sweeps.points import Point, Points
+from ..running.versions import library_versions
+from ..storage.files import atomic_path
+from . import records
+from .design import Design
+from .points import Point, Points
 
 _MANIFEST, _JOURNAL, _LAST_RUN, _LOCK = "study.json", "points.log", "last_run.json", ".lock"
 _SYNC_SECONDS = 2.0
@@ -46,7 +45,7 @@ class Folder:
         return points, computed, sum(bad_lines.values())
 
     def admit(self, design: Design, seed_given: bool) -> records.Manifest | None:
-        """Without touching the folder, refuse it unless it is new or holds this same study."""
+        """Without touching the folder, refuse it unless it is new or holds this same sweep."""
         with self._reported("use"):
             if self._path.exists() and not self._path.is_dir():
                 raise EcosdeError("it is a file, and a sweep needs a folder")
@@ -59,7 +58,7 @@ class Folder:
                 design = design.with_seed(stored.plan.seed)
             if difference := _difference(stored, design):
                 raise EcosdeError(
-                    f"it holds a different study: {difference}. Choose another folder"
+                    f"it holds a different sweep: {difference}. Choose another folder"
                 )
         return manifest
 
@@ -86,11 +85,9 @@ class Folder:
                 self._drop(bad_lines)
             then, now = manifest.versions.get("ecosde"), library_versions()["ecosde"]
             if then != now and points.done.any() and not points.done.all():
-                warnings.warn(
+                warn(
                     f"ecosde {then} began this sweep and {now} is finishing it, so the table "
-                    "may differ, within its errors, from that of an unbroken run",
-                    EcosdeWarning,
-                    stacklevel=4,
+                    "may differ, within its errors, from that of an unbroken run"
                 )
             with self._journal(manifest.checksum) as store:
                 yield points, store

@@ -11,6 +11,7 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, brief, count, number
 from ecosde.deterministic.model import Array, Model, equations_of, resolve
+from ecosde.deterministic.model.spans import check_distinct, tied_names, vary_entries
 
 Varied: TypeAlias = str | Sequence[str] | Mapping[str, str | Iterable[float]]
 
@@ -90,7 +91,7 @@ class Grid:
     def axis_of(self, key: object) -> int:
         """The number of the axis that `key` names, by one of its tied names or by all."""
         owners = {name: k for k, axis in enumerate(self.axes) for name in axis.names}
-        found = {owners[resolve("varied name", name, owners)] for name in _names(key)}
+        found = {owners[resolve("varied name", name, owners)] for name in tied_names(key)}
         if len(found) > 1:
             raise EcosdeError(f"{brief(key)} names more than one axis of the sweep")
         return found.pop()
@@ -123,26 +124,13 @@ class Grid:
 
 def read_grid(model: Model, vary: Varied) -> Grid:
     """From "mu=0:1:11", a list of such texts, or {"mu": [0, 0.4], "xi1,xi2": "0:2:21"}."""
-    entries: list[tuple[object, object]] = []
-    if isinstance(vary, Mapping):
-        entries += vary.items()
-    else:
-        for text in vary if isinstance(vary, list | tuple) else [vary]:
-            if not isinstance(text, str) or "=" not in text:
-                raise EcosdeError(f"vary takes {_FORMS}; got {brief(text)}")
-            entries.append(text.partition("=")[::2])
+    entries = vary_entries(vary, _FORMS)
     if not 1 <= len(entries) <= MAX_AXES:
         raise EcosdeError(f"vary takes 1 to {MAX_AXES} axes, got {len(entries)}")
     grid = Grid(tuple(_axis(model, key, values) for key, values in entries))
-    for name in grid.names:
-        if grid.names.count(name) > 1:
-            raise EcosdeError(f"vary names {name!r} twice")
+    check_distinct(grid.names)
     _check_size("the grid", grid.size)
     return grid
-
-
-def _names(key: object) -> Sequence[object]:
-    return key.split(",") if isinstance(key, str) else [key]
 
 
 def _check_size(what: str, points: int) -> None:
@@ -153,7 +141,7 @@ def _check_size(what: str, points: int) -> None:
 
 def _axis(model: Model, key: object, given: object) -> Axis:
     known = [*model.parameters, *model.states]
-    names = tuple(resolve("parameter or state", name, known) for name in _names(key))
+    names = tuple(resolve("parameter or state", name, known) for name in tied_names(key))
     what = f"vary {','.join(names)}"
     if isinstance(given, str) and ":" in given:
         axis = Axis(names, *_spaced(what, given))

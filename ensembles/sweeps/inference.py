@@ -15,8 +15,8 @@ from numpy.polynomial import polynomial
 from scipy.special import stdtr
 
 from ecosde.deterministic.model import Array
-from ecosde.ensembles.sweeps.grid import Axis
-from ecosde.ensembles.sweeps.points import STATISTICS, Points, student
+from .grid import Axis
+from .points import STATISTICS, Points, student
 
 _TAIL = 0.25  # a dose-response fit is local: it avoids risks this near to 0 or 1
 

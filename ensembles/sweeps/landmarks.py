@@ -13,9 +13,9 @@ from ecosde.deterministic.continuation.faces import varied_field
 from ecosde.deterministic.continuation.regimes import boundaries
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, Model, Span
-from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.stochastic.invasion import rate_by_quadrature
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
+from .grid import Axis
 
 _SIDE = 17
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ecosde.deterministic.model import Array, equations_of
-from ecosde.ensembles.estimators.sample import has_heavy_tails, mean_of, quantiles_in_place, risk_of
-from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
-from ecosde.ensembles.sweeps.design import Design
 from ecosde.stochastic.plan import Plan
+from ..estimators.sample import has_heavy_tails, mean_of, quantiles_in_place, risk_of
+from ..running.cautions import cut_paths, failed_paths, stepping_cautions
+from .design import Design
 
 # These orders and GROUPS are part of the stored format.
 STATISTICS = ("mean", "time_mean", "growth", "extinction")
@@ -126,7 +126,7 @@ def student(samples: int) -> float:
 
 
 def _group_deviations(sample: Array, mean: float) -> Array:
-    """How far each group of paths pulls the mean, as if the group were a study of its own.
+    """How far each group of paths pulls the mean, as if the group were an ensemble of its own.
 
     Path i is in group i mod GROUPS at every point. Groups are independent of each other however
     the points are correlated, so their scatter gives the error of anything that joins points.

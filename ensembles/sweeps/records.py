@@ -12,11 +12,12 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model.model_file import from_toml
-from ecosde.ensembles.running.versions import library_versions
-from ecosde.ensembles.sweeps.design import Design
-from ecosde.ensembles.sweeps.grid import Axis, Grid
-from ecosde.ensembles.sweeps.points import Point
 from ecosde.stochastic.plan import Plan
+from ..running.versions import library_versions
+from ..storage.files import check_version
+from .design import Design
+from .grid import Axis, Grid
+from .points import Point
 
 FORMAT, FORMAT_VERSION = "ecosde sweep", 1
 _PLAN = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below")
@@ -27,7 +28,7 @@ _ARRAYS = ("values", "deviations")
 class Manifest:
     design: Design
     versions: dict[str, str]  # of the libraries that began the sweep
-    checksum: int  # also seeds each point's, so that a line from another study counts as damage
+    checksum: int  # also seeds each point's, so that a line from another sweep counts as damage
 
 
 def write_manifest(design: Design) -> bytes:
@@ -46,11 +47,7 @@ def read_manifest(data: bytes) -> Manifest:
         manifest = json.loads(data)
         if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
             raise EcosdeError("its study.json is not that of an ecosde sweep")
-        if (version := manifest["format_version"]) > FORMAT_VERSION:
-            raise EcosdeError(
-                f"its format version {version} is newer than this release reads "
-                f"({FORMAT_VERSION}). Upgrade ecosde"
-            )
+        check_version(manifest["format_version"], FORMAT_VERSION)
         study = manifest["study"]
         if manifest["checksum"] != _checksum(study):
             raise EcosdeError("its study.json is damaged, or was edited")

@@ -8,10 +8,10 @@ import itertools
 from collections.abc import Generator, Iterator, Sequence
 
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.ensembles.running.pool import Pool, Progress, Task, task_spans
-from ecosde.ensembles.running.request import Request
-from ecosde.ensembles.sweeps.design import Design
-from ecosde.ensembles.sweeps.points import Point, summarise
+from ..running.pool import Pool, Progress, Task, task_spans
+from ..running.request import Request
+from .design import Design
+from .points import Point, summarise
 
 # Trouble with the machine or the cluster is not a point's fault, and must not be stored as one.
 _ENDS_THE_SWEEP = (EcosdeError, MemoryError, OSError)

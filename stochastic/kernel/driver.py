@@ -10,20 +10,11 @@ import numba
 from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ecosde.stochastic.kernel import layout
-from ecosde.stochastic.kernel.compiler import (
-    Job,
-    Pointer,
-    c_function,
-    call_step,
-    doubles,
-    integers,
-    jit,
-    words,
-)
-from ecosde.stochastic.kernel.events import attend, log_value
-from ecosde.stochastic.kernel.layout import BLOCK, STATE_SIZE, STEPS_PER_DRAW, STEPS_PER_TICK
-from ecosde.stochastic.kernel.normals import STREAM_SIZE, draw_normals, seed_streams
+from . import layout
+from .compiler import Job, Pointer, c_function, call_step, doubles, integers, jit, words
+from .events import attend, log_value
+from .layout import BLOCK, STATE_SIZE, STEPS_PER_DRAW, STEPS_PER_TICK
+from .normals import STREAM_SIZE, draw_normals, seed_streams
 
 _OUTCOMES = len(layout.OUTCOMES)
 

@@ -10,16 +10,8 @@ import math
 
 import numpy as np
 
-from ecosde.stochastic.kernel.compiler import (
-    Job,
-    Pointer,
-    call_variance,
-    doubles,
-    integers,
-    jit,
-    words,
-)
-from ecosde.stochastic.kernel.layout import (
+from .compiler import Job, Pointer, call_variance, doubles, integers, jit, words
+from .layout import (
     BARRIER,
     CARRY,
     CROSSED,
@@ -34,7 +26,7 @@ from ecosde.stochastic.kernel.layout import (
     STATE_SIZE,
     VALUE,
 )
-from ecosde.stochastic.kernel.normals import split_mix
+from .normals import split_mix
 
 # A dying density is scaled up by LIFT whenever it falls below FLOOR. So small a density decays
 # linearly, so its rate stays right for ever, and no slow denormal number arises.

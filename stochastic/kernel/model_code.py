@@ -13,14 +13,14 @@ from numba.extending import intrinsic
 
 from ecosde.deterministic.model.equations import TIME, Equations
 from ecosde.deterministic.model.expressions import Expr
-from ecosde.stochastic.ito import covariance, proportional_rates
-from ecosde.stochastic.kernel import layout
-from ecosde.stochastic.kernel.cache import address_of
-from ecosde.stochastic.kernel.compiler import STEP, VARIANCE, c_function
-from ecosde.stochastic.kernel.layout import BLOCK, STATE_SIZE
-from ecosde.stochastic.schemes.base import Scheme, Step
-from ecosde.stochastic.vectors.evaluator import Evaluator
-from ecosde.stochastic.vectors.lanes import F64, I64, WIDTH, Lanes, across
+from ..ito import covariance, proportional_rates
+from ..schemes.base import Scheme, Step
+from ..vectors.evaluator import Evaluator
+from ..vectors.lanes import F64, I64, WIDTH, Lanes, across
+from . import layout
+from .cache import address_of
+from .compiler import STEP, VARIANCE, c_function
+from .layout import BLOCK, STATE_SIZE
 
 
 @functools.lru_cache(maxsize=256)

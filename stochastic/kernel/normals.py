@@ -13,10 +13,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ecosde.stochastic.kernel.compiler import Pointer, jit
-from ecosde.stochastic.kernel.layout import BLOCK
-from ecosde.stochastic.vectors.functions import log_of_normal, sin_cos_of_small
-from ecosde.stochastic.vectors.lanes import F32, F64, I32, I64, Lanes, across, where
+from ..vectors.functions import log_of_normal, sin_cos_of_small
+from ..vectors.lanes import F32, F64, I32, I64, Lanes, across, where
+from .compiler import Pointer, jit
+from .layout import BLOCK
 
 STREAM_SIZE = 4 * BLOCK
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -8,16 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecosde.deterministic.model import Array
-from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
-from ecosde.stochastic.kolmogorov.generator import (
-    at_start,
-    generator,
-    resolvent,
-    slow_rate,
-    stopped,
-)
-from ecosde.stochastic.kolmogorov.grid import Axis, Grid, fit_grid, mixture
-from ecosde.stochastic.kolmogorov.refinement import refine
+from .diffusion import Diffusion, UnsuitableError
+from .generator import at_start, generator, resolvent, slow_rate, stopped
+from .grid import Axis, Grid, fit_grid, mixture
+from .refinement import refine
 
 _TOLERANCE = 1e-2
 _NEGLIGIBLE = 1e-12  # no finer grid is tried for a smaller risk that is lost in its error

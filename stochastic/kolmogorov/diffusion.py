@@ -16,7 +16,7 @@ from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, Model, equations_of, parameter_vector, start_vector
 from ecosde.deterministic.model.equations import TIME, Equations
 from ecosde.deterministic.model.numeric import Function, numpy_function
-from ecosde.stochastic.ito import ito_drift
+from ..ito import ito_drift
 
 # Limits at zero are read off at RARE. No grid goes below FLOOR, so their product is still a float.
 RARE = 1e-150

@@ -9,17 +9,10 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from ecosde.deterministic.model import Array
-from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError, Zero
-from ecosde.stochastic.kolmogorov.generator import at_start, generator, resolvent, slow_rate
-from ecosde.stochastic.kolmogorov.grid import (
-    Axis,
-    Grid,
-    UnboundedError,
-    cell_widths,
-    fit_grid,
-    mixture,
-)
-from ecosde.stochastic.kolmogorov.refinement import LEAST_ERROR, refine
+from .diffusion import Diffusion, UnsuitableError, Zero
+from .generator import at_start, generator, resolvent, slow_rate
+from .grid import Axis, Grid, UnboundedError, cell_widths, fit_grid, mixture
+from .refinement import LEAST_ERROR, refine
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 STATISTICS = ("mean", "sd", *QUANTILES)

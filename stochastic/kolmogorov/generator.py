@@ -20,8 +20,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ecosde.deterministic.model import Array
-from ecosde.stochastic.kolmogorov.diffusion import UnsuitableError
-from ecosde.stochastic.kolmogorov.grid import Grid
+from .diffusion import UnsuitableError
+from .grid import Grid
 
 Matrix: TypeAlias = Any
 _HUGE = 1e140

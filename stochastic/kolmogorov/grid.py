@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecosde.deterministic.model import Array
-from ecosde.stochastic.kolmogorov.diffusion import FLOOR, RARE, Diffusion, UnsuitableError, Zero
+from .diffusion import FLOOR, RARE, Diffusion, UnsuitableError, Zero
 
 _PILOT_NODES = {1: 400, 2: 56}
 _PILOT_ROUNDS = 25

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ecosde.deterministic.model import Array
-from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
-from ecosde.stochastic.kolmogorov.grid import Axis
+from .diffusion import Diffusion, UnsuitableError
+from .grid import Axis
 
 _NODES = 1025
 _DEPTH = 36  # how far the log density falls before the rest is left out

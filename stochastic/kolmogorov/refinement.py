@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ecosde.deterministic.model import Array
-from ecosde.stochastic.kolmogorov.grid import Grid
+from .grid import Grid
 
 Detail = TypeVar("Detail")
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Model
-from ecosde.stochastic.schemes.base import Scheme
-from ecosde.stochastic.schemes.euler import EULER
-from ecosde.stochastic.schemes.milstein import MILSTEIN
-from ecosde.stochastic.schemes.split import SPLIT
+from .base import Scheme
+from .euler import EULER
+from .milstein import MILSTEIN
+from .split import SPLIT
 
 SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, SPLIT)}
 

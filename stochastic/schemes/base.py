@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from ecosde.deterministic.model import Model
 from ecosde.deterministic.model.equations import Equations
-from ecosde.stochastic.vectors.evaluator import Evaluator
-from ecosde.stochastic.vectors.lanes import Lanes
+from ..vectors.evaluator import Evaluator
+from ..vectors.lanes import Lanes
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ecosde.deterministic.model.expressions import Expr
-from ecosde.stochastic.ito import ito_drift, proportional_rates
-from ecosde.stochastic.schemes.base import Advance, Scheme, Step
-from ecosde.stochastic.vectors.evaluator import Evaluator
-from ecosde.stochastic.vectors.lanes import Lanes, total
+from ..ito import ito_drift, proportional_rates
+from ..vectors.evaluator import Evaluator
+from ..vectors.lanes import Lanes, total
+from .base import Advance, Scheme, Step
 
 
 def weighted_increments(step: Step, value: Evaluator, weights: Sequence[Expr]) -> Lanes:

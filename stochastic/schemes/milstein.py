@@ -15,10 +15,10 @@ from ecosde.deterministic.model import Model, equations_of, parameter_vector, st
 from ecosde.deterministic.model.equations import Equations
 from ecosde.deterministic.model.expressions import Expr
 from ecosde.deterministic.model.numeric import Function, numpy_function
-from ecosde.stochastic.ito import along_noise, proportional_rates
-from ecosde.stochastic.schemes.base import Advance, Scheme, Step
-from ecosde.stochastic.schemes.euler import euler_step, weighted_increments
-from ecosde.stochastic.vectors.lanes import total, where
+from ..ito import along_noise, proportional_rates
+from ..vectors.lanes import total, where
+from .base import Advance, Scheme, Step
+from .euler import euler_step, weighted_increments
 
 
 def _second_order(equations: Equations, state: int, j: int, k: int) -> Expr:

@@ -20,11 +20,11 @@ import sympy
 
 from ecosde.deterministic.model.equations import Equations
 from ecosde.deterministic.model.expressions import Expr
-from ecosde.stochastic.ito import ito_drift
-from ecosde.stochastic.schemes.base import Step
-from ecosde.stochastic.vectors.evaluator import Evaluator
-from ecosde.stochastic.vectors.functions import power
-from ecosde.stochastic.vectors.lanes import Lanes, at_least, at_most, total, where
+from ..ito import ito_drift
+from ..vectors.evaluator import Evaluator
+from ..vectors.functions import power
+from ..vectors.lanes import Lanes, at_least, at_most, total, where
+from .base import Step
 
 _TINY = 2.0**-400  # far below any density that the kernel holds; it turns 0/0 into 0
 

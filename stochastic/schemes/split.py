@@ -10,12 +10,12 @@ from __future__ import annotations
 
 from ecosde.deterministic.model import Model, equations_of
 from ecosde.deterministic.model.equations import Equations
-from ecosde.stochastic.ito import proportional_rates
-from ecosde.stochastic.schemes.base import Advance, Scheme, Step
-from ecosde.stochastic.schemes.euler import weighted_increments
-from ecosde.stochastic.schemes.patankar import drift_step
-from ecosde.stochastic.vectors.functions import exp_clamped
-from ecosde.stochastic.vectors.lanes import total
+from ..ito import proportional_rates
+from ..vectors.functions import exp_clamped
+from ..vectors.lanes import total
+from .base import Advance, Scheme, Step
+from .euler import weighted_increments
+from .patankar import drift_step
 
 
 def _advance(step: Step) -> Advance:

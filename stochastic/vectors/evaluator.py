@@ -11,8 +11,8 @@ import sympy
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model.equations import zeros_beside_logs
 from ecosde.deterministic.model.expressions import Expr
-from ecosde.stochastic.vectors import functions
-from ecosde.stochastic.vectors.lanes import Lanes, at_least, at_most, total, where
+from . import functions
+from .lanes import Lanes, at_least, at_most, total, where
 
 
 def _sign(x: Lanes) -> Lanes:

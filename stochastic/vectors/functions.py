@@ -9,7 +9,7 @@ from typing import Any
 
 import mpmath
 
-from ecosde.stochastic.vectors.lanes import F32, Lanes, at_least, at_most, where
+from .lanes import F32, Lanes, at_least, at_most, where
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a number's low bits
 

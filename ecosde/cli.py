@@ -1,0 +1,66 @@
+"""The command line. It only parses, calls the public API and prints."""
+
+from __future__ import annotations
+
+import atexit
+import gc
+import importlib
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import ecosde
+from ecosde.commands import COMMANDS
+from ecosde.options.flags import with_flags
+
+# Plain help: formatting it with Rich would double the start-up time.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _name in COMMANDS:
+    _command = importlib.import_module(f"ecosde.commands.{_name}.cli").command
+    app.command(_name, help=_command.__doc__)(with_flags(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ecosde {ecosde.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Stochastic ensembles of population models, and their statistics."""
+
+
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(args: list[str] | None = None) -> None:
+    if args is None:
+        # The process is ours. Searching the libraries' objects for garbage, while they load and
+        # again at exit, would take a quarter of a short command's time.
+        gc.set_threshold(200_000, 5, 10)
+        atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console may lack ± or a Greek name
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _print_warning
+        warnings.simplefilter("default", ecosde.EcosdeWarning)
+        try:
+            app(args, prog_name="ecosde")
+        except ecosde.EcosdeError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)

@@ -1,1 +1,0 @@
-"""One module a command, holding a function of the same name."""

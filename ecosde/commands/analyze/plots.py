@@ -1,0 +1,167 @@
+"""Pictures of the ODE: time series, phase portraits, and the response to forcing."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ecosde.deterministic.cycles.attractors import Attractor, path_of
+from ecosde.deterministic.equilibria.stability import Equilibrium
+from ecosde.deterministic.model import Array, Model, equations_of
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import integrate
+from ecosde.plots.style import colour, key_above, literal, panels, styled
+
+
+class Portrait(NamedTuple):
+    field: Field
+    autonomous: Field | None  # the field itself or its time average, if it has one
+    equilibria: list[Equilibrium]
+    attractor: Attractor
+
+
+@styled()
+def analysis(model: Model, rows: pd.DataFrame, portrait: Portrait, kind: str, ax: Any) -> Any:
+    axes = panels(ax, 2 if kind == "all" else 1)
+    if kind != "phase":
+        trajectory(model, rows, axes[0])
+    if kind != "series":
+        x = rows.to_numpy()[:, 1:].T
+        (_phase_line if len(x) == 1 else _phase_plane)(portrait, x, axes[-1])
+    return axes if kind == "all" else axes[0]
+
+
+@styled()
+def trajectory(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
+    (ax,) = panels(ax, 1)
+    for index, state in enumerate(model.states):
+        ax.plot(rows["t"], rows[state], color=colour(index), label=literal(state))
+    signed = any(equations_of(model).signed)
+    ax.set(xlabel="time", ylabel="value" if signed else "density")
+    ax.margins(x=0)
+    if not signed:
+        ax.set_ylim(bottom=0)
+    key_above(ax, columns=6)
+    return ax
+
+
+@styled()
+def stroboscopic(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
+    (ax,) = panels(ax, 1)
+    names = [literal(state) for state in model.states]
+    x = rows.to_numpy()[:, 1:].T
+    if len(x) == 1:
+        x, names = np.array([x[0, :-1], x[0, 1:]]), [names[0], f"{names[0]}, a period later"]
+    dots = ax.scatter(x[0], x[1], c=np.arange(x.shape[1]), s=14, cmap="viridis_r", linewidths=0)
+    ax.figure.colorbar(dots, ax=ax, label="periods of the forcing")
+    ax.set(xlabel=names[0], ylabel=names[1])
+    return ax
+
+
+@styled()
+def envelopes(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
+    """The forced solution, between the stable equilibria of its two envelopes."""
+    (ax,) = panels(ax, 1)
+    field = Field.of(model)
+    assert field.forcing is not None and field.forcing.period is not None
+    times = np.linspace(0, 8 * field.forcing.period, 1601)
+    path = integrate(field, field.position(field.start), times[-1], times=times)
+    for index, state in enumerate(field.names):
+        ax.plot(path.t, path.x[index], color=colour(index), label=literal(state))
+    styles = {-1: ":", 1: "--"}
+    for level, *state, _kind, stable, _eigenvalues in rows.itertuples(index=False):
+        for index, value in enumerate(state if stable else ()):
+            ax.axhline(value, color=colour(index), ls=styles[level], lw=1)
+    for level, style in styles.items():
+        ax.plot([], [], color="0.3", ls=style, lw=1, label=f"envelope at {level:+d}")
+    ax.set(xlabel="time", ylabel="density")
+    ax.margins(x=0)
+    key_above(ax, columns=4)
+    return ax
+
+
+@styled()
+def response(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
+    (ax,) = panels(ax, 1)
+    for index, state in enumerate(model.states):
+        amplitudes = rows[f"{state}_amplitude"]
+        ax.plot(rows.iloc[:, 0], amplitudes, ".-", color=colour(index), label=literal(state))
+    ax.set(xlabel=literal(rows.columns[0]), ylabel="amplitude (half the range)")
+    ax.set_ylim(bottom=0)
+    key_above(ax, columns=6)
+    return ax
+
+
+def _phase_plane(portrait: Portrait, x: Array, ax: Axes) -> None:
+    """The first two states. With more, it is a projection, which has no flow or nullclines."""
+    field, names = portrait.autonomous, portrait.field.names
+    points = np.array([list(e.state.values()) for e in portrait.equilibria]).reshape(-1, len(x)).T
+    orbit = path_of(portrait.attractor) if portrait.attractor.period else None
+    seen = x if orbit is None else np.hstack([x, orbit.x])
+    limits = [_limits(seen[i], points[i], portrait.field.signed[i]) for i in (0, 1)]
+    if field is not None and len(x) == 2:
+        _flow_and_nullclines(field, limits, ax)
+    ax.plot(x[0], x[1], color="0.35", lw=0.6, label="path")
+    ax.plot(x[0, 0], x[1, 0], "s", color="0.35", ms=3.5, label="start", clip_on=False)
+    if orbit is not None:
+        label = "cycle" if portrait.attractor.kind == "cycle" else "forced orbit"
+        ax.plot(orbit.x[0], orbit.x[1], color=colour(2), lw=1.8, label=label)
+    ax.set(xlim=limits[0], ylim=limits[1], xlabel=literal(names[0]), ylabel=literal(names[1]))
+    _mark_equilibria(portrait, points[0], points[1], ax)
+    key_above(ax, columns=4)
+
+
+def _flow_and_nullclines(field: Field, limits: list[tuple[float, float]], ax: Axes) -> None:
+    # Just inside the axes, so that an invariant axis is not taken for a crossing.
+    across, up = (np.linspace(low + 1e-6 * (high - low), high, 240) for low, high in limits)
+    rates = np.ma.masked_invalid(field.rates(np.array(np.meshgrid(across, up))))
+    look: dict[str, Any] = {"color": "0.82", "linewidth": 0.5, "arrowsize": 0.7, "zorder": 0}
+    ax.streamplot(across, up, rates[0], rates[1], density=0.8, **look)
+    for index, name in enumerate(field.names):
+        if rates[index].min() < 0 < rates[index].max():
+            ax.contour(across, up, rates[index], [0], colors=[colour(index)], linewidths=1.1)
+            averaged = " on average" * (field.times is not None)
+            ax.plot([], [], color=colour(index), lw=1.1, label=literal(f"{name}′ = 0{averaged}"))
+
+
+def _phase_line(portrait: Portrait, x: Array, ax: Axes) -> None:
+    field, name = portrait.autonomous or portrait.field, literal(portrait.field.names[0])
+    points = np.array([e.state[field.names[0]] for e in portrait.equilibria])
+    limits = _limits(x[0], points, field.signed[0])
+    grid = np.linspace(*limits, 400)
+    ax.axhline(0, color="0.82", lw=0.8)
+    ax.plot(grid, field.rates(grid[None])[0], color=colour(0))
+    when = " on average" if field.times is not None else " at t = 0" * bool(field.forcing)
+    ax.set(xlim=limits, xlabel=name, ylabel=f"{name}′{when}")
+    _mark_equilibria(portrait, points, 0 * points, ax)
+    key_above(ax)
+
+
+def _mark_equilibria(portrait: Portrait, across: Array, up: Array, ax: Axes) -> None:
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    for equilibrium, x, y in zip(portrait.equilibria, across, up, strict=True):
+        if left <= x <= right and bottom <= y <= top:
+            fill, label = ("black", "stable") if equilibrium.stable else ("white", "unstable")
+            ax.plot(
+                x,
+                y,
+                "o",
+                mfc=fill,
+                mec="black",
+                mew=0.9,
+                ms=5,
+                label=label,
+                clip_on=False,
+                zorder=5,
+            )
+
+
+def _limits(path: Array, points: Array, signed: bool) -> tuple[float, float]:
+    """Room for the path, and for the equilibria that would not shrink it to a speck."""
+    values = np.append(path, points[np.abs(points) <= 6 * (np.abs(path).max() or np.inf)])
+    low, high = float(values.min()) if signed else 0.0, float(values.max())
+    margin = 0.1 * (high - low) or 1.0
+    return low - margin * signed, high + margin

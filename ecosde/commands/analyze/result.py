@@ -1,0 +1,176 @@
+"""The result of `analyze`."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecosde.deterministic.criteria.bounds import Bound, Dulac, dulac_sign, ultimate_bound
+from ecosde.deterministic.criteria.invasion import Invasion, invasion_condition
+from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
+from ecosde.deterministic.equilibria.search import search
+from ecosde.deterministic.equilibria.stability import Equilibrium, classify
+from ecosde.deterministic.errors import EcosdeError, choice, count, positive
+from ecosde.deterministic.model import Array, Model, Vary, check_start, read_spans
+from ecosde.deterministic.model.forcing import Forcing
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import integrate
+from ecosde.results.base import Result
+from ecosde.results.text import section, state_text
+from . import text
+from .tables import Envelopes, Response, Stroboscopic, Trajectory
+from .text import equilibrium_table
+
+
+class Analysis(Result):
+    """The attractor, the invasion rates, the bound and Dulac's sign are found when first read."""
+
+    def __init__(self, model: Model, weights: Mapping[str, float] | None, dulac: str | None):
+        check_start(model)
+        self.model, self._field = model, Field.of(model)
+        forcing = self._field.forcing
+        self.averaged = bool(forcing and forcing.period)
+        self._autonomous = self._field.averaged() if self.averaged or not forcing else None
+        if weights is not None:
+            self.bound = ultimate_bound(model, weights)
+        if dulac is not None:
+            self.dulac = dulac_sign(model, dulac)
+        self.equilibria: list[Equilibrium] = []
+        self.continua: list[tuple[str, ...]] = []
+        self.search = "The drift depends on time, but not periodically, so none were sought."
+        if self._autonomous is not None:
+            found = search(self._autonomous)
+            self.equilibria = [classify(self._autonomous, x) for x in found.x.T]
+            self.continua, self.search = list(found.continua), found.statement
+
+    @functools.cached_property
+    def attractor(self) -> Attractor:
+        """Where the solution from the model's start ends up."""
+        return settle(self._field, self._field.start)
+
+    @functools.cached_property
+    def invasion(self) -> dict[str, Invasion]:
+        """For each species, whether it grows when rare."""
+        return {state: invasion_condition(self.model, state) for state in self.model.states}
+
+    @functools.cached_property
+    def bound(self) -> Bound:
+        """The best ultimate bound on a weighted sum of the densities."""
+        return ultimate_bound(self.model)
+
+    @functools.cached_property
+    def dulac(self) -> Dulac | None:
+        """The sign of the Dulac divergence, for two states and an autonomous system."""
+        planar = len(self.model.states) == 2 and self._autonomous is not None
+        return dulac_sign(self.model) if planar else None
+
+    def trajectory(self, *, t_end: float | None = None, points: int = 2001) -> Trajectory:
+        """The solution at evenly spaced times; by default, for long enough to see it settle."""
+        points = count("points", points, least=2, most=1_000_000)
+        t_end = self._horizon() if t_end is None else positive("t_end", t_end)
+        return Trajectory(self.model, np.linspace(0, t_end, points))
+
+    def stroboscopic(self, *, periods: int = 100) -> Stroboscopic:
+        """The iterates of the stroboscopic map, from the start."""
+        periods = count("periods", periods, most=10_000)
+        period = self._forcing("a stroboscopic map").period
+        assert period is not None
+        return Stroboscopic(self.model, period * np.arange(periods + 1.0))
+
+    def envelopes(self) -> Envelopes:
+        """The equilibria of the two autonomous systems between which a sinusoid swings."""
+        extremes = self._forcing("an envelope").extremes
+        if extremes is None:
+            raise EcosdeError("envelopes need a drift that follows one sinusoid through its period")
+        return Envelopes(self.model, extremes)
+
+    def response(self, *, vary: Vary | None = None, points: int = 30) -> Response:
+        """The attractor's range along a parameter; by default, the frequency of the forcing."""
+        points = count("points", points, least=2, most=10_000)
+        if vary is None:
+            names = self._forcing("a response without `vary`").frequencies
+            if len(names) != 1:
+                raise EcosdeError("no single parameter sets the period; name one with `vary`")
+            value = self.model.parameters[names[0]]
+            vary = {names[0]: sorted([value / 10, 3 * value])}
+        return Response(self.model, read_spans(self.model, vary)[0], points)
+
+    def summary(self) -> pd.DataFrame:
+        """The equilibria, one to a row."""
+        return equilibrium_table(self.model, self.equilibria)
+
+    def plot(self, ax: Any = None, *, kind: str = "all", t_end: float | None = None) -> Any:
+        """The time "series" or the "phase" portrait on one axes, or "all" on a list of two."""
+        from . import plots
+
+        choice("kind of plot", kind, ("all", "series", "phase"))
+        portrait = plots.Portrait(self._field, self._autonomous, self.equilibria, self.attractor)
+        rows = self.trajectory(t_end=t_end, points=4001).summary()
+        return plots.analysis(self.model, rows, portrait, kind, ax)
+
+    def __str__(self) -> str:
+        of, model = " of the time-averaged system" * self.averaged, self.model
+        kind = self.attractor.kind.replace("forced", "forced orbit")
+        found = (
+            text.equilibria_lines(model, self.equilibria, self.continua) if self._autonomous else ()
+        )
+        sections = {
+            f"Equilibria{of}": [*found, self.search],
+            f"Attractor from {state_text(model.start)}: {kind}": text.attractor_lines(
+                self.attractor
+            ),
+            "Invasion when rare": (text.invasion_line(*pair) for pair in self.invasion.items()),
+            "Ultimate bound": text.bound_lines(self.bound),
+        }
+        if dulac := self.dulac:
+            sections[f"Dulac divergence{of}, with {dulac.function}"] = text.dulac_lines(dulac)
+        blocks = [section(title, list(lines)) for title, lines in sections.items()]
+        return "\n\n".join([f"{model.name}, without noise", *blocks])
+
+    def _json(self) -> Mapping[str, Any]:
+        return {
+            "model": self.model.name,
+            "averaged": self.averaged,
+            "equilibria": [vars(equilibrium) for equilibrium in self.equilibria],
+            "continua": self.continua,
+            "search": self.search,
+            "attractor": {k: v for k, v in vars(self.attractor).items() if k != "_path"},
+            "invasion": {state: vars(invasion) for state, invasion in self.invasion.items()},
+            "bound": vars(self.bound),
+            "dulac": self.dulac and vars(self.dulac),
+        }
+
+    def _forcing(self, purpose: str) -> Forcing:
+        if self._field.forcing is None or not self.averaged:
+            raise EcosdeError(
+                f"{purpose} needs periodic forcing, and {self.model.name} has none "
+                "at these parameters"
+            )
+        return self._field.forcing
+
+    def _horizon(self) -> float:
+        attractor, path = self.attractor, path_of(self.attractor)
+        assert path is not None
+        if attractor.range is None:
+            return 0.999 * float(path.t[-1]) or 1.0
+        if attractor.period:
+            slowest = max((abs(m) for m in attractor.multipliers if abs(m) < 1 - 1e-7), default=0)
+            return attractor.period * round(min(4 - 4 / math.log(slowest or 1e-9), 30))
+        if attractor.kind == "other":
+            return float(np.ptp(path.t)) / 4
+        field, rest = self._field, path.x[:, 0]
+        reach = 0.002 * np.where(rest == 0, field.scale, np.abs(rest))
+
+        def arrived(position: Array) -> bool:
+            return bool(np.all(np.abs(field.state(position) - rest) < reach))
+
+        start = field.position(field.start)
+        if arrived(start) or (field.forcing and not self.averaged):
+            return 100.0
+        approach = integrate(field, start, 1e15, tolerance=1e-6, budget=1500, stop=arrived)
+        return float(f"{1.5 * approach.t[-1]:.2g}")

@@ -1,0 +1,145 @@
+"""The further results of an analysis, each one table: a trajectory, a response, and so on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ecosde.deterministic.cycles.attractors import settle
+from ecosde.deterministic.equilibria.search import search
+from ecosde.deterministic.equilibria.stability import Equilibrium, classify
+from ecosde.deterministic.errors import warn
+from ecosde.deterministic.model import Array, Model, Span, check_start
+from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.flow import Path, integrate
+from ecosde.progress import progress_bar
+from ecosde.results.base import Result
+from ecosde.results.text import cell, text_table
+from .text import continuum_text, equilibrium_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PRINTED_ROWS = 40
+_RESPONSE_PARTS = ("low", "high", "mean", "amplitude")
+
+
+class Table(Result):
+    """`summary()` is the table itself, and `note` says what limits it."""
+
+    _key: str  # in the JSON, and the name of its plot
+    _title: str
+
+    def __init__(self, model: Model, table: pd.DataFrame, note: str = "") -> None:
+        self.model, self.note, self._table = model, note, table
+
+    def summary(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        from . import plots
+
+        drawn: Axes = getattr(plots, self._key)(self.model, self._table, ax)
+        return drawn
+
+    def __str__(self) -> str:
+        rows = self._table.to_numpy(object)
+        if len(rows) > _PRINTED_ROWS:
+            rows = np.vstack([rows[:5], ["..."] * rows.shape[1], rows[-5:]])
+        table = text_table(list(self._table.columns), [list(map(cell, row)) for row in rows])
+        return "\n".join(filter(None, [f"{self.model.name}: {self._title}", table, self.note]))
+
+    def _json(self) -> Mapping[str, Any]:
+        return {"model": self.model.name, self._key: self._entries(), "note": self.note}
+
+    def _entries(self) -> Any:
+        return self._table.to_dict("list")
+
+
+class Trajectory(Table):
+    _key, _title = "trajectory", "the solution from the start"
+
+    def __init__(self, model: Model, times: Array) -> None:
+        field = Field.of(model)
+        path = integrate(field, field.position(field.start), times[-1], times=times)
+        if path.failure:
+            warn(path.failure)
+        super().__init__(model, _states_in_time(path), path.failure)
+
+
+class Stroboscopic(Trajectory):
+    _key, _title = "stroboscopic", "the state once in each period of the forcing"
+
+
+class Envelopes(Table):
+    _key, _title = "envelopes", "equilibria with the sinusoid held at -1 and at +1"
+
+    def __init__(self, model: Model, extremes: tuple[float, float]) -> None:
+        self._levels: list[int] = []
+        self._equilibria: list[Equilibrium] = []
+        notes = []
+        for level, time in zip((-1, 1), extremes, strict=True):
+            field = Field.of(model).frozen(time)
+            found = search(field)
+            self._equilibria += [classify(field, x) for x in found.x.T]
+            self._levels += [level] * found.x.shape[1]
+            notes += [f"at {level:+d}, {continuum_text(names)}" for names in found.continua]
+        table = equilibrium_table(model, self._equilibria)
+        table.insert(0, "sinusoid", self._levels, allow_duplicates=True)
+        super().__init__(model, table, "; ".join(notes))
+
+    def _entries(self) -> Any:
+        pairs = zip(self._levels, self._equilibria, strict=True)
+        return [{"sinusoid": level} | vars(equilibrium) for level, equilibrium in pairs]
+
+
+class Response(Table):
+    _key, _title = "response", "the attractor from the start; amplitude is half the range"
+
+    def __init__(self, model: Model, span: Span, points: int) -> None:
+        values = np.linspace(span.low, span.high, points).tolist()
+        models = [span.applied(model, value) for value in values]
+        for each in models:
+            check_start(each)
+        rows, notes = [], []
+        with progress_bar("response") as advance:
+            for value, each in zip(values, models, strict=True):
+                field = Field.of(each)
+                found = settle(field, field.start, exponent=False)
+                row: list[Any] = [value, found.kind, found.period or np.nan]
+                for state in model.states:
+                    low, high = found.range[state] if found.range else (np.nan, np.nan)
+                    row += [
+                        low,
+                        high,
+                        found.mean[state] if found.mean else np.nan,
+                        (high - low) / 2,
+                    ]
+                if found.range is None:
+                    notes.append(f"at {span.label} = {value:g}, {found.note}")
+                rows.append(row)
+                advance(len(rows) / points)
+        columns = [f"{state}_{part}" for state in model.states for part in _RESPONSE_PARTS]
+        table = pd.DataFrame(rows, columns=[span.label, "kind", "period", *columns])
+        super().__init__(model, table, "\n".join(notes))
+
+    def _entries(self) -> Any:
+        size = len(_RESPONSE_PARTS)
+        return [
+            {"value": value, "kind": kind, "period": period}
+            | {
+                part: dict(zip(self.model.states, figures[offset::size], strict=True))
+                for offset, part in enumerate(_RESPONSE_PARTS)
+            }
+            for value, kind, period, *figures in self._table.itertuples(index=False)
+        ]
+
+
+def _states_in_time(path: Path) -> pd.DataFrame:
+    rows = np.column_stack([path.t, path.x.T])
+    rows[0, 1:] = path.field.start
+    # The last point of a failed path is wherever the integrator gave up.
+    return pd.DataFrame(rows[:-1] if path.failure else rows, columns=["t", *path.field.names])

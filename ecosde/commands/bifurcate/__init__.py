@@ -1,0 +1,1 @@
+"""How the ODE's equilibria and cycles change along one parameter, or over two."""

@@ -1,0 +1,47 @@
+"""Which claims belong to which built-in model."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+
+from ecosde.deterministic.errors import EcosdeError, brief
+from ecosde.deterministic.model import Model, load
+from .claim import Claim
+
+# Each module lists its CLAIMS. The first also has the names that the paper takes to be POSITIVE.
+PAPERS = {
+    "herd": ("herd", "herd_noise"),
+    "small-immigration": ("small_immigration",),
+    "refuge": ("refuge",),
+    "rescue": ("rescue",),
+    "oscillating": ("oscillating",),
+}
+
+
+def claims_about(model: Model) -> list[Claim]:
+    """The claims of the paper that the model is named for. Its equations may have been edited."""
+    from .checks.formulas import given
+
+    if model.name not in PAPERS:
+        raise EcosdeError(
+            f"no claims are built in for {brief(model.name)}, only for {', '.join(PAPERS)}. "
+            "Write your own in Python, with ecosde.Claim"
+        )
+    original = load(model.name)
+    if model.states != original.states or original.parameters.keys() - model.parameters.keys():
+        raise EcosdeError(
+            f"the claims about {model.name} need the states {', '.join(original.states)} and the "
+            f"parameters {', '.join(original.parameters)}"
+        )
+    modules = [
+        importlib.import_module(f"{__package__}.papers.{name}") for name in PAPERS[model.name]
+    ]
+    positive = [f"{name} > 0" for name in modules[0].POSITIVE]
+    return [
+        dataclasses.replace(
+            claim, id=f"{model.name}.{claim.id}", check=given(positive, claim.check)
+        )
+        for module in modules
+        for claim in module.CLAIMS
+    ]

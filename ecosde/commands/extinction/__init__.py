@@ -1,0 +1,7 @@
+"""The risk of falling to a threshold, by an ensemble or by the backward Kolmogorov equation."""
+
+from ecosde.options.declared import Below, Refining, Running
+
+
+class Options(Running, Refining, Below):
+    """The shared options that it takes."""

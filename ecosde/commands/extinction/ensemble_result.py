@@ -1,0 +1,119 @@
+"""The risk of falling to a threshold, from an ensemble."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecosde.deterministic.model import Array, densities_of, resolve
+from ecosde.ensembles.estimators.accuracy import Report, fell
+from ecosde.ensembles.estimators.sample import mean_of, risk_of
+from ecosde.ensembles.estimators.survival import mean_time, median_time, risk_over_time
+from ecosde.ensembles.running.cautions import failed_paths
+from ecosde.results.accuracy import accuracy_lines
+from ecosde.results.ensemble import EnsembleResult
+from ecosde.results.text import text_table, with_error
+from ecosde.stochastic.invasion import Fate, fates
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.stochastic.plan import Plan
+from .result import Extinction
+
+
+class EnsembleExtinction(EnsembleResult, Extinction):
+    def __init__(self, plan: Plan, outcomes: Array, report: Report, species: list[str]) -> None:
+        super().__init__(plan, outcomes, report)
+        index = self.model.states.index
+        self.below = plan.below[index(species[0])]
+        self._own = {name: outcomes[:, index(name)] for name in species}
+        self._curves = {name: risk_over_time(own, self.t_end) for name, own in self._own.items()}
+        self._numbers = {name: self._measured(name) for name in species}
+        self._fates = {name: fate for name, fate in self._long_run().items() if name in species}
+
+    def survival(self, species: str) -> pd.DataFrame:
+        """Kaplan and Meier's curve: the probability of having fallen, and that of not having.
+
+        `low` and `high` bound the first at 95%. A path that fails is censored then.
+        """
+        return pd.DataFrame(self._curves[resolve("species", species, self._own)]).set_index("t")
+
+    def summary(self) -> pd.DataFrame:
+        return super().summary().assign(at_zero=[self._at_zero(name) for name in self._own])
+
+    def _measured(self, name: str) -> dict[str, Any]:
+        own = self._own[name]
+        risk = risk_of(np.isfinite(own["first_below"]), failed_paths(self._outcomes))
+        time = mean_time(own, self._plan.dt)
+        return {
+            "probability": risk.probability,
+            # Where all paths fare alike, only the interval can say how sure that is.
+            "error": mean_of(fell(own)).se or math.nan,
+            "low": risk.low,
+            "high": risk.high,
+            "resolved": risk.events > 0,
+            "mean_time": time.mean,
+            "mean_time_error": time.se,
+            **median_time(self._curves[name], self._plan.dt),
+            "events": risk.events,
+        }
+
+    def _long_run(self) -> dict[str, Fate]:
+        """No run of finite length shows that a species lasts for ever, so this is from theory."""
+        states = self.model.states
+        if len(states) <= 2:
+            return {states[i]: fate for i, fate in fates(Diffusion.of(self.model)).items()}
+        return {
+            name: Fate("unknown", f"for the fate of {name}, see its growth rate in `stationary`")
+            for name in densities_of(self.model)
+        }
+
+    def _at_zero(self, name: str) -> float:
+        return int(np.isneginf(self._own[name]["growth"]).sum()) if self._fates else math.nan
+
+    def _mean_time_reason(self, name: str) -> str | None:
+        waiting = self.paths - self._numbers[name]["events"]
+        return f"{waiting:,} paths had not fallen by t = {self.t_end:g}" if waiting else None
+
+    def _json(self) -> dict[str, Any]:
+        found = super()._json()
+        for name, numbers in found["extinction"].items():
+            numbers["mean_time_reason"] = self._mean_time_reason(name)
+        for name, fate in found["true_extinction"].items():
+            fate["at_zero"] = self._at_zero(name)
+        return found | self._run_record()
+
+    def __str__(self) -> str:
+        rows = [
+            [
+                name,
+                with_error(row["probability"], row["error"])
+                if row["resolved"]
+                else f"< {row['high']:.2g} (none seen)",
+                f"{row['low']:.4g} to {row['high']:.4g}",
+                f"{row['events']:,}",
+                "n/a" if math.isnan(row["median_time"]) else _median_text(row),
+                with_error(row["mean_time"], row["mean_time_error"]),
+            ]
+            for name, row in self._numbers.items()
+        ]
+        risk = f"probability by t = {self.t_end:g}"
+        lines = [
+            f"{self._title()}, from an ensemble",
+            self._run_line(),
+            "",
+            text_table(["state", risk, "95% interval", "paths", "median time", "mean time"], rows),
+            "± is a standard error. A median time needs half the paths to fall, a mean time all.",
+        ]
+        if self._fates:
+            lines += ["", "True extinction, in the long run:"] + [
+                f"  {fate.reason}. {self._at_zero(name):,} paths end at exactly zero."
+                for name, fate in self._fates.items()
+            ]
+        return "\n".join(lines + accuracy_lines(self._report))
+
+
+def _median_text(row: dict[str, Any]) -> str:
+    high = "later" if math.isnan(row["median_time_high"]) else f"{row['median_time_high']:.4g}"
+    return f"{row['median_time']:.4g} ({row['median_time_low']:.4g} to {high})"

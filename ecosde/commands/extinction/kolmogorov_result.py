@@ -1,0 +1,173 @@
+"""The risk of falling to a threshold, from the backward Kolmogorov equation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Array, Model, densities_of, resolve
+from ecosde.progress import progress_bar
+from ecosde.results import kolmogorov as checks
+from ecosde.results.text import text_table, with_error
+from ecosde.stochastic.invasion import Fate, fates
+from ecosde.stochastic.kolmogorov.backward import passage_probability, passage_rate
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from ecosde.stochastic.kolmogorov.refinement import LEAST_ERROR
+from .result import Extinction
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class _Risk:
+    times: Array
+    curve: Array
+    error: float = 0.0
+    grid: dict[str, Any] = field(
+        default_factory=lambda: dict.fromkeys(["grid", "domain", "edge_mass"])
+    )
+
+    @property
+    def probability(self) -> float:
+        return float(self.curve[-1])
+
+    @property
+    def resolved(self) -> bool:
+        return self.error <= checks.HOPELESS * self.probability
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        low = self.probability - self.error if self.resolved else 0.0
+        return low, min(self.probability + self.error, 1.0)
+
+
+@dataclass(frozen=True)
+class _MeanTime:
+    value: float = math.nan
+    error: float = math.nan
+    reason: str | None = None
+
+
+_Passages = dict[str, tuple[_Risk, _MeanTime]]
+
+
+class KolmogorovExtinction(Extinction):
+    method = "kolmogorov"
+
+    def __init__(
+        self, model: Model, below: float, t_end: float, passages: _Passages, fates: dict[str, Fate]
+    ) -> None:
+        self.model, self.below, self.t_end = model, below, t_end
+        self._passages, self._fates = passages, fates
+        self._numbers = {
+            name: {"probability": risk.probability, "error": risk.error}
+            | {"low": risk.bounds[0], "high": risk.bounds[1], "resolved": risk.resolved}
+            | {"mean_time": time.value, "mean_time_error": time.error}
+            for name, (risk, time) in passages.items()
+        }
+
+    def survival(self, species: str) -> pd.DataFrame:
+        """Over time: the probability of having fallen to `below`, and that of not having."""
+        risk, _ = self._passages[resolve("species", species, self._passages)]
+        columns = {"probability": risk.curve, "survival": 1 - risk.curve}
+        return pd.DataFrame(columns, pd.Index(risk.times, name="t"))
+
+    def _json(self) -> dict[str, Any]:
+        found = super()._json()
+        for name, (risk, time) in self._passages.items():
+            found["extinction"][name] |= {"mean_time_reason": time.reason} | risk.grid
+        return found
+
+    def __str__(self) -> str:
+        rows, notes, long_run = [], [], [f"  {fate.reason}." for fate in self._fates.values()]
+        for state, (risk, time) in self._passages.items():
+            edge_mass, nodes = risk.grid["edge_mass"], risk.grid["grid"]
+            rows.append(
+                [
+                    state,
+                    with_error(risk.probability, risk.error)
+                    if risk.resolved
+                    else f"< {risk.bounds[1]:.1e} (not resolved)",
+                    with_error(time.value, time.error),
+                    " x ".join(map(str, nodes)) if nodes else "exact",
+                    f"{edge_mass:.1e}" if nodes else "",
+                ]
+            )
+            notes += [f"No mean time for {state}: {time.reason}."] if time.reason else []
+        header = ["state", f"probability by t = {self.t_end:g}", "mean time", "grid", "edge mass"]
+        return "\n".join(
+            [
+                f"{self._title()}, from the backward Kolmogorov equation",
+                text_table(header, rows),
+                "± is the error from refining the grid and the time step.",
+                *notes,
+                *(["True extinction, in the long run:", *long_run] if long_run else []),
+            ]
+        )
+
+
+def solve_extinction(
+    model: Model,
+    chosen: list[str],
+    below: float,
+    t_end: float,
+    grid: int | None,
+    progress: bool | None,
+) -> KolmogorovExtinction:
+    if below < 0 and chosen[0] in densities_of(model):
+        raise EcosdeError(f"below cannot be negative for a density, got {below:g}")
+
+    passages = {}
+    with checks.pointing_to_ensembles(model), progress_bar("extinction", progress) as update:
+        diffusion = checks.suitable(model)
+        finest = checks.node_count(grid, model)
+        long_run = fates(diffusion)
+        present = diffusion
+        for state, fate in long_run.items():
+            present = present.without(state) if fate.outcome == "absent" else present
+        for done, name in enumerate(chosen):
+            state = model.states.index(name)
+            if diffusion.start(state) <= below:
+                risk, time = _Risk(np.array([0, t_end]), np.ones(2)), _MeanTime(0.0, 0.0)
+            elif below == 0 and present.zero(state).logarithmic:
+                risk = _Risk(np.array([0, t_end]), np.zeros(2))
+                time = _MeanTime(reason="it never reaches exactly zero")
+            else:
+                risk = _risk(checks.with_noise(present), state, below, t_end, finest)
+                update((done + 0.8) / len(chosen))
+                time = _mean_time(present, state, below, finest)
+            passages[name] = risk, time
+            update((done + 1) / len(chosen))
+    own = {model.states[i]: fate for i, fate in long_run.items() if model.states[i] in chosen}
+    return KolmogorovExtinction(model, below, t_end, passages, own)
+
+
+def _risk(
+    diffusion: Diffusion, state: int, below: float, t_end: float, finest: int | None
+) -> _Risk:
+    solved, times, curve = passage_probability(diffusion, state, below, t_end, finest)
+    if not solved.error < 0.2:
+        raise UnsuitableError(f"a grid of {solved.grid.count} nodes a side does not resolve it")
+    # A value outside [0, 1] is wrong by at least as much as it lies outside.
+    least = LEAST_ERROR * min(curve[-1], 1 - curve[-1]) + _ROUNDING * curve[-1]
+    error = float(max(solved.error, abs(solved.value - curve[-1]), least, 1e-300))
+    risk = _Risk(times, curve, error, checks.grid_record(solved.grid, solved.edge_mass))
+    what = f"the extinction probability of {diffusion.name(state)}"
+    checks.caution(what, error / risk.probability if risk.resolved else 0, solved.edge_mass)
+    return risk
+
+
+def _mean_time(diffusion: Diffusion, state: int, below: float, finest: int | None) -> _MeanTime:
+    try:
+        rate = passage_rate(diffusion, state, below, finest)
+    except UnsuitableError as error:
+        return _MeanTime(reason=f"it may be infinite, since {error}")
+    if rate.edge_mass > checks.EDGE_MASS or not rate.error < checks.HOPELESS * rate.value:
+        return _MeanTime(reason="it is infinite, or too long for the grid to resolve")
+    share = rate.error / rate.value + LEAST_ERROR
+    return _MeanTime(1 / rate.value, share / (1 - share) / rate.value)

@@ -1,0 +1,225 @@
+"""The results that a report draws on, each computed once through the public functions."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecosde.commands.analyze.function import analyze
+from ecosde.commands.extinction.function import extinction
+from ecosde.commands.simulate.function import simulate
+from ecosde.commands.stationary.function import stationary
+from ecosde.commands.sweep.function import sweep
+from ecosde.commands.threshold.function import threshold
+from ecosde.deterministic.errors import EcosdeError, EcosdeWarning, count, number, positive
+from ecosde.deterministic.model import Model, Span
+from ecosde.ensembles.estimators.long_run import FEWEST_PATHS
+from ecosde.ensembles.running.planning import path_count
+from ecosde.ensembles.running.pool import ThreadPool
+from ecosde.options.running import Given, without
+from .outline import Dial, Outline, paper_dial, with_noise_factor
+from .text import rounded, values_text
+
+METHODS = ("ensemble", "kolmogorov")
+_MAP_SHAPE = (11, 17)
+_COARSE_NODES = 72
+_FACTORS = (2, 4, 8, 16, 32)
+_HIGH_RISK = 0.9
+
+
+class Settings:
+    """The report's options, checked. Every ensemble in it gets them."""
+
+    def __init__(self, options: Given) -> None:
+        self.paths = path_count(count("paths", options["paths"], FEWEST_PATHS))
+        self.seed = count("seed", options["seed"], least=0)
+        self.t_end = positive("t_end", options["t_end"])
+        self.dt = None if options["dt"] is None else positive("dt", options["dt"])
+        self.below = number("below", options["below"])
+        self.threads = ThreadPool(options["threads"]).threads
+        self.options: dict[str, Any] = without(options, "progress") | vars(self)
+
+    def timed(self, share: float) -> dict[str, Any]:
+        """The options of an ensemble that has this share of the report's paths."""
+        return self.options | {"paths": max(round(share * self.paths), FEWEST_PATHS)}
+
+    def sampling(self, share: float) -> dict[str, Any]:
+        return without(self.timed(share), "t_end", "below")
+
+    @property
+    def event(self) -> str:
+        return f"falling to {rounded(self.below)} by t = {rounded(self.t_end, 6)}"
+
+
+@dataclass(frozen=True)
+class Series:
+    """Models that differ along one dial, by their labels."""
+
+    dial: Dial
+    held: str
+    models: dict[str, Model]
+
+
+class Evidence:
+    def __init__(self, outline: Outline, settings: Settings) -> None:
+        if settings.dt is None and outline.paper is not None and outline.as_published:
+            settings = Settings(
+                settings.options | {"dt": min(outline.paper.dt, settings.t_end / 100)}
+            )
+        self.outline, self.settings = outline, settings
+        self._too_coarse: set[Model] = set()
+        self._known: dict[tuple[object, ...], Any] = {}
+
+    def analysis(self, model: Model) -> Any:
+        return self._once(analyze, model)
+
+    def run(self, model: Model) -> Any:
+        checked = model == self.outline.model
+        return self._once(simulate, model, check_dt=checked, **self.settings.timed(1))
+
+    def law(self, model: Model, method: str) -> Any:
+        options = self.settings.sampling(1 / 4) if method == "ensemble" else {}
+        return self._once(stationary, model, method=method, **options)
+
+    def risk(self, model: Model) -> Any:
+        return self._once(extinction, model, **self.settings.timed(2))
+
+    def solved_risk(self, model: Model) -> Any:
+        """Of the watched species alone, since each species takes a solve of its own."""
+        options = {"t_end": self.settings.t_end, "below": self.settings.below}
+        solve = functools.partial(
+            self._once,
+            extinction,
+            model,
+            method="kolmogorov",
+            species=self.watched,
+            **options,
+        )
+        # Left to itself, a plane's grid grows for ten times as long after a negligible risk.
+        with contextlib.suppress(EcosdeError), warnings.catch_warnings(record=True) as cautions:
+            warnings.simplefilter("always")
+            if len(model.states) == 2 and model not in self._too_coarse:
+                coarse = solve(grid=_COARSE_NODES)
+                if not cautions:
+                    return coarse
+        self._too_coarse.add(model)
+        return solve()
+
+    def risk_by_both(self, model: Model) -> tuple[Any, Any]:
+        """The second is None where the Kolmogorov method refuses."""
+        with contextlib.suppress(EcosdeError):
+            return self.risk(model), self.solved_risk(model)
+        return self.risk(model), None
+
+    def threshold(self, model: Model) -> Any:
+        # A factor's map ends where dips become certain, and true extinction needs more noise.
+        span, reach = self.noise.span, 1 if self.tunable is self.outline.model else 2
+        options = self.settings.sampling(1 / 16) | {"vary": f"{span.label}=0:{reach * span.high}"}
+        return self._once(threshold, model, species=self.watched, **options)
+
+    def sweep(self) -> Any:
+        dials = zip((self.outline.control, self.noise), _MAP_SHAPE, strict=True)
+        vary = tuple(f"{dial.vary}:{points}" for dial, points in dials if dial)
+        return self._once(sweep, self.tunable, vary=vary, **self.settings.timed(1 / 8))
+
+    @property
+    def tunable(self) -> Model:
+        """The model that has the noise dial among its parameters."""
+        return self._noise[0]
+
+    @property
+    def noise(self) -> Dial:
+        return self._noise[1]
+
+    @functools.cached_property
+    def watched(self) -> str:
+        """The species whose loss the report follows: the one most at risk over the map."""
+        densities = self.outline.densities
+        if not densities:
+            raise EcosdeError("every state is signed, so none can die out")
+        if self.outline.paper is not None:
+            return densities[-1]
+        risks = self.sweep().summary()
+        return max(densities[::-1], key=lambda s: np.nan_to_num(risks[f"{s}_extinction"].mean()))
+
+    @functools.cached_property
+    def series(self) -> list[Series]:
+        """Along the control at a noise that matters, if there is a control, and along the noise."""
+        control, noise, model = self.outline.control, self.noise, self.tunable
+        own = control.value(model) if control else None
+        held = control.text(own) if control and own is not None else ""
+        found = [Series(noise, held, _turned(noise, model))]
+        if control:
+            level = self._telling_noise()
+            at_level = noise.span.applied(model, level)
+            found.insert(
+                0, Series(control, f"noise {noise.text(level)}", _turned(control, at_level))
+            )
+        return found
+
+    def dials_text(self, model: Model) -> str:
+        values = [(dial, dial.value(model)) for dial in (self.outline.control, self.noise) if dial]
+        return ", ".join(dial.text(value) for dial, value in values if value is not None)
+
+    def _telling_noise(self) -> float:
+        """The model's own noise, unless the map shows hardly a loss there at any control."""
+        noise = self.noise
+        worst = self.sweep().summary().groupby(noise.span.names[0])[f"{self.watched}_extinction"]
+        risks, own = worst.max().fillna(0), noise.value(self.tunable)
+        if own and np.interp(own, risks.index, risks) > 0.05:
+            return own
+        telling = risks[(risks > 0.5) & (risks.index > 0)]
+        return float(telling.index[0] if len(telling) else risks.index[-1])
+
+    @functools.cached_property
+    def _noise(self) -> tuple[Model, Dial]:
+        model, paper = self.outline.model, self.outline.paper
+        control = self.outline.control.span.names if self.outline.control else ()
+        if paper is not None:
+            dial = paper_dial(model, paper.noise, "noise", paper.noise_levels)
+            if not set(control) & set(dial.span.names):
+                return model, dial
+        tunable, name = with_noise_factor(model)
+        top = next((f for f in _FACTORS if self._ruinous(tunable.with_params({name: f}))), 4)
+        levels = tuple(sorted({1, top / 4, top / 2, top}))
+        return tunable, Dial(Span((name,), 0, top), "noise", levels)
+
+    def _ruinous(self, model: Model) -> bool:
+        with warnings.catch_warnings():  # a trial of where the map should end, and no result
+            warnings.simplefilter("ignore", EcosdeWarning)
+            run = simulate(model, **self.settings.timed(0))
+        risks = run.summary()["extinction"][self.outline.densities]
+        return bool(run.failed or (risks > _HIGH_RISK).any())
+
+    def _once(self, function: Callable[..., Any], model: Model, **options: Any) -> Any:
+        """A refusal is remembered too, since it may come only after long work."""
+        key = (function, model, *options.items())
+        if key not in self._known:
+            with self._located(model):
+                try:
+                    self._known[key] = function(model, **options)
+                except EcosdeError as error:
+                    self._known[key] = error
+        if isinstance(self._known[key], EcosdeError):
+            raise self._known[key]
+        return self._known[key]
+
+    @contextlib.contextmanager
+    def _located(self, model: Model) -> Iterator[None]:
+        """Begin each caution with the values by which `model` differs from the report's own."""
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+        own = self.outline.model.parameters
+        changed = values_text({k: v for k, v in model.parameters.items() if v != own.get(k, 1)})
+        for each in caught:
+            warnings.warn(f"at {changed}, " * bool(changed) + str(each.message), each.category, 1)
+
+
+def _turned(dial: Dial, model: Model) -> dict[str, Model]:
+    return {dial.text(level): dial.span.applied(model, level) for level in dial.levels}

@@ -1,0 +1,190 @@
+"""What a report on one model covers: its cases, and the two dials that it turns."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecosde.commands.claims.function import claims_about
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import (
+    Model,
+    Span,
+    Vary,
+    check_start,
+    definition_of,
+    densities_of,
+    equations_of,
+    has_noise,
+    load,
+    ranges_of,
+    read_spans,
+)
+from .papers import FIGURES, Paper
+from .text import listed, rounded, symbol
+
+
+@dataclass(frozen=True)
+class Dial:
+    """A span for maps, and the few `levels` of it at which curves are compared."""
+
+    span: Span
+    title: str
+    levels: tuple[float, ...]
+
+    @property
+    def symbol(self) -> str:
+        return " = ".join(map(symbol, self.span.names))
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} {self.symbol}".strip()
+
+    @property
+    def vary(self) -> str:
+        return f"{self.span.label}={self.span.low}:{self.span.high}"
+
+    def text(self, value: float) -> str:
+        return f"{self.symbol} = {rounded(value, 4)}"
+
+    def value(self, model: Model) -> float | None:
+        """Where `model` stands on the dial, if its tied parameters are equal."""
+        first, *others = {model.parameters[name] for name in self.span.names}
+        return None if others else first
+
+
+@dataclass(frozen=True)
+class Case:
+    """One set of values: a figure of a paper, a preset, or the model as it was given."""
+
+    key: str
+    label: str
+    model: Model
+    span: Span | None = None  # of a bifurcation diagram
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Outline:
+    model: Model
+    cases: list[Case]
+    control: Dial | None
+    paper: Paper | None
+    as_published: bool
+
+    @property
+    def stem(self) -> str:
+        """The start of every file name. Nothing else of a user's text reaches a path."""
+        return "model" if self.paper is None else self.model.name
+
+    @property
+    def densities(self) -> list[str]:
+        return densities_of(self.model)
+
+    @property
+    def noisy_figures(self) -> list[Case]:
+        return [case for case in self.cases if self.as_published and has_noise(case.model)]
+
+    @property
+    def noisy_cases(self) -> list[Case]:
+        """The paper's figures with noise, or else the model itself."""
+        return self.noisy_figures or [_given_case(with_noise(self.model))]
+
+    def role(self, state: str) -> str:
+        if self.paper is None:
+            return state
+        return f"the {self.paper.roles[self.model.states.index(state)]} {state}"
+
+    def roles(self) -> str:
+        return listed(map(self.role, self.model.states))
+
+
+def with_noise(model: Model) -> Model:
+    if not has_noise(model):
+        raise EcosdeError("the model has no noise at these values")
+    return model
+
+
+def _given_case(model: Model) -> Case:
+    return Case("given", "Values as given", model)
+
+
+def make_outline(model: Model, vary: Vary | None) -> Outline:
+    check_start(model)
+    paper = None
+    with contextlib.suppress(EcosdeError):  # no paper is about this model
+        claims_about(model)
+        paper = FIGURES[model.name]
+    as_published = paper is not None and model == load(model.name)
+    if paper is not None and as_published:
+        cases = [_figure(model, paper, key) for key in model.presets]
+    else:
+        cases = [_given_case(model)] + [
+            Case(f"preset{number}", f"Preset {key}", model.with_preset(key))
+            for number, key in enumerate(model.presets if paper is None else (), 1)
+        ]
+    return Outline(model, cases, _control(model, paper, vary), paper, as_published)
+
+
+def with_noise_factor(model: Model) -> tuple[Model, str]:
+    """The model with a new parameter, at 1, that multiplies all its noise; and its name."""
+    name, definition = "factor", definition_of(with_noise(model))
+    while name in (*model.states, *model.parameters, *definition.get("terms", ())):
+        name += "_"
+    definition["parameters"] = model.parameters | {name: 1}
+    definition["noise"] = {
+        process: {state: f"{name}*({text})" for state, text in table.items()}
+        for process, table in definition["noise"].items()
+    }
+    return Model(**definition), name
+
+
+def paper_dial(model: Model, vary: str, title: str, levels: tuple[float, ...]) -> Dial:
+    """The paper's span and levels, stretched to take in the model's own value."""
+    dial = Dial(read_spans(model, vary)[0], title, levels)
+    if (own := dial.value(model)) is None:
+        return dial
+    span = dataclasses.replace(dial.span, high=max(dial.span.high, own))
+    return Dial(span, title, tuple(sorted({*levels, own})))
+
+
+def _figure(model: Model, paper: Paper, key: str) -> Case:
+    span = read_spans(model, paper.diagrams[key])[0] if key in paper.diagrams else None
+    label = re.sub("^fig", "Figure ", key)
+    return Case(key, label, model.with_preset(key), span, paper.remarks.get(key, ""))
+
+
+def _control(model: Model, paper: Paper | None, vary: Vary | None) -> Dial | None:
+    if vary is None and paper is not None:
+        return paper_dial(
+            model, paper.immigration, paper.immigration_title, paper.immigration_levels
+        )
+    span = _usual_span(model) if vary is None else read_spans(model, vary)[0]
+    if span is None:
+        return None
+    return Dial(span, "", tuple(np.linspace(span.low, span.high, 3).tolist()))
+
+
+def _usual_span(model: Model) -> Span | None:
+    """The drift's parameter that the presets vary most, or else its first that is not zero."""
+    equations = equations_of(model)
+    in_drift = [
+        equations.names[parameter]
+        for parameter in equations.parameters
+        if any(drift.has(parameter) for drift in equations.drift)
+    ]
+    variants = [model, *map(model.with_preset, model.presets)]
+    values = {name: {each.parameters[name] for each in variants} for name in in_drift}
+    for name in sorted(values, key=lambda name: -len(values[name])):
+        own = model.parameters[name]
+        ends = values[name] if len(values[name]) > 1 else {own / 2, own * 1.5}
+        low, high = min(ends), max(ends)
+        if limits := ranges_of(model).get(name):
+            low, high = max(low, limits.low), min(high, limits.high)
+        if low < high:
+            return read_spans(model, {name: (low, high)})[0]
+    return None

@@ -1,0 +1,189 @@
+"""Survival curves by both methods, and the picture that leads the page."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Model
+from ecosde.plots.style import key_above, literal
+from ecosde.results.text import with_error
+from ..blocks import Blocks, Done, Figure, Finding, Table, gap, sheet, stacked
+from ..evidence import METHODS, Evidence, Series
+from ..text import listed, risk_text, rounded
+from .cases import MOST_PANELS
+from .noise_map import draw_map, map_caption, shades
+
+_SOLVED: dict[str, Any] = {"color": "black", "lw": 0.8, "ls": (0, (4, 3))}
+_TIMES = 401
+_DECADES = 8  # that the logarithmic axis of risk may span
+
+
+def survival(evidence: Evidence) -> Blocks:
+    species = evidence.watched
+    models = {
+        evidence.dials_text(model): model
+        for series in evidence.series
+        for model in series.models.values()
+    }
+    results: dict[tuple[str, str], Any] = {}
+    refusals: dict[str, EcosdeError] = {}
+    for done, (label, model) in enumerate(models.items(), 1):
+        results[label, "ensemble"] = evidence.risk(model)
+        try:
+            results[label, "kolmogorov"] = evidence.solved_risk(model)
+        except EcosdeError as error:
+            refusals.setdefault(str(error), error)
+        yield Done(0.85 * done / len(models))
+    yield from (gap("Some curves are by ensemble only", error) for error in refusals.values())
+    yield _curves_figure(evidence, any(method == "kolmogorov" for _, method in results))
+    table = stacked({key: each.summary() for key, each in results.items()}, "case", "method")
+    yield Table(
+        "risks",
+        f"The probability of {evidence.settings.event} (quasi-extinction). An ensemble's is given "
+        "with its 95% interval, or as an upper bound if no path fell; the Kolmogorov equation's, "
+        f"which is solved for {species} alone, with the error from refining its grid. The last "
+        "column is true extinction: a species can dip very low, and yet persist.",
+        table,
+        [
+            {"Case": label, "State": state} | _risk_cells(table, label, state)
+            for label in models
+            for state in evidence.outline.densities
+        ],
+    )
+    curves = {
+        (*key, state): _curve(each, state)
+        for key, each in results.items()
+        for state in each.summary().index
+    }
+    yield Table("survival", "The survival curves.", stacked(curves, "case", "method", "state"))
+    yield _finding(evidence, evidence.series[0])
+    yield _lead_figure(evidence)
+
+
+def _risk_cells(table: Any, label: str, state: str) -> dict[str, str]:
+    sampled, solved = (
+        table.loc[key] if (key := (label, method, state)) in table.index else None
+        for method in METHODS
+    )
+    assert sampled is not None
+    cells = {"Ensemble": risk_text(sampled), "Kolmogorov": ""}
+    if sampled["resolved"]:
+        low, high = rounded(sampled["low"]), rounded(sampled["high"])
+        cells["Ensemble"] = f"{rounded(sampled['probability'])} ({low} to {high})"
+    if solved is not None:
+        exact = with_error(solved["probability"], solved["error"])
+        plain = solved["resolved"] and solved["probability"] < 0.999
+        cells["Kolmogorov"] = exact if plain else risk_text(solved)
+    return cells | {"In the long run": sampled["true_extinction"]}
+
+
+def _finding(evidence: Evidence, series: Series) -> Finding:
+    outline, watched = evidence.outline, evidence.watched
+    (first, low), *_, (last, high) = series.models.items()
+
+    def risk(model: Model, state: str) -> str:
+        sampled, solved = evidence.risk_by_both(model)
+        exact = state == watched and solved is not None and solved.summary()["resolved"][state]
+        return risk_text((solved if exact else sampled).summary().loc[state])
+
+    held = f"At {series.held}, the" if series.held else "The"
+    text = (
+        f"{held} risk of {outline.role(watched)} {evidence.settings.event} is "
+        f"{risk(low, watched)} at {first}, and {risk(high, watched)} at {last}."
+    )
+    for state in _followed(evidence)[1:]:
+        risks = list(dict.fromkeys([risk(low, state), risk(high, state)]))
+        text += f" For {outline.role(state)} it is {listed(risks)}{' at both' * (len(risks) == 1)}."
+    return Finding(text)
+
+
+def _followed(evidence: Evidence) -> list[str]:
+    """The species that get curves, with the watched one first."""
+    densities = sorted(evidence.outline.densities, key=lambda state: state != evidence.watched)
+    return densities[: MOST_PANELS // 2]
+
+
+def _curves_figure(evidence: Evidence, by_both: bool) -> Figure:
+    panels = [(state, series) for state in _followed(evidence) for series in evidence.series]
+    with sheet(len(panels), columns=len(evidence.series)) as page:
+        for (state, series), ax in zip(panels, page.axes, strict=True):
+            for (label, model), shade in _shaded(series):
+                sampled, solved = evidence.risk_by_both(model)
+                _draw_sampled(ax, _curve(sampled, state), label, shade, fallen=False)
+                if solved is not None and state == evidence.watched:
+                    ax.plot(solved.survival(state)["survival"], **_SOLVED)
+            ax.set(ylabel=f"survival of {literal(state)}", ylim=(-0.02, 1.03))
+            _finish(evidence, ax, series)
+        files = page.files()
+    caption = (
+        f"The probability of not yet having fallen to {rounded(evidence.settings.below)}. "
+        f"Coloured curves are Kaplan–Meier estimates from {sampled.paths:,} paths, and their "
+        "bands are 95% intervals of the estimate. Curves that stay at 1 hide each other."
+    )
+    caption += by_both * " Dashed curves solve the backward Kolmogorov equation."
+    return Figure("survival", "Survival curves", caption, files)
+
+
+def _lead_figure(evidence: Evidence) -> Figure:
+    species, series = evidence.watched, evidence.series[0]
+    with sheet(2, height=3.3) as page:
+        draw_map(evidence, page.axes[0], "extinction", species)
+        ax, least, by_both = page.axes[1], 1e-2, False
+        for (label, model), shade in _shaded(series):
+            sampled, solved = evidence.risk_by_both(model)
+            _draw_sampled(ax, _curve(sampled, species), label, shade, fallen=True)
+            least = min(least, 0.5 / sampled.paths)
+            if solved is not None and solved.summary()["resolved"][species]:
+                curve, by_both = solved.survival(species)["probability"], True
+                ax.plot(curve.where(curve > 0), **_SOLVED | {"color": shade, "lw": 1.3})
+                least = min(least, curve.iloc[-1] / 20)
+        ax.set(yscale="log", ylim=(max(least, 10**-_DECADES), 1.5))
+        ax.set_ylabel(f"risk that {literal(species)} has fallen to {evidence.settings.below:g}")
+        _finish(evidence, ax, series)
+        if by_both:
+            ax.add_artist(ax.get_legend())
+            keys = [Line2D([], [], color="0.3", ls=style) for style in ("-", _SOLVED["ls"])]
+            ax.legend(keys, ["ensemble", "Kolmogorov"], fontsize="small", loc="best")
+        files = page.files()
+    caption = (
+        f"(a) The risk of {evidence.settings.event}. {map_caption(evidence, page.axes[:1])} "
+        f"(b) The same risk over time. Solid curves are from {sampled.paths:,} paths, with 95% "
+        "intervals of the estimate, and begin once a path has fallen, if any does."
+    )
+    caption += by_both * (
+        " Dashed curves solve the Kolmogorov equation, which reaches risks too small to simulate."
+    )
+    title = f"How much noise {evidence.outline.role(species)} can bear"
+    return Figure("findings", title, caption, files, leads=True)
+
+
+def _curve(result: Any, state: str) -> Any:
+    """An ensemble's curve has a step for each path, so it is read at even times."""
+    curve = result.survival(state)
+    if result.method != "ensemble":
+        return curve
+    times = pd.Index(np.linspace(0, curve.index[-1], _TIMES), name="t")
+    return curve.reindex(times, method="ffill")
+
+
+def _shaded(series: Series) -> list[Any]:
+    return list(zip(series.models.items(), shades(len(series.models)), strict=True))
+
+
+def _draw_sampled(ax: Any, curve: Any, label: str, shade: Any, *, fallen: bool) -> None:
+    lines = curve[["probability", "low", "high"]]
+    lines = lines[lines["probability"] > 0] if fallen else 1 - lines
+    middle, *bounds = np.asarray(lines).T
+    ax.step(lines.index, middle, where="post", color=shade, lw=1.5, label=literal(label))
+    ax.fill_between(lines.index, *bounds, step="post", color=shade, alpha=0.22, lw=0)
+
+
+def _finish(evidence: Evidence, ax: Any, series: Series) -> None:
+    held = f" (at {series.held})" * bool(series.held)
+    ax.set(xlabel=literal(f"time{held}"), xlim=(0, evidence.settings.t_end))
+    key_above(ax, columns=3 if len(series.models) == 3 and len(series.dial.symbol) < 4 else 2)

@@ -1,0 +1,7 @@
+"""The main job: an ensemble of paths."""
+
+from ecosde.options.declared import Below, BurnIn, Engine, Refining, Running
+
+
+class Options(Running, Refining, Below, BurnIn, Engine):
+    """The shared options that it takes."""

@@ -1,0 +1,7 @@
+"""The long-run distribution, by an ensemble or by the Fokker–Planck equation."""
+
+from ecosde.options.declared import BurnIn, Refining, Running
+
+
+class Options(Running, Refining, BurnIn):
+    """The shared options that it takes."""

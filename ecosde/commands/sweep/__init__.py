@@ -1,0 +1,7 @@
+"""An ensemble at every point of a grid of parameters or starts."""
+
+from ecosde.options.declared import Below, BurnIn, Engine, Running
+
+
+class Options(Running, Below, BurnIn, Engine):
+    """The shared options that it takes."""

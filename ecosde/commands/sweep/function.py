@@ -1,0 +1,79 @@
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable
+from typing import Unpack
+
+import numpy as np
+
+from ecosde.deterministic.errors import warn
+from ecosde.deterministic.model import ModelLike, load
+from ecosde.ensembles.running.planning import check_memory
+from ecosde.ensembles.running.pool import Pool
+from ecosde.ensembles.running.request import Request
+from ecosde.ensembles.sweeps.design import make_design
+from ecosde.ensembles.sweeps.folder import Folder
+from ecosde.ensembles.sweeps.grid import Varied, read_grid
+from ecosde.ensembles.sweeps.points import Point, Points
+from ecosde.ensembles.sweeps.runner import run_points
+from ecosde.options.declared import shared_options
+from ecosde.options.running import paths_from, planning, workers
+from ecosde.progress import progress_bar
+from . import Options
+from .result import Sweep
+
+
+@shared_options()
+def sweep(
+    model: ModelLike,
+    *,
+    vary: Varied,
+    out: str | os.PathLike[str] | None = None,
+    streams: str = "common",
+    **options: Unpack[Options],
+) -> Sweep:
+    """Run an ensemble at every point of a grid.
+
+    Args:
+        vary: The axes, over parameters or starts: "mu=0:1:11", "mu=0.01:1:5:log", "mu=0,0.4",
+            a list of such texts, or {"mu": [0, 0.4], "xi1,xi2": "0:2:21"}.
+        out: A folder that stores each point as it finishes. The same call resumes from it.
+        paths: For each point; 2,000 by default, or 100 on the slow sdeint engine.
+        seed: If not given, the one stored in `out`, or else a new one.
+        streams: "common" gives every point the same random numbers; "independent" its own.
+        below: The quasi-extinction threshold, for all states or by name.
+    """
+    model = load(model)
+    grid, paths = read_grid(model, vary), paths_from(options, 2_000)
+    design = make_design(model, grid, paths, streams, **planning(options))
+    seed_given, progress = options["seed"] is not None, options["progress"]
+    check_memory(Request(design.plan, design.paths).memory() | Points.memory(design))
+    folder = None if out is None else Folder(out)
+    if folder is not None:
+        folder.admit(design, seed_given)
+    with workers(options) as pool:
+        if folder is None:
+            result = _complete(Points(design), None, pool, progress)
+        else:
+            with folder.resumed(design, seed_given) as (points, store):
+                result = _complete(points, store, pool, progress)
+                result.to_csv(folder.table_path)
+                folder.note_run(result.computed)
+    warn(*result.warnings)
+    return result
+
+
+def _complete(
+    points: Points, store: Callable[[Point], None] | None, pool: Pool, progress: bool | None
+) -> Sweep:
+    design, missing = points.design, np.flatnonzero(~points.done).tolist()
+    work = len(missing) * design.paths * design.plan.steps
+    with progress_bar("sweep", progress) as report:
+        finished = run_points(design, missing, pool, lambda done: report(min(done / work, 1)))
+        with contextlib.closing(finished):
+            for point in finished:
+                if store is not None:
+                    store(point)
+                points.add(point)
+    return Sweep(points, len(missing))

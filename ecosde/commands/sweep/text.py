@@ -1,0 +1,134 @@
+"""A sweep in words and printed tables."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ecosde.ensembles.sweeps.grid import Axis
+from ecosde.ensembles.sweeps.points import FIELDS, Points
+from ecosde.results.text import text_table, with_error
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 40
+_FIGURES = re.compile(r"\b\d[\d,.e+-]*")
+
+
+def sweep_cautions(points: Points, damaged: int) -> list[str]:
+    """One caution for each kind of trouble, however many points have it."""
+    grid, cautions = points.design.grid, []
+    if damaged:
+        cautions.append(f"points.log has {damaged:,} damaged lines, which are left out")
+    if missing := int((~points.done).sum()):
+        cautions.append(
+            f"{missing:,} of {grid.size:,} points are missing: repeat the sweep to finish it"
+        )
+    kinds: dict[str, list[tuple[int, str]]] = {}
+    for index, (error, own) in enumerate(zip(points.errors, points.cautions, strict=True)):
+        failures = [f"the point failed: {error}"] if error and points.done[index] else []
+        for text in (*failures, *own):
+            kinds.setdefault(_FIGURES.sub("", text), []).append((index, text))
+    for (index, text), *others in kinds.values():
+        more = f" (and at {len(others):,} more)" if others else ""
+        cautions.append(f"at the point {grid.text_at(index)}{more}: {text}")
+    return cautions
+
+
+def sweep_text(
+    points: Points, computed: int, reused: int, summaries: Mapping[str, Mapping[str, pd.DataFrame]]
+) -> str:
+    design, plan, grid = points.design, points.design.plan, points.design.grid
+    engine = "" if plan.engine == "numba" else f" ({plan.engine})"
+    levels = ", ".join(f"{plan.below[i]:g} for {design.model.states[i]}" for i in design.densities)
+    quasi = any(plan.below[i] > 0 for i in design.densities)
+    event, fall = ("quasi-extinction", "below") if quasi else ("true extinction", "to")
+    blocks = [
+        f"{design.model.name}: {grid.size:,} points over "
+        f"{' and '.join(axis.label for axis in grid.axes)}; {computed:,} computed, {reused:,} "
+        f"reused\n{design.paths:,} paths a point to t = {plan.t_end:g}, scheme {plan.scheme}"
+        f"{engine}, dt = {plan.dt:.4g}, seed {plan.seed}, {design.streams} random numbers",
+        "Final means ± standard error"
+        + f", and the risk of {event} with its 95% interval:\nfalling {fall} {levels} "
+        f"at any time" * bool(levels) + f".\n{_points_table(points)}",
+    ]
+    for label, table in summaries["dose_response"].items():
+        others = [axis for axis in grid.axes if axis.label != label]
+        blocks.append(f"The {label} at which the risk is 50%.\n{_dose_table(table, label, others)}")
+    for label, table in summaries["trend"].items():
+        others = [axis for axis in grid.axes if axis.label != label]
+        unit = "tenfold" if grid.axes[grid.axis_of(label)].log else "unit of"
+        blocks.append(
+            f"Trend of the risk, per {unit} {label}. Holm's p allows for every line tested.\n"
+            + _trend_table(table, others)
+        )
+    return "\n\n".join(blocks)
+
+
+def _points_table(points: Points) -> str:
+    design, grid = points.design, points.design.grid
+    states = design.model.states
+    header = [axis.label for axis in grid.axes] + [f"{state} mean" for state in states]
+    header += [f"{states[i]} risk" for i in design.densities] + ["failed"]
+
+    def row(index: int) -> list[str]:
+        own = [dict(zip(FIELDS, column, strict=True)) for column in points.values[index].T]
+        return [
+            *(f"{value:.6g}" for _, value in grid.at(index)),
+            *(with_error(state["mean"], state["mean_se"]) for state in own),
+            *(_risk(own[i]) for i in design.densities),
+            f"{points.failed[index]:,}" if points.done[index] else points.errors[index],
+        ]
+
+    if grid.size <= _MOST_ROWS:
+        return text_table(header, [row(index) for index in range(grid.size)])
+    ends = [row(index) for index in (*range(8), *range(grid.size - 8, grid.size))]
+    table = text_table(header, [*ends[:8], ["..."] * len(header), *ends[8:]])
+    return f"{table}\nAll {grid.size:,} rows are in summary(), --csv FILE and results.csv of --out."
+
+
+def _risk(own: Mapping[str, float]) -> str:
+    risk, low, high = (own[f"extinction{end}"] for end in ("", "_low", "_high"))
+    if math.isnan(risk):
+        return "n/a"
+    return f"{risk:.3g} ({low:.3g} to {high:.3g})" if risk else f"< {high:.3g}"
+
+
+def _lines(table: pd.DataFrame, others: list[Axis]) -> list[tuple[list[str], list[float]]]:
+    """Each row's place, as cells, and the rest of it. A user's names may have moved ours."""
+    varied = sum(len(axis.names) for axis in others)
+    return [
+        ([row.iloc[varied], *(f"{row[a.names[0]]:.6g}" for a in others)], [*row.iloc[varied + 1 :]])
+        for _, row in table.iterrows()
+    ]
+
+
+def _dose_table(table: pd.DataFrame, label: str, others: list[Axis]) -> str:
+    rows = [
+        [
+            *place,
+            "n/a" if math.isnan(dose) else f"{dose:.4g}",
+            "n/a" if math.isnan(low) else f"{low:.4g} to {high:.4g}",
+            str(reason),
+        ]
+        for place, (dose, low, high, _, _, reason) in _lines(table, others)
+    ]
+    return text_table(["state", *(a.label for a in others), label, "95% interval", ""], rows)
+
+
+def _trend_table(table: pd.DataFrame, others: list[Axis]) -> str:
+    lines = _lines(table, others)
+    if len(lines) <= 8:
+        rows = [
+            [*place, with_error(slope, se), "n/a" if math.isnan(p) else f"{p:.2g}"]
+            for place, (slope, se, *_, p) in lines
+        ]
+        return text_table(["state", *(a.label for a in others), "slope", "Holm's p"], rows)
+    counts: dict[str, list[int]] = {}
+    for (state, *_), (slope, *_, p) in lines:
+        counts.setdefault(state, [0, 0, 0])[int(slope < 0) if p < 0.05 else 2] += 1
+    header = ["state", "lines that rise (p < 0.05)", "that fall", "unclear"]
+    return text_table(header, [[state, *map(str, own)] for state, own in counts.items()])

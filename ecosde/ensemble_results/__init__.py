@@ -1,1 +1,0 @@
-"""The answers that `stationary` and `extinction` give with method="ensemble"."""

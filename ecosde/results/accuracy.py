@@ -1,0 +1,59 @@
+"""What `precision` and `check_dt` found, in words."""
+
+from __future__ import annotations
+
+import math
+
+from ecosde.ensembles.estimators.accuracy import Report
+from .text import text_table, with_error
+
+_NEGLIGIBLE = 1e-3  # a relative bias, where there is no sampling error to set beside it
+
+
+def _brief(error: float) -> str:
+    return f"{error:.2g}" if math.isfinite(error) else "undefined"
+
+
+def accuracy_cautions(report: Report) -> list[str]:
+    cautions = [
+        f"the standard error of {label} is {_brief(row['se'])}, which misses the "
+        f"{row['target']:g} that was asked for"
+        for label, row in (report.get("precision") or {}).items()
+        if not row["reached"]
+    ]
+    biased = [
+        label
+        for label, row in (report.get("check_dt") or {}).items()
+        if abs(row["bias"]) > max(3 * row["bias_se"], row["se"] or _NEGLIGIBLE * abs(row["value"]))
+    ]
+    if biased:
+        cautions.append(
+            f"the step's bias is larger than the sampling error in {', '.join(biased)}: "
+            "use a smaller dt"
+        )
+    return cautions
+
+
+def accuracy_lines(report: Report) -> list[str]:
+    lines = []
+    if precision := report.get("precision"):
+        found = (
+            f"{k} {_brief(row['se'])} (asked {row['target']:g})" for k, row in precision.items()
+        )
+        lines += ["", f"Standard errors reached: {', '.join(found)}."]
+    if check := report.get("check_dt"):
+        rows = [
+            [
+                label,
+                with_error(row["value"], row["se"]),
+                with_error(row["half_step"], row["se"]).partition(" ±")[0],
+                with_error(row["bias"], row["bias_se"]),
+            ]
+            for label, row in check.items()
+        ]
+        lines += [
+            "",
+            "Step error, from half the step on the same Brownian paths.",
+            text_table(["statistic", "value ± sampling error", "at dt/2", "bias at dt"], rows),
+        ]
+    return lines

@@ -1,0 +1,71 @@
+"""What the method can answer for, and when its answer needs care."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from ecosde.deterministic.errors import EcosdeError, count, warn
+from ecosde.deterministic.model import Model, check_start
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from ecosde.stochastic.kolmogorov.grid import Grid
+from ecosde.stochastic.kolmogorov.refinement import FEWEST_NODES, MOST_NODES
+
+ROUGH = 0.02  # a relative error above this is warned of
+HOPELESS = 0.5  # and a number with one above this is not given
+EDGE_MASS = 1e-4
+
+
+@contextlib.contextmanager
+def pointing_to_ensembles(model: Model) -> Iterator[None]:
+    try:
+        yield
+    except UnsuitableError as error:
+        raise EcosdeError(
+            f"the Kolmogorov method cannot handle {model.name}: {error}. "
+            "Use the ensemble method (--method ensemble)"
+        ) from None
+
+
+def suitable(model: Model) -> Diffusion:
+    check_start(model)
+    diffusion = Diffusion.of(model)
+    if len(model.states) > 2:
+        raise UnsuitableError(f"it has {len(model.states)} states, and a grid can hold two")
+    if diffusion.forced:
+        raise UnsuitableError("its equations depend on time")
+    return with_noise(diffusion)
+
+
+def with_noise(diffusion: Diffusion) -> Diffusion:
+    if not diffusion.noisy:
+        names = " or ".join(map(diffusion.name, diffusion.free))
+        raise UnsuitableError(f"there is no noise on {names}")
+    return diffusion
+
+
+def node_count(grid: int | None, model: Model) -> int | None:
+    if grid is None:
+        return None
+    nodes, most = count("grid", grid, FEWEST_NODES), MOST_NODES[len(model.states)]
+    if nodes > most:
+        raise EcosdeError(f"grid may have at most {most} nodes a side, got {nodes}")
+    return nodes
+
+
+def caution(what: str, relative_error: float, edge_mass: float) -> None:
+    if relative_error > ROUGH:
+        warn(
+            f"{what} still moves by {relative_error:.0%} as the grid is refined; "
+            "ask for a finer grid, or check it with the ensemble method"
+        )
+    if edge_mass > EDGE_MASS:
+        warn(
+            f"{what} has {edge_mass:.1e} of its mass at the edges of the grid, "
+            "so its error may be larger than stated"
+        )
+
+
+def grid_record(grid: Grid, edge_mass: float) -> dict[str, Any]:
+    return {"grid": list(grid.shape), "domain": grid.domain, "edge_mass": edge_mass}

@@ -1,0 +1,187 @@
+"""A real scheduler and worker processes, all on loopback."""
+
+import contextlib
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import pandas as pd
+import psutil
+import pytest
+import xarray as xr
+
+import ecosde
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings("ignore:.*few paths carry:ecosde.EcosdeWarning")
+
+SWEEP = {"vary": ["mu=0,0.9", "xi1,xi2=0:1:3"], "paths": 300, "t_end": 10, "seed": 2}
+
+
+def scheduler_on_loopback():
+    return distributed.LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A client, and two workers that each start in an empty folder."""
+    options = (
+        "--host 127.0.0.1 --dashboard-address 127.0.0.1:0 --no-dashboard --no-nanny --nthreads 1"
+    )
+    with contextlib.ExitStack() as stack:
+        address = stack.enter_context(scheduler_on_loopback()).scheduler_address
+        client = stack.enter_context(distributed.Client(address, set_as_default=False))
+        line = [sys.executable, "-m", "distributed.cli.dask_worker", address, *options.split()]
+        for _ in range(2):
+            home = tmp_path_factory.mktemp("worker")
+            worker = subprocess.Popen([*line, "--local-directory", home], cwd=home)
+            stack.enter_context(worker)
+            stack.callback(worker.kill)
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.summary(), other.summary(), check_exact=True)
+    pd.testing.assert_frame_equal(one.trend(), other.trend(), check_exact=True)
+
+
+def test_a_sweep_is_identical_to_the_threaded_one(cluster, cli):
+    threaded = ecosde.sweep("herd", **SWEEP)
+    assert_same(ecosde.sweep("herd", client=cluster, **SWEEP), threaded)
+    options = "--vary mu=0,0.9 --vary xi1,xi2=0:1:3 --paths 300 --t-end 10 --seed 2 --json"
+    printed = cli("sweep", "herd", *options.split(), "--scheduler", cluster.scheduler.address)
+    assert printed.json == threaded.to_dict()
+    assert sum(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 2
+
+
+def test_one_ensemble_is_identical_to_the_threaded_one(cluster):
+    options = {"paths": 20_001, "t_end": 10, "seed": 2}
+    spread = ecosde.simulate("herd", client=cluster, **options)
+    xr.testing.assert_identical(spread.to_xarray(), ecosde.simulate("herd", **options).to_xarray())
+
+
+@pytest.mark.parametrize(
+    ("stand_in", "cause"),
+    [("another version", "a Dask worker has ecosde 0.0.1"), (None, "cannot import ecosde")],
+)
+def test_workers_without_the_same_ecosde_are_refused(cluster, tmp_path, stand_in, cause):
+    def swap():
+        import ecosde.ensembles.running.worker as module
+
+        sys.real_cluster = module, module.build
+        if stand_in:
+            module.build = lambda: "0.0.1"
+        else:
+            sys.modules["ecosde.ensembles.running.worker"] = None
+
+    def restore():
+        module, module.build = sys.real_cluster
+        sys.modules["ecosde.ensembles.running.worker"] = module
+
+    cluster.run(swap)
+    try:
+        with pytest.raises(ecosde.EcosdeError, match=cause):
+            ecosde.sweep("herd", client=cluster, out=tmp_path, **SWEEP)
+    finally:
+        cluster.run(restore)
+    assert (tmp_path / "points.log").read_bytes() == b""
+
+
+def test_an_exception_on_a_worker_fails_only_its_point(cluster):
+    def break_one_point():
+        import ecosde.ensembles.running.worker as module
+
+        def faulty(task, sound=module.run_task):
+            if task.plan.model.parameters["mu"] == 0.123:
+                raise ZeroDivisionError("a fault")
+            return sound(task)
+
+        module.run_task = faulty
+
+    cluster.run(break_one_point)
+    with pytest.warns(ecosde.EcosdeWarning, match="a fault"):
+        sweep = ecosde.sweep("herd", client=cluster, **SWEEP | {"vary": "mu=0,0.123,1"})
+    assert list(sweep.summary()["failed"]) == [0, 300, 0]
+
+
+def test_a_worker_killed_midway_changes_nothing(cluster, tmp_path):
+    sweep = SWEEP | {"vary": "mu=0:1:80", "paths": 192, "t_end": 100}
+    victim, pid = next(iter(cluster.run(lambda: psutil.Process().pid).items()))
+    journal, stored_at_death, over = tmp_path / "points.log", [], threading.Event()
+
+    def kill_once_it_is_busy():
+        while not over.wait(0.005):
+            if journal.exists() and journal.stat().st_size and cluster.processing()[victim]:
+                psutil.Process(pid).kill()
+                stored_at_death.append(journal.read_bytes().count(b"\n"))
+                return
+
+    killer = threading.Thread(target=kill_once_it_is_busy)
+    killer.start()
+    try:
+        survived = ecosde.sweep("herd", client=cluster, out=tmp_path, **sweep)
+    finally:
+        over.set()
+        killer.join()
+    assert 0 < stored_at_death[0] < 80
+    assert victim not in cluster.nthreads()
+    assert_same(survived, ecosde.sweep("herd", **sweep))
+
+
+def test_a_scheduler_that_is_not_there(cli, tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+    out = tmp_path / "sweep"
+    refused = cli("sweep", "herd", "--vary", "mu=0,1", "--scheduler", address, "--out", out)
+    assert refused.code == 2
+    assert f"cannot reach a Dask scheduler at '{address}'" in refused.err
+    assert not out.exists()
+
+
+def test_a_scheduler_without_workers_is_not_waited_on_for_ever(monkeypatch):
+    monkeypatch.setenv("ECOSDE_WORKER_WAIT", "0.5")
+    with scheduler_on_loopback() as empty, pytest.raises(ecosde.EcosdeError, match="no workers"):
+        ecosde.sweep("herd", scheduler=empty.scheduler_address, **SWEEP)
+
+
+def test_a_scheduler_that_stops_midway_ends_the_sweep_and_fails_no_point(tmp_path):
+    with scheduler_on_loopback() as doomed:
+
+        def stop_once_it_has_work():
+            while not doomed.scheduler.tasks and doomed.status.name == "running":
+                time.sleep(0.01)
+            doomed.close()
+
+        threading.Thread(target=stop_once_it_has_work, daemon=True).start()
+        with pytest.raises(ecosde.EcosdeError, match="scheduler was lost"):
+            ecosde.sweep("herd", scheduler=doomed.scheduler_address, out=tmp_path, **SWEEP)
+    assert (tmp_path / "points.log").read_bytes() == b""
+
+
+@pytest.mark.parametrize(
+    ("where", "cause"),
+    [
+        ({"scheduler": ""}, "must be an address"),
+        ({"scheduler": "tcp://127.0.0.1:port"}, "An address looks like"),
+        ({"client": "a client"}, "must be a blocking distributed.Client"),
+        ({"scheduler": "", "client": object()}, "not both"),
+    ],
+)
+def test_a_bad_choice_of_cluster_names_its_cause(where, cause):
+    with pytest.raises(ecosde.EcosdeError, match=cause):
+        ecosde.simulate("herd", **where)
+
+
+def test_without_the_extra_the_message_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ecosde.EcosdeError, match=r"\[cluster\]"):
+        ecosde.sweep("herd", client=object(), **SWEEP)
