@@ -15,18 +15,6 @@ import ecosde
 from ecosde.commands import COMMANDS
 from ecosde.options.flags import with_flags
 
-# Plain help: formatting it with Rich would double the start-up time.
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _name in COMMANDS:
-    _command = importlib.import_module(f"ecosde.commands.{_name}.cli").command
-    app.command(_name, help=_command.__doc__)(with_flags(_command))
-
 
 def _print_version(wanted: bool) -> None:
     if wanted:
@@ -34,13 +22,28 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _top(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Stochastic ensembles of population models, and their statistics."""
+
+
+def _app(args: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        callback=_top,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,  # formatting help with Rich would double the start-up time
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in COMMANDS:
+        command = importlib.import_module(f"ecosde.commands.{name}.cli").command
+        # Flags are slow to build, and a command that is only listed needs none.
+        app.command(name, help=command.__doc__)(with_flags(command) if name in args else lambda: 0)
+    return app
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -60,7 +63,7 @@ def main(args: list[str] | None = None) -> None:
         warnings.showwarning = _print_warning
         warnings.simplefilter("default", ecosde.EcosdeWarning)
         try:
-            app(args, prog_name="ecosde")
+            _app(sys.argv[1:] if args is None else args)(args, prog_name="ecosde")
         except ecosde.EcosdeError as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2)

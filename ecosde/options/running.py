@@ -20,9 +20,8 @@ Given: TypeAlias = Mapping[str, Any]
 
 def planning(options: Given) -> dict[str, Any]:
     """Those of the options that `make_plan` takes."""
-    return {
-        name: options[name] for name in inspect.signature(make_plan).parameters if name in options
-    }
+    taken = inspect.signature(make_plan).parameters
+    return {name: value for name, value in options.items() if name in taken}
 
 
 def paths_from(options: Given, usual: int) -> int:
@@ -37,17 +36,13 @@ def without(options: Given, *names: str) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def workers(options: Given) -> Iterator[Pool]:
-    local, scheduler, client = (
-        ThreadPool(options["threads"]),
-        options["scheduler"],
-        options["client"],
-    )
-    if scheduler is None and client is None:
+    local = ThreadPool(options["threads"])
+    if options["scheduler"] is None and options["client"] is None:
         yield local
         return
     from ecosde.ensembles.running.cluster import cluster_pool
 
-    with cluster_pool(scheduler, client) as pool:
+    with cluster_pool(options["scheduler"], options["client"]) as pool:
         yield pool
 
 

@@ -1,4 +1,4 @@
-"""What the method can answer for, and when its answer needs care."""
+"""What the Kolmogorov method can answer for, and when its answer needs care."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ecosde.stochastic.kolmogorov.refinement import FEWEST_NODES, MOST_NODES
 ROUGH = 0.02  # a relative error above this is warned of
 HOPELESS = 0.5  # and a number with one above this is not given
 EDGE_MASS = 1e-4
+NO_GRID = dict.fromkeys(["grid", "domain", "edge_mass"])
 
 
 @contextlib.contextmanager
@@ -46,12 +47,8 @@ def with_noise(diffusion: Diffusion) -> Diffusion:
 
 
 def node_count(grid: int | None, model: Model) -> int | None:
-    if grid is None:
-        return None
-    nodes, most = count("grid", grid, FEWEST_NODES), MOST_NODES[len(model.states)]
-    if nodes > most:
-        raise EcosdeError(f"grid may have at most {most} nodes a side, got {nodes}")
-    return nodes
+    most = MOST_NODES[len(model.states)]
+    return None if grid is None else count("grid", grid, FEWEST_NODES, most)
 
 
 def caution(what: str, relative_error: float, edge_mass: float) -> None:

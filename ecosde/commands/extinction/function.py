@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from ecosde.deterministic.errors import EcosdeError, number, positive, warn
 from ecosde.deterministic.model import ModelLike, densities_of, load, resolve
@@ -51,11 +51,8 @@ def extinction(
     accuracy = Accuracy.of(
         model, {"extinction": fell}, options["precision"], options["check_dt"], chosen
     )
-    own: dict[str, Any] = {
-        "scheme": options["scheme"] or "auto",
-        "below": dict.fromkeys(chosen, below),
-    }
-    plan = make_plan(model, **planning(options) | own)
+    options["below"] = dict.fromkeys(chosen, below)
+    plan = make_plan(model, **planning(options))
     request = Request(plan, paths_from(options, 10_000))
     with runner("extinction", options) as run:
         batch, report = accuracy.refine(request, run(request), run)

@@ -28,9 +28,7 @@ class _Risk:
     times: Array
     curve: Array
     error: float = 0.0
-    grid: dict[str, Any] = field(
-        default_factory=lambda: dict.fromkeys(["grid", "domain", "edge_mass"])
-    )
+    grid: dict[str, Any] = field(default_factory=checks.NO_GRID.copy)
 
     @property
     def probability(self) -> float:

@@ -55,10 +55,7 @@ def stationary(
     paths = None if paths is None else path_count(count("paths", paths, FEWEST_PATHS))
     if burn_in is not None and (burn_in := number("burn_in", burn_in)) < 0:
         raise EcosdeError(f"burn_in cannot be negative, got {burn_in:g}")
-    settings: dict[str, Any] = planning(options) | {
-        "scheme": options["scheme"] or "auto",
-        "below": 0,
-    }
+    settings: dict[str, Any] = planning(options) | {"below": 0}
     if t_end is None:
         step = 0.01 if options["dt"] is None else positive("dt", options["dt"])
         settings |= {"t_end": _WINDOW_STEPS * step, "dt": step, "burn_in": None}

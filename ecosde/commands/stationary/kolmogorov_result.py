@@ -99,11 +99,7 @@ class KolmogorovStationary(Result):
             "reason": "; ".join(reasons.values()) or None,
             "correlation": law and law.correlation,
             "correlation_error": law and law.correlation_error,
-        } | (
-            checks.grid_record(law.grid, law.edge_mass)
-            if law
-            else dict.fromkeys(["grid", "domain", "edge_mass"])
-        )
+        } | (checks.grid_record(law.grid, law.edge_mass) if law else checks.NO_GRID)
 
     def __str__(self) -> str:
         lines = [f"{self.model.name}: stationary distribution, from the Fokker-Planck equation"]
