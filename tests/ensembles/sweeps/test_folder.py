@@ -169,13 +169,13 @@ def test_the_first_format_still_opens():
 
 
 def test_half_a_sweep_of_format_1_resumes(tmp_path):
-    out, whole = shutil.copytree(FIXTURE, tmp_path / "sweep"), ecosde.open(FIXTURE)
-    lines = (out / "points.log").read_bytes().splitlines(keepends=True)
-    (out / "points.log").write_bytes(b"".join(lines[:2]))
+    """The release that brought in the format wrote the half, and the table of an unbroken run."""
+    out = shutil.copytree(FIXTURE.with_name("sweep-format-1-half"), tmp_path / "sweep")
     vary = {"mu": [0, 0.9], "xi1,xi2": [0.5, 1]}
     resumed = ecosde.sweep("herd", vary=vary, paths=20, t_end=20, out=out)
     assert (resumed.reused, resumed.computed) == (2, 2)
-    pd.testing.assert_frame_equal(resumed.summary(), whole.summary(), rtol=1e-9)
+    unbroken = pd.read_csv(FIXTURE.with_name("sweep-format-1-unbroken.csv"))
+    pd.testing.assert_frame_equal(pd.read_csv(out / "results.csv"), unbroken, rtol=1e-9)
 
 
 @pytest.mark.parametrize(
