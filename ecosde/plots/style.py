@@ -14,6 +14,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.rcsetup import cycler
 
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.ensembles.storage.files import atomic_path, check_writable
@@ -39,8 +40,9 @@ def styled() -> Iterator[None]:
     # Not rc_context, which restores every setting. A notebook turns on the display of figures
     # when the first one is made, and that would be undone.
     settings: Any = plt.rcParams
-    extra = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
-    with sns.axes_style("ticks"), sns.plotting_context("paper"), PALETTE:
+    extra: Any = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
+    extra["axes.prop_cycle"] = cycler(color=PALETTE)
+    with sns.axes_style("ticks"), sns.plotting_context("paper"):
         before = {key: settings[key] for key in extra}
         settings.update(extra)
         try:

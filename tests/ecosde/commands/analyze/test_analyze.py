@@ -109,3 +109,9 @@ def test_a_users_names_stay_text():
         {"_kind": 1, "stable": 0.5}
     )
     assert "_kind" in str(analysis) and labels(analysis.plot()[0]) == {"_kind", "stable"}
+
+
+def test_a_plot_leaves_the_users_matplotlib_settings_alone():
+    with plt.rc_context({"axes.prop_cycle": plt.cycler(color=["red"])}):
+        ecosde.analyze(AWKWARD).plot()
+        assert plt.rcParams["axes.prop_cycle"].by_key()["color"] == ["red"]
