@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import grimp
@@ -24,20 +25,23 @@ def test_no_module_is_in_a_circle():
 
 
 def foreign_private_names(folder):
-    """Those that its files read or import, and that none of them defines."""
-    read, defined = set(), set(OF_LIBRARIES)
-    for file in folder.glob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            match node:
-                case (
-                    ast.Attribute(value=ast.Name(id="self"), attr=name) | ast.FunctionDef(name=name)
-                ):
-                    defined.add(name)
-                case ast.Name(id=name, ctx=ast.Store()):
-                    defined.add(name)
-                case ast.Attribute(attr=name) | ast.alias(name=name):
-                    read.add(name)
-    return {name for name in read - defined if name.startswith("_") and not name.endswith("__")}
+    """Those that its code and templates read or import, and that none of its classes has."""
+    nodes = [n for file in folder.glob("*.py") for n in ast.walk(ast.parse(file.read_bytes()))]
+    members = [member for node in nodes if isinstance(node, ast.ClassDef) for member in node.body]
+    own = {member.name for member in members if isinstance(member, ast.FunctionDef)}
+    own |= {member.target.id for member in members if isinstance(member, ast.AnnAssign)}
+    read = {
+        name
+        for file in folder.glob("*.html")
+        for name in re.findall(r"\.(_\w+)", file.read_text("utf-8"))
+    }
+    for node in nodes:
+        match node:
+            case ast.Attribute(value=ast.Name(id="self"), attr=name):
+                own.add(name)
+            case ast.Attribute(attr=name) | ast.alias(name=name):
+                read.add(name)
+    return {name for name in read - own - OF_LIBRARIES if re.fullmatch(r"_[^_]\w*", name)}
 
 
 def test_no_folder_reads_anothers_private_names():

@@ -25,7 +25,7 @@ class Option(NamedTuple):
 
 class Sampling(TypedDict, total=False):
     paths: Annotated[int | None, Option(int, "Number of paths.")]
-    seed: Annotated[int | None, Option(int, "Seed. If there is none, one is drawn and reported.")]
+    seed: Annotated[int | None, Option(int, "If not given: 0 for claims and report, else drawn.")]
     threads: Annotated[int | None, Option(int, "All cores by default. No result depends on it.")]
     progress: Annotated[
         bool | None, Option(None, "Show progress; by default in a terminal or a notebook.")
@@ -64,7 +64,7 @@ class Below(TypedDict, total=False):
 
 
 class BurnIn(TypedDict, total=False):
-    burn_in: Annotated[float | None, Option(float, "Time averages start here.")]
+    burn_in: Annotated[float | None, Option(float, "Averages and laws are taken from here on.")]
 
 
 class Engine(TypedDict, total=False):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 from ecosde.deterministic.errors import EcosdeError, choice
@@ -58,11 +58,12 @@ def runner(label: str, options: Given) -> Iterator[Runner]:
         yield run
 
 
-def check_method(method: str, **options: Given) -> None:
+def check_method(function: Callable[..., Any], method: str, **options: Given) -> None:
     """Refuse an option that was given, and that belongs to a method other than `method`."""
     choice("method", method, options)
+    usual = inspect.signature(function).parameters
     for owner, own in options.items():
-        given = [name for name, value in own.items() if value is not None and value is not False]
+        given = [k for k, v in own.items() if v is not None and v is not usual[k].default]
         if given and owner != method:
             raise EcosdeError(
                 f"{', '.join(given)} cannot be used with the {method} method, "

@@ -27,14 +27,14 @@ def make_plan(
     t_end: float = DEFAULT_T_END,
     dt: float | None = None,
     seed: int | None = None,
-    scheme: str | None = None,
+    scheme: str = "auto",
     engine: str = "numba",
     below: float | Mapping[str, float] = DEFAULT_BELOW,
     burn_in: float | None = None,
     records: int = 0,
 ) -> Plan:
     """`dt` is the largest step: it shrinks until a whole number of steps ends at `t_end`."""
-    t_end, scheme = positive("t_end", t_end), scheme or "auto"
+    t_end = positive("t_end", t_end)
     ratio = max(t_end / 0.01, 100) if dt is None else t_end / positive("dt", dt)
     if ratio > MAX_STEPS:
         raise EcosdeError(f"t_end/dt is {ratio:.3g} steps a path; at most {MAX_STEPS:.0e}")

@@ -3,5 +3,4 @@
 from ecosde.options.declared import Sampling
 
 
-class Options(Sampling):
-    """The shared options that it takes."""
+class Options(Sampling): ...

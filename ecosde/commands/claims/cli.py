@@ -22,7 +22,7 @@ def command(
 
     Each is checked at the paper's figures and over a sample of other parameters. With --preset,
     --set or --start, it is judged at those values alone. MODEL may be an edited copy of a
-    built-in file. By default, 2,000 paths and seed 0.
+    built-in file. By default, 2,000 paths.
     """
     from .function import claims
 

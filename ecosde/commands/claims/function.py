@@ -37,7 +37,7 @@ def claims(
         only: The ids to judge, with or without the model's name in front.
         as_given: Judge at the model's own values alone, with no presets and no search. That is
             the default for a paper's claims once the model differs from the built-in one.
-        paths: The paths in each ensemble.
+        paths: In each ensemble.
         seed: Of the ensembles, and of the sample of other parameters.
         level: The chance of any false statistical verdict among one model's claims.
         source: The file that a `Model` came from, for the commands that repeat a refutation.

@@ -3,5 +3,4 @@
 from ecosde.options.declared import Below, Refining, Running
 
 
-class Options(Running, Refining, Below):
-    """The shared options that it takes."""
+class Options(Running, Refining, Below): ...

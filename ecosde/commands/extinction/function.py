@@ -38,7 +38,7 @@ def extinction(
     """
     model = load(model)
     sampling = without(options, "below", "t_end", "progress")
-    check_method(method, ensemble=sampling, kolmogorov={"grid": grid})
+    check_method(extinction, method, ensemble=sampling, kolmogorov={"grid": grid})
     below, t_end = number("below", options["below"]), positive("t_end", options["t_end"])
     chosen = densities_of(model) if species is None else [resolve("state", species, model.states)]
     if not chosen:
@@ -51,7 +51,7 @@ def extinction(
     accuracy = Accuracy.of(
         model, {"extinction": fell}, options["precision"], options["check_dt"], chosen
     )
-    options["below"] = dict.fromkeys(chosen, below)
+    options.update({"scheme": options["scheme"] or "auto", "below": dict.fromkeys(chosen, below)})
     plan = make_plan(model, **planning(options))
     request = Request(plan, paths_from(options, 10_000))
     with runner("extinction", options) as run:

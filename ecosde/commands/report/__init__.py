@@ -3,5 +3,4 @@
 from ecosde.options.declared import Below, Stepping
 
 
-class Options(Stepping, Below):
-    """The shared options that it takes."""
+class Options(Stepping, Below): ...

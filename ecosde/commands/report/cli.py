@@ -22,8 +22,7 @@ def command(
 ) -> None:
     """Write one HTML page of findings, verdicts and evidence, with figures and tables.
 
-    With no MODEL, it covers all five papers. By default, seed 0 and 2,000 paths, which scale every
-    ensemble.
+    With no MODEL, it covers all five papers. By default, 2,000 paths; they scale every ensemble.
     """
     from .function import report
 

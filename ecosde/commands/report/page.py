@@ -16,6 +16,7 @@ import jinja2
 from markupsafe import Markup
 
 from ecosde.commands.claims.result import VERDICTS
+from ecosde.deterministic.model import equations_of
 from ecosde.ensembles.running.versions import library_versions
 from ecosde.ensembles.storage.files import write_csv
 from .blocks import Figure, Table
@@ -54,8 +55,9 @@ def _command(chapters: list[Chapter], options: Mapping[str, Any]) -> str:
         outline = chapters[0].outline
         words.append(outline.stem if outline.as_published else f"models/{outline.stem}.toml")
     for name, value in options.items():
-        if value is not None:
-            words += [f"--{name.replace('_', '-')}", str(value).removesuffix(".0")]
+        if value is not None and value is not False:
+            words.append(f"--{name.replace('_', '-')}")
+            words += [str(value).removesuffix(".0")] * (value is not True)
     return shlex.join(words)
 
 
@@ -67,6 +69,7 @@ def _template() -> jinja2.Template:
         "kind": lambda block: type(block).__name__,
         "base64": lambda data: base64.b64encode(data).decode(),
         "equations": equation_lines,
+        "system": equations_of,
         "number": lambda value: rounded(value, 6) if isinstance(value, float) else value,
         "unbroken": lambda text: re.sub(" ([=×]) ", "\u00a0\\1\u00a0", text),
         "values": values_text,

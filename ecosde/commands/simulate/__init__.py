@@ -3,5 +3,4 @@
 from ecosde.options.declared import Below, BurnIn, Engine, Refining, Running
 
 
-class Options(Running, Refining, Below, BurnIn, Engine):
-    """The shared options that it takes."""
+class Options(Running, Refining, Below, BurnIn, Engine): ...

@@ -3,5 +3,4 @@
 from ecosde.options.declared import BurnIn, Refining, Running
 
 
-class Options(Running, Refining, BurnIn):
-    """The shared options that it takes."""
+class Options(Running, Refining, BurnIn): ...

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from ecosde.deterministic.cycles.attractors import find_attractor
 from ecosde.deterministic.errors import EcosdeError, count, number, positive, warn
@@ -44,7 +44,9 @@ def stationary(
             mean, sd, cv and growth: {"cv.P": 0.001}.
     """
     model = load(model)
-    check_method(method, ensemble=without(options, "progress"), kolmogorov={"grid": grid})
+    check_method(
+        stationary, method, ensemble=without(options, "progress"), kolmogorov={"grid": grid}
+    )
     if method == "kolmogorov":
         from .kolmogorov_result import solve_stationary
 
@@ -55,7 +57,8 @@ def stationary(
     paths = None if paths is None else path_count(count("paths", paths, FEWEST_PATHS))
     if burn_in is not None and (burn_in := number("burn_in", burn_in)) < 0:
         raise EcosdeError(f"burn_in cannot be negative, got {burn_in:g}")
-    settings: dict[str, Any] = planning(options) | {"below": 0}
+    settings = planning(options)
+    settings.update(scheme=options["scheme"] or "auto", below=0)
     if t_end is None:
         step = 0.01 if options["dt"] is None else positive("dt", options["dt"])
         settings |= {"t_end": _WINDOW_STEPS * step, "dt": step, "burn_in": None}

@@ -3,5 +3,4 @@
 from ecosde.options.declared import Below, BurnIn, Engine, Running
 
 
-class Options(Running, Below, BurnIn, Engine):
-    """The shared options that it takes."""
+class Options(Running, Below, BurnIn, Engine): ...

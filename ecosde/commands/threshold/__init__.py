@@ -3,5 +3,4 @@
 from ecosde.options.declared import Stepping
 
 
-class Options(Stepping):
-    """The shared options that it takes."""
+class Options(Stepping): ...

@@ -37,13 +37,13 @@ def covered(rows, truth):
 @pytest.mark.parametrize("streams", ["common", "independent"])
 def test_intervals_of_differences_and_trends_cover_at_their_rate(streams):
     noises, seeds = np.array([0.5, 0.6, 0.8]), 150
-    studies = [run({"s": noises}, seed, streams=streams) for seed in range(seeds)]
-    gaps = [sweep.difference({"s": 0.6}, {"s": 0.5}).loc["X"] for sweep in studies]
+    sweeps = [run({"s": noises}, seed, streams=streams) for seed in range(seeds)]
+    gaps = [sweep.difference({"s": 0.6}, {"s": 0.5}).loc["X"] for sweep in sweeps]
     least, most = binom.interval(0.999, seeds, 0.95)
     for rows, truth in [
         ([gap.loc["extinction"] for gap in gaps], exact_risk(0.6) - exact_risk(0.5)),
         ([gap.loc["growth"] for gap in gaps], (0.5**2 - 0.6**2) / 2),
-        ([s.trend().iloc[0] for s in studies], np.polyfit(noises, exact_risk(noises), 1)[0]),
+        ([s.trend().iloc[0] for s in sweeps], np.polyfit(noises, exact_risk(noises), 1)[0]),
     ]:
         assert least <= covered(rows, truth) <= most
 

@@ -36,6 +36,7 @@ def test_set_and_start_come_after_the_preset(cli):
         (["--seed", -1], "seed must be"),
         (["--threads", 0], "threads must be"),
         (["--below", -1], "below must be"),
+        (["--scheme", ""], "unknown scheme"),
         (["--scheme", "eular"], "did you mean 'euler'"),
         (["--engine", "sdeint", "--scheme", "split"], "auto, euler, sri2"),
         (["--preset", "fig9"], "unknown preset"),
