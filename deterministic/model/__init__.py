@@ -1,5 +1,6 @@
 """The model and its language. The names that every layer needs are gathered here."""
 
+from .conservation import conservation_laws
 from .model import (
     Model,
     definition_of,
@@ -9,10 +10,12 @@ from .model import (
     parameter_vector,
     ranges_of,
     resolve,
+    settings_of,
     start_vector,
 )
 from .model_file import ModelLike, load
 from .numeric import Array
+from .scales import scales_of
 from .spans import Span, Vary, read_spans
 from .start_check import check_start
 
@@ -23,6 +26,7 @@ __all__ = [
     "Span",
     "Vary",
     "check_start",
+    "conservation_laws",
     "definition_of",
     "densities_of",
     "equations_of",
@@ -32,5 +36,7 @@ __all__ = [
     "ranges_of",
     "read_spans",
     "resolve",
+    "scales_of",
+    "settings_of",
     "start_vector",
 ]

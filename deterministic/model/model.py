@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ..errors import EcosdeError, brief, choice, number, unknown
+from ..errors import EcosdeError, brief, choice, number, positive, unknown
 from .equations import Equations, Table, build_equations, located
 from .expressions import canonical
 from .intervals import Interval
@@ -38,6 +38,7 @@ class Model:
         noise: Mapping[str, Mapping[str, str | float]] | None = None,
         presets: Mapping[str, Mapping[str, Any]] | None = None,
         ranges: Mapping[str, str | Sequence[float]] | None = None,
+        settings: Mapping[str, Any] | None = None,
         signed: Sequence[str] = (),
         calculus: str = "ito",
         description: str = "",
@@ -87,6 +88,9 @@ class Model:
             self._noise,
             self._calculus == "stratonovich",
         )
+        self._settings = {
+            key: self._setting(key, value) for key, value in _table("settings", settings).items()
+        }
         self._presets = {
             key: self._read_preset(key, table) for key, table in _table("presets", presets).items()
         }
@@ -137,6 +141,7 @@ class Model:
             "start": self.start,
             "parameters": self.parameters,
             "ranges": {key: str(interval) for key, interval in self._ranges.items()},
+            "settings": copy.deepcopy(self._settings),
             "terms": dict(self._terms),
             "drift": dict(self._drift),
             "noise": {process: dict(table) for process, table in self._noise},
@@ -158,6 +163,17 @@ class Model:
                 {k: self._parameter_value(k, v) for k, v in parameters.items()},
                 {k: self._start_value(k, v) for k, v in start.items()},
             )
+
+    def _setting(self, key: str, value: object) -> Any:
+        with located("settings"):
+            if choice("setting", key, ("t_end", "below", "time_unit")) == "t_end":
+                return positive(key, value)
+            if key == "time_unit":
+                return _text(key, value)
+            if not isinstance(value, Mapping):
+                return number(key, value)
+            levels = _untied("state", _table(key, value), self.states)
+            return {state: number(f"below.{state}", level) for state, level in levels.items()}
 
     def _start_value(self, state: str, value: object) -> float:
         result = number(f"start.{state}", value)
@@ -215,6 +231,11 @@ def definition_of(model: Model) -> dict[str, Any]:
 
 def ranges_of(model: Model) -> Mapping[str, Interval]:
     return model._ranges
+
+
+def settings_of(model: Model) -> Mapping[str, Any]:
+    """Those of t_end, below and time_unit that the model gives."""
+    return model._settings
 
 
 def densities_of(model: Model) -> list[str]:

@@ -69,6 +69,7 @@ def integrate(
 ) -> Path:
     """The solution at its start and then at `times`, or else `per_step` times in each step.
 
+    Given `times`, a `per_step` above 1 adds its points to them.
     `tangents` follow the variational equations of the species present. A vector is kept at unit
     length, and the columns of a matrix are not. `stop` sees the position after each step.
     """
@@ -127,8 +128,10 @@ class _Record:
             last = solver.status == "finished"
             due = len(self._wanted) if last else self._wanted.searchsorted(elapsed + leg.s)
             inner, self._wanted = self._wanted[:due] - elapsed, self._wanted[due:]
+            if self._per_step > 1:
+                inner = np.union1d(inner, self._within(leg, solver))
         elif self._per_step > 1:
-            inner = leg.s - solver.step_size / self._per_step * np.arange(self._per_step)[::-1]
+            inner = self._within(leg, solver)
         else:
             self.times.append(np.array([elapsed + leg.s]))
             self.positions.append(leg.positions(leg.y)[:, None])
@@ -136,3 +139,7 @@ class _Record:
         if len(inner):
             self.times.append(elapsed + inner)
             self.positions.append(leg.positions(solver.dense_output()(inner)))
+
+    def _within(self, leg: Leg, solver: Any) -> Array:
+        earlier = solver.step_size / self._per_step * np.arange(self._per_step)[::-1]
+        return np.asarray(leg.s - earlier)

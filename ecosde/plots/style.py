@@ -17,6 +17,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.rcsetup import cycler
 
 from ecosde.deterministic.errors import EcosdeError, choice
+from ecosde.deterministic.model import Model, settings_of
 from ecosde.ensembles.storage.files import atomic_path, check_writable
 
 PALETTE = sns.color_palette("colorblind")
@@ -32,6 +33,11 @@ def literal(text: str) -> str:
     """A user's text as a label. Matplotlib reads $...$ as mathematics, and hides _names."""
     escaped = text.replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def time_label(model: Model) -> str:
+    unit = settings_of(model).get("time_unit")
+    return literal(f"time ({unit})" if unit else "time")
 
 
 @contextlib.contextmanager
