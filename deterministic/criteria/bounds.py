@@ -175,7 +175,7 @@ def _located(field: Field, points: Array) -> tuple[Array, Array]:
     """The state and the time of each point. The lowest decade stands for zero."""
     decades = points[:-1]
     x = np.where(decades <= -_DECADES, 0.0, field.scale[:, None] * 10**decades)
-    x[field.signed] = np.sinh(decades[field.signed] * math.log(10))
+    x[field.signed] = field.state(decades * math.log(10))[field.signed]
     period = (field.forcing.period or 0.0) if field.forcing else 0.0
     return x, points[-1] * period / 4
 

@@ -52,6 +52,8 @@ def settle(
     field: Field, start: Array, *, exponent: bool = True, budget: int = _BUDGET
 ) -> Attractor:
     """Integrate over ever longer stretches, and after each one test where the path is going."""
+    field.check_size()
+    field = field.through(start)
     if not field.forcing and np.all(np.abs(roots.imbalance(field, start[:, None])) < 2e-16):
         return _resting_on(field, start)  # rounding would push the path off an unstable one
     position = field.position(start)
@@ -63,7 +65,7 @@ def settle(
             turns = min(max(4, math.ceil(duration / period)), 1000)
             duration, times = turns * period, t + period / 16 * np.arange(1, 16 * turns + 1)
         path = integrate(
-            field, position, duration, t0=t, times=times, tolerance=1e-9, budget=budget
+            field, position, duration, t0=t, times=times, tolerance=1e-9, budget=budget, depth=1e-3
         )
         if path.ending == "budget":
             break
@@ -273,6 +275,7 @@ def _other(last: Path, exponent: bool) -> Attractor:
             tangents=tangent,
             tolerance=1e-8,
             budget=_BUDGET // 4,
+            depth=1.0,
         )
         if path.ending != "done" or path.tangents is None:
             return Attractor("other", note=path.failure, _path=path)

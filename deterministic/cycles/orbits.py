@@ -31,7 +31,13 @@ def turn(field: Field, position: Array, period: float, tolerance: float = 1e-12)
     """One period, with the monodromy matrix as its tangents."""
     identity = np.eye(len(position))
     return integrate(
-        field, position, period, tangents=identity, tolerance=tolerance, budget=_STEPS_A_TURN
+        field,
+        position,
+        period,
+        tangents=identity,
+        tolerance=tolerance,
+        budget=_STEPS_A_TURN,
+        depth=1.0,
     )
 
 
@@ -129,7 +135,7 @@ def measure(field: Field, position: Array, period: float) -> Orbit:
 def sampled(field: Field, position: Array, period: float, tolerance: float = 1e-12) -> Path:
     """One period, finely enough to read its range and mean to six figures."""
     return integrate(
-        field, position, period, per_step=24, tolerance=tolerance, budget=_STEPS_A_TURN
+        field, position, period, per_step=24, tolerance=tolerance, budget=_STEPS_A_TURN, depth=1.0
     )
 
 

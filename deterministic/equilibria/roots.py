@@ -26,6 +26,7 @@ def spread(count: int, dimensions: int) -> Array:
 
 def faces(field: Field) -> Array:
     """Which states are present, [face, state]: every choice, or a sample if there are too many."""
+    field.check_size()
     n, densities = len(field.names), int((~field.signed).sum())
     if 2**densities <= _MOST_FACES:
         return np.array(
@@ -47,6 +48,18 @@ def starts(field: Field, effort: int) -> Array:
     share = max(4, min(effort // 4, 16 * effort // len(every)))
     counts = [effort if face.all() else share if face.any() else 1 for face in every]
     return np.hstack([points[:, :k] * face[:, None] for face, k in zip(every, counts, strict=True)])
+
+
+def far_starts(field: Field) -> Array:
+    """Where a rate changes sign along the diagonal of a face, beyond the reach of most starts."""
+    ladder = np.geomspace(1e-12, 1e12, 97)
+    rays = (faces(field)[-64:] * field.scale).T
+    rays = np.hstack([rays, np.where(field.signed, -rays.T, rays.T).T][: 1 + field.signed.any()])
+    x = rays[:, :, None] * ladder
+    turns = (np.abs(np.diff(np.sign(field.rates(x)))) == 2) & (rays != 0)[:, :, None]
+    return np.asarray(x[:, :, 1:][:, turns.any(axis=0) & (np.abs(np.log10(ladder[1:])) > 3)])[
+        :, :200
+    ]
 
 
 def newton(field: Field, x: Array) -> Array:

@@ -21,7 +21,7 @@ class Search:
 
 
 def search(field: Field, effort: int = 240) -> Search:
-    first = roots.starts(field, effort)
+    first = np.hstack([roots.starts(field, effort), roots.far_starts(field)])
     found = _solved(field, first)
     # Roots come in close pairs near a fold, so look again around each one.
     known = roots.distinct(field, found)[0][:, :50]

@@ -1,7 +1,7 @@
 """The ODE at given parameters, ready to evaluate, and the coordinates that its solvers share.
 
 Solvers work on positions: the logarithm of a density (-inf when it is absent) and asinh of a
-signed state. Errors in a position are relative errors in the state, at any scale.
+signed state over its scale. Errors in a position are relative errors in the state, in any units.
 """
 
 from __future__ import annotations
@@ -10,17 +10,29 @@ import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
 from ..errors import EcosdeError
-from ..model import Array, Model, Span, equations_of, parameter_vector, start_vector
+from ..model import (
+    Array,
+    Model,
+    Span,
+    conservation_laws,
+    equations_of,
+    parameter_vector,
+    scales_of,
+    start_vector,
+)
 from ..model.equations import TIME, Equations, derivative
 from ..model.expressions import Expr
 from ..model.forcing import Forcing, find_forcing
 from ..model.numeric import NEARLY_ZERO, Function, numpy_function, with_limits
+from . import wide
+from .surface import Surface
 
 MAX_STATES = 30
 _MOST_PHASES = 1024
@@ -56,10 +68,18 @@ class _Code:
     def point_linear(self) -> Callable[..., list[float]]:
         return self._on_floats(self.drift + self.jacobian)
 
-    def _on_floats(self, expressions: Sequence[Expr]) -> Callable[..., list[float]]:
+    @functools.cached_property
+    def wide_rates(self) -> Callable[..., list[Any]]:
+        return self._on_floats(self.drift, wide.FUNCTIONS)
+
+    @functools.cached_property
+    def wide_linear(self) -> Callable[..., list[Any]]:
+        return self._on_floats(self.drift + self.jacobian, wide.FUNCTIONS)
+
+    def _on_floats(self, expressions: Sequence[Expr], *own: object) -> Callable[..., list[float]]:
         arguments = [TIME, self.equations.states, self.equations.parameters]
         generated: Callable[..., list[float]]
-        generated = sympy.lambdify(arguments, list(expressions), "math", cse=True)
+        generated = sympy.lambdify(arguments, list(expressions), [*own, "math"], cse=True)
         return generated
 
 
@@ -93,19 +113,10 @@ def _magnitude(expression: Expr) -> Expr:
     return sympy.Abs(expression, evaluate=expression.is_Atom)
 
 
-def _scale(code: _Code, start: Array, parameters: Array) -> Array:
-    """The start, except that a tiny one is taken for a rare species and not for a size.
-
-    If all are tiny and so is every density at which a rate changes sign, the units are small.
-    """
-    sizes = np.abs(start)
-    if 0 < sizes.max() <= 1e-6:
-        ladder = np.geomspace(1e-3 * sizes.max(), 1e12, 400)
-        rising = code.rates(0.0, np.tile(ladder, (len(start), 1)), parameters) > 0
-        turns = ladder[1:][np.diff(rising).any(axis=0)]
-        if len(turns) and turns[-1] < 1e-3:
-            return np.full(len(start), turns[-1])
-    return np.where(sizes > 1e-6, sizes, 1.0)
+def _within(model: Model, spans: Sequence[Span], share: float) -> Model:
+    for place, span in enumerate(spans):
+        model = span.applied(model, span.low + share / (1 + 0.3 * place) * (span.high - span.low))
+    return model
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +128,9 @@ class Field:
     signed: Array
     start: Array
     scale: Array  # a typical size for each state, to centre searches on
+    time: float  # in which the fastest term changes a state by that size
+    laws: Array  # the weights [law, state] of the conserved totals
+    laws_vary: bool  # whether those change along the spans
     parameters: Array
     forcing: Forcing | None
     varied: tuple[tuple[int, ...], ...] = ()
@@ -126,20 +140,56 @@ class Field:
     def of(cls, model: Model, spans: Sequence[Span] = ()) -> Field:
         """The model's ODE. The parameters in `spans` can then be moved with `at`."""
         equations, order = equations_of(model), list(model.parameters)
-        if len(model.states) > MAX_STATES:
-            raise EcosdeError(
-                f"the deterministic analysis takes at most {MAX_STATES} states, "
-                f"and this model has {len(model.states)}"
-            )
-        values = parameter_vector(model)
         varied = tuple(tuple(order.index(name) for name in span.names) for span in spans)
-        for span, tied in zip(spans, varied, strict=True):
-            values[list(tied)] = max(span.low, span.high, key=abs)
+        for span in spans:
+            model = span.applied(model, max(span.low, span.high, key=abs))
+        values = parameter_vector(model)
         code = _code(equations, tuple(np.flatnonzero(values == 0).tolist()))
         forcing = find_forcing(equations, code.drift, values)
         signed, start = np.array(equations.signed), start_vector(model)
-        scale = _scale(code, start, values)
-        return cls(code, model.states, signed, start, scale, values, forcing, varied)
+        # Round values are where a model has a law by accident, or a parameter cancels.
+        inner = [_within(model, spans, share) for share in (0.7071, 0.3819)]
+        scales = scales_of(inner[0], False)
+        laws, others = (conservation_laws(each, False) for each in inner)
+        vary = laws.shape == others.shape and not np.allclose(laws, others, rtol=1e-9, atol=0)
+        units = scales.sizes, scales.time
+        return cls(code, model.states, signed, start, *units, laws, vary, values, forcing, varied)
+
+    @functools.cached_property
+    def surface(self) -> Surface:
+        """Where the conserved totals are those of `start`."""
+        weights = self._refitted_laws() if self.laws_vary else self.laws
+        return Surface(weights, np.einsum("li...,i->l...", weights, self.start))
+
+    def check_size(self) -> None:
+        """Any model can be integrated, but searches grow too fast with its states."""
+        if len(self.names) > MAX_STATES:
+            raise EcosdeError(
+                f"the deterministic analysis takes at most {MAX_STATES} states, "
+                f"and this model has {len(self.names)}"
+            )
+
+    def through(self, start: Array) -> Field:
+        """The field on the surface of another start."""
+        return dataclasses.replace(self, start=start)
+
+    def onto(self, x: Array) -> Array:
+        """A state or columns of states, moved to the surface; NaN where there is no way."""
+        return self.surface.onto(x.reshape(len(x), -1), self.signed, self.scale).reshape(x.shape)
+
+    def chart(self, x: Array) -> tuple[Array, Array]:
+        """The states that are free on the surface, and how all move with them, in widths."""
+        return self.surface.chart(self.widths(x), self.absent(x))
+
+    def on_surface(self, x: Array) -> Array:
+        """The Jacobian of the free states, in widths. It lacks the zero eigenvalue of each law."""
+        widths = self.widths(x)
+        with np.errstate(all="ignore"):
+            matrix = self.linear(x)[1] * widths / widths[:, None]
+            if not len(self.laws):
+                return np.asarray(matrix)
+            free, lift = self.chart(x)
+            return np.asarray(matrix[free] @ lift)
 
     def at(self, *values: ArrayLike) -> Field:
         """The field with a value for each span. Arrays of values run beside those of states."""
@@ -211,20 +261,29 @@ class Field:
 
         return evaluate
 
+    def on_wide(self, t: float, x: Sequence[wide.Wide | float], linear: bool) -> list[Any]:
+        """What `on_floats` gives, for densities too small for floats. It may raise as they do."""
+        generated = self.code.wide_linear if linear else self.code.wide_rates
+        values = self.parameters.tolist()
+        if self.times is None:
+            return generated(t, x, values)
+        columns = zip(*[generated(each, x, values) for each in self.times.tolist()], strict=True)
+        return [sum(column) / len(self.times) for column in columns]
+
     def position(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.where(self.signed, np.arcsinh(x.T), np.log(x.T)).T
+            return np.where(self.signed, np.arcsinh(x.T / self.scale), np.log(x.T)).T
 
     def state(self, position: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.where(self.signed, np.sinh(position.T), np.exp(position.T)).T
+            return np.where(self.signed, self.scale * np.sinh(position.T), np.exp(position.T)).T
 
     def widths(self, x: Array) -> Array:
-        """The change of each state for a unit change of its position; 1 for an absent one."""
-        widths = x + (x == 0)
+        """The change of each state for a unit change of its position; an absent one's scale."""
+        widths = np.where(x.T == 0, self.scale, x.T)
         if self.signed.any():
-            widths[self.signed] = np.hypot(1.0, x[self.signed])
-        return np.asarray(widths)
+            widths = np.where(self.signed, np.hypot(self.scale, x.T), widths)
+        return widths.T
 
     def absent(self, x: Array) -> Array:
         return np.asarray(((x.T == 0) & ~self.signed).T)
@@ -237,6 +296,22 @@ class Field:
             scaled = jacobian * widths[None] / widths[:, None]
             scaled[diagonal, diagonal] -= speeds * (x / widths)
         return speeds, scaled
+
+    def _refitted_laws(self) -> Array:
+        """The laws at these parameters: each keeps its leading 1, and the rates fix the rest."""
+        n, random = len(self.names), np.random.default_rng(0)
+        x = self.scale[:, None] * 10 ** random.uniform(-1, 1, (n, 4 * n + 8))
+        span = (self.forcing and self.forcing.period) or 10 * self.time
+        t = span * random.uniform(size=x.shape[1])
+        rates = self.code.rates(t, x, self.parameters[..., None])
+        rates = np.nan_to_num(np.moveaxis(rates, 0, -1) / self.scale, posinf=0.0, neginf=0.0)
+        weights = np.zeros((*self.parameters.shape[1:], *self.laws.shape))
+        for law, known in enumerate(self.laws):
+            lead, *rest = np.flatnonzero(known)
+            fitted = np.linalg.pinv(rates[..., rest]) @ rates[..., [lead]]
+            weights[..., law, lead] = 1.0
+            weights[..., law, rest] = -fitted[..., 0] * self.scale[lead] / self.scale[rest]
+        return np.moveaxis(weights, (-2, -1), (0, 1))
 
     def _mean(self, function: Function, x: Array, t: ArrayLike) -> Array:
         if self.times is None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model import Array
 from .field import Field
-from .legs import Leg
+from .legs import Leg, levels
 
 Ending: TypeAlias = Literal["done", "stopped", "budget", "blow-up", "unbounded", "singular"]
 
@@ -65,6 +65,7 @@ def integrate(
     tangents: Array | None = None,
     tolerance: float = 1e-11,
     budget: int = 300_000,
+    depth: float = 1e-100,
     stop: Callable[[Array], bool] | None = None,
 ) -> Path:
     """The solution at its start and then at `times`, or else `per_step` times in each step.
@@ -72,16 +73,19 @@ def integrate(
     Given `times`, a `per_step` above 1 adds its points to them.
     `tangents` follow the variational equations of the species present. A vector is kept at unit
     length, and the columns of a matrix are not. `stop` sees the position after each step.
+    A signed state keeps its relative accuracy until it has fallen by the factor `depth`.
     """
     record = _Record(position, None if times is None else times[times > t0] - t0, per_step)
     elapsed, steps, growth = 0.0, 0, 0.0
     usual = np.maximum(np.abs(field.state(position)), field.scale)
     floors = np.where(field.signed, -_CEILING, -np.inf).tolist()
+    first = levels(field, position, t0)
+    faintest = np.where(field.signed, np.maximum(depth * np.where(first > 0, first, 1), 1e-280), 1)
     ending: Ending | None = None
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "lsoda")
         while ending is None:
-            leg = Leg(field, position, t0 + elapsed, tangents)
+            leg = Leg(field, position, t0 + elapsed, tangents, faintest)
             for solver in leg.steps(duration - elapsed, tolerance):
                 steps += 1
                 record.add(leg, solver, elapsed)
@@ -115,7 +119,19 @@ def integrate(
         record.times.append(np.array([elapsed]))
         record.positions.append(position[:, None])
     t, positions = t0 + np.concatenate(record.times), np.hstack(record.positions)
-    return Path(field, t, positions, ending, steps, tangents, float(growth))
+    return Path(field, t, _with_totals(field, positions), ending, steps, tangents, float(growth))
+
+
+def _with_totals(field: Field, positions: Array) -> Array:
+    """Steps in positions keep a conserved total only to their tolerance, so restore it."""
+    if not len(field.laws):
+        return positions
+    with np.errstate(all="ignore"):
+        x = field.state(positions)
+        moved = field.position(field.through(x[:, 0]).onto(x))
+        # A larger gap is no error of the steps: a density has been held at zero.
+        restored = (np.abs(moved - positions) < 1e-4) & (field.signed[:, None] | (x > 1e-290))
+    return np.where(restored, moved, positions)
 
 
 class _Record:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -10,10 +11,10 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from ..model import Array
-from ..model.numeric import NEARLY_ZERO
+from . import wide
 from .field import Field
 
-_FLOOR = math.log(NEARLY_ZERO)  # below this, a rate per head no longer depends on the density
+_DEEP = math.log(1e-100)  # below this, products of densities may underflow
 _ROOF = 300.0
 _REJECTED = 1e120  # in place of an undefined rate: the solver then retries with a shorter step
 _ABSENT, _DENSITY, _SIGNED = range(3)
@@ -23,10 +24,13 @@ class Leg:
     """Time restarts from zero, which leaves room for very short steps.
 
     The unknowns are the positions, then any tangents and the log of their growth. An absent
-    species is carried as a plain density, and the leg ends when its rate lifts it.
+    species is carried as a share of its scale, and the leg ends when its rate lifts it. It also
+    ends when a signed state outgrows or falls far below the level that its errors are held to.
     """
 
-    def __init__(self, field: Field, position: Array, t0: float, tangents: Array | None):
+    def __init__(
+        self, field: Field, position: Array, t0: float, tangents: Array | None, faintest: Array
+    ):
         self.field, self.t0, self.n = field, t0, len(position)
         self.absent = np.isneginf(position)
         self.kinds = np.where(
@@ -36,6 +40,10 @@ class Leg:
         carried = () if tangents is None else (*tangents.ravel(), 0.0)
         self.s, self.y = 0.0, np.append(np.where(self.absent, 0.0, position), carried)
         self.stalled = False
+        self._scale, self._faintest = field.scale.tolist(), faintest
+        self._densities = [i for i, kind in enumerate(self.kinds) if kind == _DENSITY]
+        self._adapts = bool((faintest < 1).any())
+        self._levels = self._levels_now()
         self._rates, self._linear = field.on_floats(), field.on_floats(linear=True)
 
     def steps(self, duration: float, tolerance: float) -> Iterator[Any]:
@@ -55,6 +63,10 @@ class Leg:
             yield solver
             if may_lift and (self.y[: self.n][self.absent] > 0).any():
                 return
+            if self._adapts and count % 16 == 0:
+                change = self._levels_now() / self._levels
+                if change.min() < 1e-2 or change.max() > 1e4:
+                    return
             if count % 500 == 0:
                 # LSODA can miss stiffness, and creep on at the stability limit of Adams' method.
                 stiffness = -np.linalg.eigvals(self._jacobian(self.s, self.y)).real.min()
@@ -70,7 +82,7 @@ class Leg:
     def end(self) -> Array:
         """The position reached, with any species that has been lifted."""
         y = self.y[: self.n]
-        return np.where(self.absent, np.log(np.maximum(y, 0)), y)
+        return np.where(self.absent, np.log(np.maximum(y, 0) * self.field.scale), y)
 
     def fastest(self) -> int:
         return int(np.argmax(np.abs(self._speeds(self.s, self.y))))
@@ -85,6 +97,13 @@ class Leg:
         plunges = self.kinds[index] == _DENSITY and now * self.s < -1e6 and later < 1.05 * now
         return plunges and self._rates(self.t0 + self.s, x)[index] <= 0
 
+    def _levels_now(self) -> Array:
+        if not self._adapts:
+            return np.ones(self.n)
+        now = levels(self.field, self.positions(self.y), self.t0 + self.s)
+        # Exactly at zero, a state has no level until it moves.
+        return np.where(now > 0, np.maximum(now, self._faintest), 1e-9)
+
     def _solver(self, duration: float, tolerance: float) -> Any:
         # A quiet stretch must not let the solver step over the next pulse of the forcing.
         forcing, longest = self.field.forcing, np.inf
@@ -92,7 +111,8 @@ class Leg:
             longest = forcing.period / 16 if forcing.period else duration / 200
         speed = np.abs(self._speeds(0.0, self.y)).max()
         stiffness = np.abs(self._jacobian(0.0, self.y)).max()
-        is_position = np.arange(len(self.y)) < self.n
+        carried = np.full(len(self.y) - self.n, 100 * tolerance)
+        relative = np.where(self._levels < 1, max(tolerance, 1e-13), 1e-13)
         return LSODA(
             self._with_tangents if self.shape else self._speeds,
             0.0,
@@ -100,8 +120,8 @@ class Leg:
             duration,
             first_step=min(1 / max(1e6 * speed, stiffness, 1e6 / duration), longest),
             max_step=longest,
-            rtol=np.where(is_position, 1e-13, 100 * tolerance),
-            atol=np.where(is_position, tolerance, 100 * tolerance),
+            rtol=np.append(relative, carried),
+            atol=np.append(tolerance * self._levels, carried),
             jac=None if self.shape else self._jacobian,
         )
 
@@ -109,15 +129,29 @@ class Leg:
 
     def _state(self, y: Array) -> list[float]:
         return [
-            math.exp(_FLOOR if u < _FLOOR else _ROOF if u > _ROOF else u)
+            math.exp(_DEEP if u < _DEEP else _ROOF if u > _ROOF else u)
             if kind == _DENSITY
-            else (math.sinh(max(-_ROOF, min(u, _ROOF))) if kind == _SIGNED else 0.0)
-            for kind, u in zip(self.kinds, y.tolist(), strict=False)
+            else (size * math.sinh(max(-_ROOF, min(u, _ROOF))) if kind == _SIGNED else 0.0)
+            for kind, u, size in zip(self.kinds, y.tolist(), self._scale, strict=False)
         ]
 
+    def _evaluated(self, s: float, y: Array, linear: bool) -> tuple[list[Any], list[Any]]:
+        """The state, and the rates with or without their Jacobian: floats, or else wide."""
+        x, u = self._state(y), y.tolist()
+        for index in self._densities:
+            if u[index] < _DEEP:
+                # Stages that die out together live by their ratios, however small they are.
+                with contextlib.suppress(ArithmeticError, TypeError, ValueError):
+                    exact: list[Any] = list(x)
+                    for i in self._densities:
+                        if u[i] < _DEEP / 4:
+                            exact[i] = wide.exp(u[i])
+                    return exact, self.field.on_wide(self.t0 + s, exact, linear)
+                break
+        return x, (self._linear if linear else self._rates)(self.t0 + s, x)
+
     def _speeds(self, s: float, y: Array) -> list[float]:
-        x = self._state(y)
-        return self._per_width(x, self._rates(self.t0 + s, x))
+        return self._per_width(*self._evaluated(s, y, False))
 
     def _jacobian(self, s: float, y: Array) -> Array:
         return self._both(s, y)[1]
@@ -133,28 +167,47 @@ class Leg:
             growth = sum(matrix.diagonal().tolist())
         return np.array([*speeds, *moved.ravel().tolist(), growth])
 
-    def _per_width(self, x: list[float], rates: list[float]) -> list[float]:
+    def _per_width(self, x: list[Any], rates: list[Any]) -> list[float]:
         speeds = [
-            rate / value
+            float(rate / value)
             if kind == _DENSITY
-            else (rate / math.hypot(1, value) if kind == _SIGNED else max(rate, 0))
-            for kind, value, rate in zip(self.kinds, x, rates, strict=False)
+            else (
+                float(rate) / math.hypot(size, value)
+                if kind == _SIGNED
+                else max(float(rate), 0) / size
+            )
+            for kind, value, rate, size in zip(self.kinds, x, rates, self._scale, strict=False)
         ]
         return speeds if math.isfinite(sum(speeds)) else [_REJECTED] * self.n
 
     def _both(self, s: float, y: Array) -> tuple[list[float], Array]:
         """The speeds, and their Jacobian among the species present."""
-        x, n, kinds = self._state(y), self.n, self.kinds
-        both = self._linear(self.t0 + s, x)
+        (x, both), n = self._evaluated(s, y, True), self.n
         speeds = self._per_width(x, both)
-        widths = [math.hypot(1, v) if k == _SIGNED else v for k, v in zip(kinds, x, strict=True)]
+        widths = [
+            math.hypot(size, value) if kind == _SIGNED else value
+            for kind, value, size in zip(self.kinds, x, self._scale, strict=True)
+        ]
         entries = [
-            both[n + n * i + j] * across / down if across and down else 0.0
+            float(both[n + n * i + j] * across / down) if across and down else 0.0
             for i, down in enumerate(widths)
             for j, across in enumerate(widths)
         ]
         for i, width in enumerate(widths):
-            entries[(n + 1) * i] -= speeds[i] * x[i] / width if width else 0.0
+            entries[(n + 1) * i] -= speeds[i] * float(x[i] / width) if width else 0.0
         if not math.isfinite(sum(entries)):
             entries = [entry if math.isfinite(entry) else 0.0 for entry in entries]
         return speeds, np.array(entries).reshape(n, n)
+
+
+def levels(field: Field, position: Array, t: float) -> Array:
+    """The size, at most 1, against which an error in each position is measured.
+
+    A signed state near zero is measured against itself, or against what its terms would move it
+    by, if that is more: it then only passes through zero, or is a difference of larger numbers.
+    """
+    if not field.signed.any():
+        return np.ones(len(position))
+    x = field.state(position)
+    near = np.abs(position) + field.code.sizes(t, x, field.parameters) * field.time / field.scale
+    return np.where(field.signed & (near < 1), near, 1.0)

@@ -33,6 +33,7 @@ class Analysis(Result):
     def __init__(self, model: Model, weights: Mapping[str, float] | None, dulac: str | None):
         check_start(model)
         self.model, self._field = model, Field.of(model)
+        self._field.check_size()
         forcing = self._field.forcing
         self.averaged = bool(forcing and forcing.period)
         self._autonomous = self._field.averaged() if self.averaged or not forcing else None
