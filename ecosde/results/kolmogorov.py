@@ -8,6 +8,7 @@ from typing import Any
 
 from ecosde.deterministic.errors import EcosdeError, count, warn
 from ecosde.deterministic.model import Model, check_start
+from ecosde.stochastic.invasion.stages import absent
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
 from ecosde.stochastic.kolmogorov.grid import Grid
 from ecosde.stochastic.kolmogorov.refinement import FEWEST_NODES, MOST_NODES
@@ -30,13 +31,17 @@ def pointing_to_ensembles(model: Model) -> Iterator[None]:
 
 
 def suitable(model: Model) -> Diffusion:
+    """The model without the species that are absent from it."""
     check_start(model)
-    diffusion = Diffusion.of(model)
-    if len(model.states) > 2:
-        raise UnsuitableError(f"it has {len(model.states)} states, and a grid can hold two")
+    whole = Diffusion.of(model)
+    diffusion = whole.without(*absent(whole))
+    if diffusion.dimension > 2:
+        tied = " that its totals leave free" * (diffusion.dimension < len(diffusion.free))
+        raise UnsuitableError(f"it has {diffusion.dimension} states{tied}, and a grid can hold two")
     if diffusion.forced:
         raise UnsuitableError("its equations depend on time")
-    return with_noise(diffusion)
+    with_noise(whole)
+    return diffusion
 
 
 def with_noise(diffusion: Diffusion) -> Diffusion:
@@ -46,8 +51,8 @@ def with_noise(diffusion: Diffusion) -> Diffusion:
     return diffusion
 
 
-def node_count(grid: int | None, model: Model) -> int | None:
-    most = MOST_NODES[len(model.states)]
+def node_count(grid: int | None, diffusion: Diffusion) -> int | None:
+    most = MOST_NODES[max(diffusion.dimension, 1)]
     return None if grid is None else count("grid", grid, FEWEST_NODES, most)
 
 

@@ -12,12 +12,13 @@ from ecosde.deterministic.continuation.branches import Diagram
 from ecosde.deterministic.continuation.faces import varied_field
 from ecosde.deterministic.continuation.regimes import boundaries
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Array, Model, Span
+from ecosde.deterministic.model import Array, Model, Span, scales_of
 from ecosde.stochastic.invasion import rate_by_quadrature
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from .grid import Axis
 
 _SIDE = 17
+_CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
 @functools.lru_cache(maxsize=8)
@@ -47,9 +48,21 @@ def invasion_rates(model: Model, x: Axis, y: Axis, species: int) -> tuple[Array,
         (np.geomspace if axis.log else np.linspace)(min(axis.values), max(axis.values), _SIDE)
         for axis in (x, y)
     )
-    rates = np.full((_SIDE, _SIDE), math.nan)
-    for row, column in np.ndindex(rates.shape):
+    middle = y.applied(x.applied(model, float(xs[_SIDE // 2])), float(ys[_SIDE // 2]))
+    scales = scales_of(middle)
+
+    @functools.cache
+    def rate(row: int, column: int) -> float:
         with contextlib.suppress(EcosdeError):
             here = y.applied(x.applied(model, float(xs[column])), float(ys[row]))
-            rates[row, column] = rate_by_quadrature(Diffusion.of(here), species).value
-    return xs, ys, np.where(np.isfinite(rates), rates, math.nan)
+            value = rate_by_quadrature(Diffusion.of(here, scales), species).value
+            return value if math.isfinite(value) else math.nan
+        return math.nan
+
+    # Only the line of zeros is drawn, so away from it every other row and column will do.
+    rates = np.empty((_SIDE, _SIDE))
+    for row, column in np.ndindex(rates.shape):
+        around = [rate(row + a * (row % 2), column + b * (column % 2)) for a, b in _CORNERS]
+        one_sign = abs(np.sign(around).sum()) == len(around)
+        rates[row, column] = np.mean(around) if one_sign else rate(row, column)
+    return xs, ys, rates

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecosde.deterministic.model import Array
+from .chart import Chart
 from .diffusion import Diffusion, UnsuitableError
 from .generator import at_start, generator, resolvent, slow_rate, stopped
-from .grid import Axis, Grid, fit_grid, mixture
+from .grid import Axis, Grid, first_axes, fit_grid, mixture
 from .refinement import refine
 
 _TOLERANCE = 1e-2
 _NEGLIGIBLE = 1e-12  # no finer grid is tried for a smaller risk that is lost in its error
 _PILOT_STEPS = 24
+_LEAK = 1e-60  # a slower rate may be only that of leaving an edge that should absorb
 _TRACE = 2e-8  # enough weight to keep the start in the domain, however soon paths leave it
 
 # exp(z) is close to a polynomial in 1/(1 - POLE z): Nørsett's restricted Padé approximation. This
@@ -39,11 +41,12 @@ def passage_probability(
     diffusion: Diffusion, state: int, below: float, t_end: float, finest: int | None = None
 ) -> tuple[Solved, Array, Array]:
     """The probability that `state` has been down to `below` by `t_end`; times; and its curve."""
+    chart, unit = Chart(diffusion, state), diffusion.scales.time
 
     def weigh(grid: Grid) -> Array:
         """Where paths spend their time, and where those that reach the threshold do."""
         target = _target(grid, state)
-        rate = _PILOT_STEPS / t_end
+        rate = _PILOT_STEPS * unit / t_end
         factors = resolvent(stopped(generator(grid, monotone=True), target), rate)
         masses, risks = [at_start(grid, monotone=True)], [target * 1.0]
         for _ in range(_PILOT_STEPS):
@@ -57,7 +60,8 @@ def passage_probability(
         curve = _risk_curve(grid, state, t_end, grid.count // 4)
         return curve[-1:], curve
 
-    pilot, weight = fit_grid(diffusion, _axes(diffusion, state, below), weigh)
+    axes = [axis.floored() for axis in _axes(chart, state, below)]
+    pilot, weight = fit_grid(chart, axes, weigh)
     fine = refine(pilot, solve, _good_or_negligible, finest)
     times, curve = np.linspace(0, t_end, len(fine.detail)), fine.detail
     for share in (0.05, 0.3, 0.3, 0.3, 0.3, 0.3):
@@ -78,6 +82,7 @@ def passage_rate(
     diffusion: Diffusion, state: int, below: float, finest: int | None = None
 ) -> Solved:
     """One over the mean time until `state` is first down to `below`."""
+    chart, unit = Chart(diffusion, state), diffusion.scales.time
 
     def weigh(grid: Grid) -> Array:
         target = _target(grid, state)
@@ -90,23 +95,31 @@ def passage_rate(
         escapes = resolvent(stopped(operator, ends), ends + 1e-300).solve(target * 1.0)
         return mixture(occupied, occupied, occupied * escapes) + _TRACE * start
 
-    pilot, weight = fit_grid(diffusion, _axes(diffusion, state, below), weigh)
+    pilot, weight = fit_grid(chart, _axes(chart, state, below), weigh)
     peak = np.unravel_index(weight.argmax(), pilot.shape)
     home = [y[index] for y, index in zip(pilot.nodes, peak, strict=True)]
     fine = refine(pilot, lambda grid: (_rate(grid, state, home), None), _good_enough, finest)
-    return Solved(float(fine.values[0]), float(fine.errors[0]), fine.grid, pilot.edge_mass(weight))
+    rate, error = float(fine.values[0]), float(fine.errors[0])
+    error = error if rate > _LEAK else math.inf
+    return Solved(rate / unit, error / unit, fine.grid, pilot.edge_mass(weight))
 
 
-def _axes(diffusion: Diffusion, state: int, below: float) -> list[Axis]:
+def _axes(chart: Chart, state: int, below: float) -> list[Axis]:
     """Another species may die out on the way, so its mass may gather at the floor."""
-    axes = {each: Axis.around_start(diffusion, each) for each in diffusion.free}
-    if axes[state].log and math.log(below) < axes[state].floor:
-        raise UnsuitableError(f"no grid reaches down to {below:g}")
-    return [axis.above(below) if each == state else axis.floored() for each, axis in axes.items()]
+    axes = []
+    for axis in first_axes(chart):
+        if axis.coordinate.state != state:
+            axes.append(axis.floored())
+        elif axis.floor <= (y := axis.coordinate.where(below)) < axis.ceiling:
+            axes.append(axis.above(y))
+        else:
+            raise UnsuitableError(f"no grid reaches down to {below:g}")
+    return axes
 
 
 def _target(grid: Grid, state: int) -> Array:
-    return np.asarray(np.indices(grid.shape)[grid.diffusion.free.index(state)].ravel() == 0)
+    (position,) = grid.chart.positions(state)
+    return np.asarray(np.indices(grid.shape)[position].ravel() == 0)
 
 
 def _good_enough(values: Array, errors: Array) -> bool:
@@ -121,7 +134,7 @@ def _good_or_negligible(values: Array, errors: Array) -> bool:
 def _risk_curve(grid: Grid, state: int, t_end: float, steps: int) -> Array:
     """Solve du/dt = L u with u = 1 at the threshold. A small risk is never 1 minus a survival."""
     target, start = _target(grid, state), at_start(grid)
-    rate = steps / (_POLE * t_end)
+    rate = steps * grid.chart.diffusion.scales.time / (_POLE * t_end)
     factors = resolvent(stopped(generator(grid), target), rate)
     risk, curve = target * 1.0, np.zeros(steps + 1)
     for step in range(1, steps + 1):

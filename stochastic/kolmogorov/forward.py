@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from ecosde.deterministic.model import Array
-from .diffusion import Diffusion, UnsuitableError, Zero
+from .chart import Chart
+from .diffusion import Diffusion, UnsuitableError
+from .edges import Zero
 from .generator import at_start, generator, resolvent, slow_rate
-from .grid import Axis, Grid, UnboundedError, cell_widths, fit_grid, mixture
+from .grid import Grid, UnboundedError, cell_widths, first_axes, fit_grid, mixture
+from .marginals import quantiles
 from .refinement import LEAST_ERROR, refine
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
@@ -24,6 +25,7 @@ _NO_TAIL = 1e-8  # a density per unit of logarithm
 class StationaryLaw:
     grid: Grid
     mass: Array  # at the nodes
+    states: list[int]  # those that vary
     statistics: Array  # [state, statistic]; NaN for a moment that the tail is too heavy for
     errors: Array
     correlation: float
@@ -37,29 +39,23 @@ class StationaryLaw:
     def edge_mass(self) -> float:
         return self.grid.edge_mass(self.mass)
 
-    def values(self, position: int) -> Array:
-        y = self.grid.nodes[position]
-        return np.exp(y) if self.grid.axes[position].log else y
-
-    def density(self, *positions: int) -> Array:
-        """The marginal density of one axis, or the joint one of two, per unit of the states."""
-        widths = [
-            cell_widths(y) * (axis.values(y) if axis.log else 1)
-            for axis, y in zip(self.grid.axes, self.grid.nodes, strict=True)
-        ]
-        mass = self.mass if len(positions) == 2 else self.grid.marginal(self.mass, positions[0])
-        volume = functools.reduce(np.multiply.outer, [widths[k] for k in positions])
-        return np.asarray(mass.clip(0) / volume)
-
 
 def stationary_law(diffusion: Diffusion, finest: int | None = None) -> StationaryLaw:
-    pilot, moments = _domain(diffusion)
-    known = np.array([[order >= 1, order >= 2, *[True] * len(QUANTILES)] for order in moments])
+    # A state without noise of its own is best a coordinate, or two would share the same noise.
+    lead = min(diffusion.free, key=lambda state: (abs(diffusion.probed[state][1:]) > 0).any())
+    chart = Chart(diffusion, lead)
+    pilot, moments = _domain(chart)
+    states = [state for state in diffusion.free if chart.positions(state)]
+    orders = [moments[chart.positions(state)[0]] for state in states]
+    known = np.array([[order >= 1, order >= 2, *[True] * len(QUANTILES)] for order in orders])
 
     def solve(grid: Grid) -> tuple[Array, tuple[Array, Array]]:
         mass, from_anywhere = (_with_tails(grid, each) for each in _masses(grid, monotone=False))
-        table = np.where(known, [_statistics(grid, mass, k) for k in range(len(known))], np.nan)
-        return np.append(table, _correlation(grid, mass, table)), (mass, from_anywhere)
+        table = np.where(known, [_statistics(grid, mass, state) for state in states], np.nan)
+        return np.append(table, _correlation(grid.states[states], mass, table)), (
+            mass,
+            from_anywhere,
+        )
 
     def table(flat: Array) -> Array:
         return flat[:-1].reshape(known.shape)
@@ -75,14 +71,17 @@ def stationary_law(diffusion: Diffusion, finest: int | None = None) -> Stationar
     values, errors = table(fine.values), table(fine.errors)
     # Refining cannot see what the domain leaves out, so add each moment's share at the edges.
     floored = replace(fine.grid, axes=tuple(axis.floored() for axis in fine.grid.axes))
-    for position, x in enumerate(fine.grid.values):
+    for position, x in enumerate(fine.grid.states[states]):
         for column in (0, 1):
-            share = floored.edge_mass(mass * abs(x.ravel()) ** (column + 1))
+            share = floored.edge_mass(
+                mass * abs(x / diffusion.scales.sizes[states[position]]) ** (column + 1)
+            )
             errors[position, column] += share * abs(values[position, column])
-    logs = np.array([[axis.log] for axis in fine.grid.axes])
+    logs = np.array([[diffusion.zero(state).logarithmic] for state in states])
     return StationaryLaw(
         fine.grid,
         mass.reshape(fine.grid.shape),
+        states,
         values,
         errors + LEAST_ERROR * np.fmax(abs(values), values[:, 1:2] * ~logs),
         float(fine.values[-1]),
@@ -90,27 +89,31 @@ def stationary_law(diffusion: Diffusion, finest: int | None = None) -> Stationar
     )
 
 
-def _domain(diffusion: Diffusion) -> tuple[Grid, list[int]]:
-    """A grid that holds the law, and for each state the highest moment, up to 2, that it holds."""
-    axes = [Axis.around_start(diffusion, state) for state in diffusion.free]
-    # Close to its critical noise a species is often below the floor. See `_with_tails`.
-    axes = [
-        axis.floored() if diffusion.zero(state) is Zero.PROPORTIONAL else axis
-        for state, axis in zip(diffusion.free, axes, strict=True)
-    ]
+def _domain(chart: Chart) -> tuple[Grid, list[int]]:
+    """A grid that holds the law, and for each axis the highest moment, up to 2, that it holds."""
+    axes = []
+    for axis in first_axes(chart):
+        # Close to its critical noise a species is often below the floor. See `_with_tails`.
+        zero, top = axis.coordinate.zero, axis.coordinate.top
+        kinds = zero, top and top.kind
+        axes.append(axis.floored(*(kind is Zero.PROPORTIONAL for kind in kinds)))
     moments = [0] * len(axes)
 
     def weigh(grid: Grid) -> Array:
         mass = mixture(*_masses(grid, monotone=True))
-        tilted = (mass * abs(x.ravel()) ** k for x, k in zip(grid.values, moments, strict=True))
+        shares = (c.shares(y)[0] for c, y in zip(chart.coordinates, grid.points, strict=True))
+        tilted = (mass * abs(p) ** k for p, k in zip(shares, moments, strict=True))
         return mixture(mass, *tilted)
 
-    axes = [axis.confined() for axis in fit_grid(diffusion, axes, weigh)[0].axes]
+    axes = [axis.confined() for axis in fit_grid(chart, axes, weigh)[0].axes]
     moments = [2] * len(axes)
     while True:
         try:
-            grid = fit_grid(diffusion, axes, weigh)[0]
-            opened = tuple(replace(axis, wall=axis.wall and not axis.log) for axis in grid.axes)
+            grid = fit_grid(chart, axes, weigh)[0]
+            opened = tuple(
+                replace(axis, wall=first.wall, roof=first.roof)
+                for axis, first in zip(grid.axes, first_axes(chart), strict=True)
+            )
             return replace(grid, axes=opened), moments
         except UnboundedError as error:
             if error.position is None or moments[error.position] == 0:
@@ -131,42 +134,39 @@ def _masses(grid: Grid, monotone: bool) -> tuple[Array, Array]:
 
 
 def _with_tails(grid: Grid, mass: Array) -> Array:
-    """Put on the floor of a log axis the mass below it, where the density is an exponential."""
+    """Put on each end of a log axis the mass beyond it, where the density is an exponential."""
     mass = mass.reshape(grid.shape).copy()
     near, far = grid.count // 16, grid.count // 8  # clear of the layer at the reflecting floor
     for position, (axis, y) in enumerate(zip(grid.axes, grid.nodes, strict=True)):
-        widths, rows = cell_widths(y), np.moveaxis(mass, position, 0)
-        density = grid.marginal(mass, position) / widths
-        if not (axis.log and axis.low == axis.floor):
-            continue
-        if density[far] > density[near] > _NO_TAIL:
-            decay = np.log(density[far] / density[near]) / (y[far] - y[near])
-            rows[0] += rows[near] / widths[near] * np.exp(decay * (y[0] - y[near])) / decay
-        elif rows[:near].sum() > 0.05:
-            name = grid.diffusion.name(grid.diffusion.free[position])
-            raise UnsuitableError(f"{name} is too close to dying out for a grid to hold it")
+        coordinate = axis.coordinate
+        ends = [1] * (axis.log and axis.low == axis.floor)
+        ends += [-1] * (coordinate.log_top and axis.high == axis.ceiling)
+        for way in ends:
+            widths, rows = cell_widths(y)[::way], np.moveaxis(mass, position, 0)[::way]
+            density, depth = grid.marginal(mass, position)[::way] / widths, way * y[::way]
+            if density[far] > density[near] > _NO_TAIL:
+                decay = np.log(density[far] / density[near]) / (depth[far] - depth[near])
+                beyond = np.exp(decay * (depth[0] - depth[near])) / decay
+                rows[0] += rows[near] / widths[near] * beyond
+            elif rows[:near].sum() > 0.05:
+                name = grid.chart.diffusion.name(coordinate.state)
+                end = "dying out" if way == 1 else "its upper bound"
+                raise UnsuitableError(f"{name} is too close to {end} for a grid to hold it")
     return np.asarray(mass.ravel() / mass.sum())
 
 
-def _statistics(grid: Grid, mass: Array, position: int) -> list[float]:
-    axis, y, line = grid.axes[position], grid.nodes[position], grid.marginal(mass, position)
-    x = axis.values(y)
-    mean = float(line @ x)
-    # The mass of a node lies between the midpoints of the finer grid that has both.
-    walls = np.concatenate([y[:1], axis.nodes(2 * grid.count - 1)[1::2], y[-1:]])
-    # The Euler–Maclaurin term makes this running sum as accurate as the masses are.
-    below = np.concatenate([[0], np.cumsum(line)[:-1] + np.diff(line) / 24, [1]])
-    levels, first = np.unique(np.maximum.accumulate(below.clip(0, 1)).round(12), return_index=True)
-    quantiles = PchipInterpolator(levels, walls[first])(list(QUANTILES.values()))
-    if axis.log:
-        quantiles[quantiles < walls[1]] = np.nan  # somewhere below the floor
-    return [mean, abs(float(line @ (x - mean) ** 2)) ** 0.5, *axis.values(quantiles)]
+def _statistics(grid: Grid, mass: Array, state: int) -> list[float]:
+    x = grid.states[state]
+    mean = float(mass @ x)
+    sd = abs(float(mass @ (x - mean) ** 2)) ** 0.5
+    return [mean, sd, *quantiles(grid, mass, state, list(QUANTILES.values()))]
 
 
-def _correlation(grid: Grid, mass: Array, table: Array) -> float:
-    if len(grid.axes) == 1:
+def _correlation(x: Array, mass: Array, table: Array) -> float:
+    """Of the first two states."""
+    if len(x) == 1:
         return np.nan
-    a, b = ((x.ravel() - row[0]) / row[1] for x, row in zip(grid.values, table, strict=True))
+    a, b = (x[:2] - table[:2, :1]) / table[:2, 1:2]
     return float(mass @ (a * b))
 
 

@@ -98,18 +98,14 @@ def at_start(grid: Grid, *, monotone: bool = False) -> Array:
 
 
 def _coefficients(grid: Grid) -> tuple[list[Array], list[Array]]:
-    diffusion, values = grid.diffusion, [value.ravel() for value in grid.values]
-    drifts, noises = [], []
-    for state, axis in zip(diffusion.free, grid.axes, strict=True):
-        drift, noise = diffusion.coefficients(state, values, axis.log)
-        for node in np.flatnonzero(np.isnan(drift) | np.isnan(noise).any(0))[:1]:
-            place = ", ".join(
-                f"{diffusion.name(each)} = {value[node]:.3g}"
-                for each, value in zip(diffusion.free, values, strict=True)
-            )
-            raise UnsuitableError(
-                f"the equation of {diffusion.name(state)} is undefined at {place}"
-            )
+    diffusion, drifts, noises = grid.chart.diffusion, [], []
+    for axis, rows in zip(grid.axes, grid.chart.coefficients(grid.points), strict=True):
+        drift, noise = rows[0], rows[1:]
+        for node in np.flatnonzero(np.isnan(rows).any(0))[:1]:
+            x = grid.states[:, node]
+            place = ", ".join(f"{diffusion.name(each)} = {x[each]:.3g}" for each in diffusion.free)
+            name = diffusion.name(axis.coordinate.state)
+            raise UnsuitableError(f"the equation of {name} is undefined at {place}")
         drifts.append(drift.clip(-_HUGE, _HUGE))
         noises.append(noise.clip(-math.sqrt(_HUGE), math.sqrt(_HUGE)))
     return drifts, noises

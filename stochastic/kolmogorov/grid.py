@@ -9,14 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecosde.deterministic.model import Array
-from .diffusion import FLOOR, RARE, Diffusion, UnsuitableError, Zero
+from .chart import Chart, Coordinate
+from .diffusion import UnsuitableError
+from .edges import FLOOR, Zero
 
 _PILOT_NODES = {1: 400, 2: 56}
 _PILOT_ROUNDS = 25
 _TAIL = 1e-9  # the share of a weight that a domain may leave out, at each edge
 _GATHERED = 1e-3  # a share at an edge that shows the domain to be far too small
 _EDGE_SHARE = 0.03  # of the nodes
-_STAND_IN_FOR_ZERO = 1e-12
+_STAND_IN_FOR_ZERO = 1e-12  # a share, as every value on an axis is
 
 
 class UnboundedError(UnsuitableError):
@@ -29,9 +31,9 @@ class UnboundedError(UnsuitableError):
 
 @dataclass(frozen=True)
 class Axis:
-    """The range of y, a state or its logarithm. Nodes are y = centre + scale sinh(u), u even."""
+    """The range of a coordinate y. Nodes are y = centre + scale sinh(u), with u evenly spaced."""
 
-    log: bool
+    coordinate: Coordinate
     start: float
     low: float
     high: float
@@ -40,36 +42,46 @@ class Axis:
     floor: float  # `low` goes no lower
     ceiling: float
     wall: bool  # whether the floor is a real boundary, where weight may gather
+    roof: bool  # and whether the ceiling is
     pinned: bool = False  # whether `low` stays at the floor
 
     @classmethod
-    def around_start(cls, diffusion: Diffusion, state: int) -> Axis:
-        """A wide first guess."""
-        zero, x = diffusion.zero(state), diffusion.start(state)
-        if zero.logarithmic:
-            return cls.logarithmic(x or _STAND_IN_FOR_ZERO)
-        size, signed = max(abs(x), 1.0), zero is Zero.SIGNED
-        low, floor = (x - 100 * size, -1e30 * size) if signed else (0.0, 0.0)
-        return cls(False, x, low, x + 100 * size, x, size, floor, 1e30 * size, wall=not signed)
+    def around(cls, coordinate: Coordinate, y: float) -> Axis:
+        """A wide first guess, for a start at `y`."""
+        log, log_top, signed = coordinate.log, coordinate.log_top, coordinate.zero is Zero.SIGNED
+        floor = math.log(FLOOR) if log else -1e30 if signed else 0.0
+        ceiling = 108.0 if log else 1e30
+        if coordinate.top:
+            ceiling = float(coordinate.place(1, coordinate.gap))
+        if log and y < floor:
+            y = math.log(_STAND_IN_FOR_ZERO)
+        if log_top and y > ceiling:
+            y = min(-math.log(_STAND_IN_FOR_ZERO), ceiling)
+        if log or log_top:
+            low, high, scale = min(y, 0 if log_top else y) - 8, max(y, 0) + 8, 3.0
+        else:
+            low, high, scale = y - 100, y + 100, 1.0
+        wall, roof = not (log or signed), coordinate.top is not None and not log_top
+        low, high = max(low, floor), min(high, ceiling)
+        return cls(coordinate, y, low, high, y, scale, floor, ceiling, wall, roof)
 
-    @classmethod
-    def logarithmic(cls, start: float) -> Axis:
-        floor = math.log(FLOOR)
-        y = max(math.log(start), floor)
-        low, high = max(y - 8, floor), max(y, 0) + 8
-        return cls(True, y, low, high, y, 3.0, floor, high + 100, wall=False)
+    @property
+    def log(self) -> bool:
+        return self.coordinate.log
 
-    def above(self, value: float) -> Axis:
-        """The axis that ends below at this value of the state."""
-        y = math.log(value) if self.log else value
+    def above(self, y: float) -> Axis:
+        """The axis that ends below at `y`."""
         return replace(self, low=y, floor=y, wall=True, pinned=True)
 
-    def floored(self) -> Axis:
+    def floored(self, below: bool = True, above: bool = True) -> Axis:
         """The axis on which a density may gather at the least value that a grid holds."""
-        return replace(self, wall=self.wall or self.log)
+        wall, roof = below and self.log, above and self.coordinate.log_top
+        return replace(self, wall=self.wall or wall, roof=self.roof or roof)
 
     def confined(self) -> Axis:
         """The axis that may grow by five orders of magnitude, and no more."""
+        if self.coordinate.top:
+            return self
         if self.log:
             return replace(self, ceiling=min(self.ceiling, self.high + math.log(1e5)))
         reach = 1e5 * (self.high - self.low)
@@ -81,18 +93,23 @@ class Axis:
         y[0], y[-1] = self.low, self.high
         return y
 
-    def values(self, y: Array) -> Array:
-        """The state at `y`. An exact zero is moved just off it, where x/x is defined."""
-        return np.exp(y) if self.log else np.where(y == 0, RARE, y)
-
     @property
     def closed_below(self) -> bool:
         return self.wall and self.low == self.floor
 
+    @property
+    def closed_above(self) -> bool:
+        return self.roof and self.high == self.ceiling
+
+
+def first_axes(chart: Chart) -> list[Axis]:
+    start = chart.place(chart.diffusion.start)
+    return [Axis.around(each, float(y)) for each, y in zip(chart.coordinates, start, strict=True)]
+
 
 @dataclass(frozen=True)
 class Grid:
-    diffusion: Diffusion
+    chart: Chart
     axes: tuple[Axis, ...]
     count: int  # nodes a side
 
@@ -105,19 +122,19 @@ class Grid:
         return [axis.nodes(self.count) for axis in self.axes]
 
     @property
-    def values(self) -> list[Array]:
-        """Each state at every node."""
-        lines = [axis.values(y) for axis, y in zip(self.axes, self.nodes, strict=True)]
-        return list(np.meshgrid(*lines, indexing="ij"))
+    def points(self) -> list[Array]:
+        """Each coordinate at every node."""
+        return [y.ravel() for y in np.meshgrid(*self.nodes, indexing="ij")]
+
+    @property
+    def states(self) -> Array:
+        """x[state, node]."""
+        return self.chart.states(self.points)
 
     @property
     def domain(self) -> dict[str, tuple[float, float]]:
-        return {
-            self.diffusion.name(state): (
-                (math.exp(axis.low), math.exp(axis.high)) if axis.log else (axis.low, axis.high)
-            )
-            for state, axis in zip(self.diffusion.free, self.axes, strict=True)
-        }
+        x, diffusion = self.states, self.chart.diffusion
+        return {diffusion.name(i): (float(x[i].min()), float(x[i].max())) for i in diffusion.free}
 
     def marginal(self, weight: Array, position: int) -> Array:
         rest = tuple(k for k in range(len(self.axes)) if k != position)
@@ -129,7 +146,8 @@ class Grid:
         total = 0.0
         for position, axis in enumerate(self.axes):
             line = abs(self.marginal(weight, position))
-            total += line[-rim:].sum() + (0 if axis.closed_below else line[:rim].sum())
+            total += 0 if axis.closed_below else line[:rim].sum()
+            total += 0 if axis.closed_above else line[-rim:].sum()
         return float(total / abs(weight.sum()))
 
 
@@ -144,10 +162,10 @@ def mixture(*weights: Array) -> Array:
 
 
 def fit_grid(
-    diffusion: Diffusion, axes: Sequence[Axis], weigh: Callable[[Grid], Array]
+    chart: Chart, axes: Sequence[Axis], weigh: Callable[[Grid], Array]
 ) -> tuple[Grid, Array]:
     """A coarse grid that just holds the weight that `weigh` puts on its nodes, and that weight."""
-    grid = Grid(diffusion, tuple(axes), _PILOT_NODES[len(axes)])
+    grid = Grid(chart, tuple(axes), _PILOT_NODES[len(axes)])
     for round_ in range(_PILOT_ROUNDS):
         weight = weigh(grid)
         if not np.isfinite(weight).all():
@@ -175,15 +193,17 @@ def _alike(old: Axis, new: Axis) -> bool:
 def _fitted(grid: Grid, position: int, mass: Array) -> Axis:
     """The axis with its ends moved to the tails of `mass`, and its nodes where that changes."""
     axis, y = grid.axes[position], grid.nodes[position]
-    name = grid.diffusion.name(grid.diffusion.free[position])
+    name = grid.chart.diffusion.name(axis.coordinate.state)
     rim = math.ceil(_EDGE_SHARE * grid.count)
     below, above = np.cumsum(mass), np.cumsum(mass[::-1])
     # At a limit of the numbers, a little weight is reported as edge mass and more is refused.
-    if axis.high == axis.ceiling and above[rim] > _GATHERED:
+    if axis.high == axis.ceiling and not axis.roof and above[rim] > _GATHERED:
+        if axis.coordinate.top:
+            raise UnboundedError(f"{name} gathers at its upper bound")
         raise UnboundedError(f"{name} grows without bound, or its tail is too heavy", position)
     if axis.low == axis.floor and not axis.wall and below[rim] > _GATHERED:
         if axis.log:
-            raise UnboundedError(f"{name} is too often below {FLOOR:g}, where the grid ends")
+            raise UnboundedError(f"{name} is too often below {FLOOR:g} of its size")
         raise UnboundedError(f"{name} falls without bound, or its tail is too heavy", position)
 
     middle = y[np.searchsorted(below, below[-1] / 2)]
@@ -196,11 +216,16 @@ def _fitted(grid: Grid, position: int, mass: Array) -> Axis:
 
     low = axis.floor if axis.pinned else max(end(y, below), axis.floor)
     high = min(end(y[::-1], above), axis.ceiling)
-    if above[rim] > _GATHERED or (below[rim] > _GATHERED and axis.low > axis.floor):
+    if (above[rim] > _GATHERED and axis.high < axis.ceiling) or (
+        below[rim] > _GATHERED and axis.low > axis.floor
+    ):
         return replace(axis, low=low, high=high)  # the shape of the weight is not known yet
     change = abs(np.diff((mass / cell_widths(y)) ** 0.25))
     if axis.log and axis.low == axis.floor and not axis.pinned:
         change[: 2 * rim] *= 1e-9  # what gathers at the limit of the numbers needs no resolving
+    top = axis.coordinate.top
+    if top and top.kind is not Zero.REFLECTING and axis.high == axis.ceiling:
+        change[-2 * rim :] *= 1e-9
     places = (y[1:] + y[:-1]) / 2
     centre, scale = _crowding(np.clip(places, low, high), change, low, high, axis)
     return replace(axis, low=low, high=high, centre=centre, scale=scale)
@@ -213,7 +238,8 @@ def _crowding(y: Array, need: Array, low: float, high: float, axis: Axis) -> tup
     extent = marks[-1] - marks[0]
     # A steep flank must not draw the nodes from all the rest, unless the start lies on it.
     widest = min(0.6, axis.start - low) if axis.pinned else 0.6
-    least = max(min(extent / 10, widest) if axis.log else extent / 200, (high - low) * 1e-30)
+    log = axis.log or axis.coordinate.log_top
+    least = max(min(extent / 10, widest) if log else extent / 200, (high - low) * 1e-30)
     scale = np.geomspace(least, high - low, 40)[:, None]
     length = np.arcsinh((high - marks) / scale) - np.arcsinh((low - marks) / scale)
     spacing = np.hypot(scale[..., None], marks[:, None] - marks) * length[..., None]

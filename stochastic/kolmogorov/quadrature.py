@@ -1,4 +1,4 @@
-"""The stationary law of a single state, from its closed form exp(int 2b/g^2)/g^2."""
+"""The stationary law along a single coordinate, from its closed form exp(int 2b/g^2)/g^2."""
 
 from __future__ import annotations
 
@@ -8,54 +8,57 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ecosde.deterministic.model import Array
+from .chart import Chart
 from .diffusion import Diffusion, UnsuitableError
-from .grid import Axis
+from .grid import Axis, first_axes
 
 _NODES = 1025
 _DEPTH = 36  # how far the log density falls before the rest is left out
 _ZOOMS = 30
+_FAINT = 1e-18  # a variance, in the model's own units, that leaves a law narrower than rounding
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Averages over a law are `weights @ f(values)`. `rough` uses half the nodes, as a check."""
+    """Averages over a law are `f(values) @ weights`. `rough` uses half the nodes, as a check."""
 
-    values: Array
+    values: Array  # [state, node]
     weights: Array
     rough: Array
 
     @classmethod
-    def point(cls, value: float) -> Rule:
-        return cls(np.array([value]), np.ones(1), np.ones(1))
+    def point(cls, x: Array) -> Rule:
+        return cls(x[:, None], np.ones(1), np.ones(1))
 
 
 def stationary_rule(diffusion: Diffusion) -> Rule:
-    """The law of the one free state, which must not die out. Without noise, its equilibrium."""
-    (state,) = diffusion.free
-    name, axis = diffusion.name(state), Axis.around_start(diffusion, state)
-    touches_zero = axis.wall
-    if touches_zero:
-        # A density x^(a - 1) at zero is a plain exponential tail in log x.
-        axis = Axis.logarithmic(diffusion.start(state) or 1.0)
+    """The law of states that have one dimension, and last. Without noise, their equilibrium."""
+    # A density x^(a - 1) at an end that is reached is a plain exponential tail in log x.
+    chart = Chart(diffusion, logs=True)
+    (axis,) = first_axes(chart)
+    name = diffusion.name(axis.coordinate.state)
     axis = replace(axis, low=axis.floor, high=axis.ceiling, scale=min(axis.scale, 2.0))
 
     def coefficients(y: Array) -> tuple[Array, Array]:
-        drift, noise = diffusion.coefficients(state, [axis.values(y)], axis.log)
+        (rows,) = chart.coefficients([y])
         with np.errstate(over="ignore"):
-            return drift, (noise**2).sum(0)
+            return rows[0], (rows[1:] ** 2).sum(0)
 
     y = axis.nodes(_NODES)
     drift, variance = coefficients(y)
-    if not (variance > 1e-18).any():
-        return Rule.point(float(axis.values(_equilibrium(diffusion, axis, y, drift))))
+    if not (variance > _FAINT).any():
+        return Rule.point(chart.states([_equilibrium(chart, axis, y, drift)]))
 
     peak = axis.start
     for _ in range(_ZOOMS):
         log_density = _log_density(y, drift, variance, peak, name)
         top = int(log_density.argmax())
-        held = np.flatnonzero(log_density > log_density[top] - _DEPTH)
+        held = np.flatnonzero(log_density >= log_density[top] - _DEPTH)
         first, last = max(held[0] - 2, 0), min(held[-1] + 2, _NODES - 1)
-        if y[held[-1]] == axis.ceiling or (y[held[0]] == axis.floor and not axis.log):
+        tail = axis.coordinate.top and log_density[-1] < log_density[-2]
+        if (y[held[-1]] == axis.ceiling and not tail) or (
+            y[held[0]] == axis.floor and not axis.log
+        ):
             raise UnsuitableError(f"{name} has no stationary law, or its tail is too heavy")
         if last - first > 0.8 * _NODES and abs(y[top] - axis.centre) <= axis.scale:
             break
@@ -67,7 +70,7 @@ def stationary_rule(diffusion: Diffusion) -> Rule:
 
     rough = np.zeros(_NODES)
     rough[::2] = _weights(axis, y[::2], drift[::2], variance[::2])
-    return Rule(axis.values(y), _weights(axis, y, drift, variance), rough)
+    return Rule(chart.states([y]), _weights(axis, y, drift, variance), rough)
 
 
 def _log_density(y: Array, drift: Array, variance: Array, anchor: float, name: str) -> Array:
@@ -98,18 +101,18 @@ def _weights(axis: Axis, y: Array, drift: Array, variance: Array) -> Array:
         density = np.exp(log_density - log_density.max())
     weights = density * widths
     weights[[0, -1]] /= 2
-    decay = (log_density[1] - log_density[0]) / (y[1] - y[0])
-    if axis.low == axis.floor and decay > 0:
-        weights[0] += density[0] / decay  # the exponential tail below the floor
+    for end, inner, limit in ((0, 1, axis.floor), (-1, -2, axis.ceiling)):
+        decay = (log_density[inner] - log_density[end]) / abs(y[inner] - y[end])
+        if y[end] == limit and decay > 0:
+            weights[end] += density[end] / decay  # the exponential tail beyond
     return np.asarray(weights / weights.sum())
 
 
-def _equilibrium(diffusion: Diffusion, axis: Axis, y: Array, drift: Array) -> Array:
+def _equilibrium(chart: Chart, axis: Axis, y: Array, drift: Array) -> Array:
     """The first zero of the drift in the direction in which it carries the start."""
-    (state,) = diffusion.free
 
     def flow(at: float) -> float:
-        return float(diffusion.coefficients(state, [axis.values(np.array([at]))], axis.log)[0][0])
+        return float(chart.coefficients([np.array([at])])[0][0, 0])
 
     direction = np.sign(flow(axis.start))
     if direction == 0:
@@ -118,6 +121,6 @@ def _equilibrium(diffusion: Diffusion, axis: Axis, y: Array, drift: Array) -> Ar
     if len(turned):
         nearest = turned[0 if direction > 0 else -1]
         return np.array(brentq(flow, axis.start, nearest, xtol=1e-14, maxiter=500))
-    if axis.log and direction < 0:
-        return np.array(-np.inf)
-    raise UnsuitableError(f"{diffusion.name(state)} grows without bound")
+    if axis.log if direction < 0 else axis.coordinate.top:
+        return np.array(direction * np.inf)
+    raise UnsuitableError(f"{chart.diffusion.name(axis.coordinate.state)} grows without bound")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecosde.deterministic.model import Array, densities_of, resolve
+from ecosde.deterministic.model import Array, resolve
 from ecosde.ensembles.estimators.accuracy import Report, fell
 from ecosde.ensembles.estimators.sample import mean_of, risk_of
 from ecosde.ensembles.estimators.survival import mean_time, median_time, risk_over_time
@@ -16,8 +16,7 @@ from ecosde.ensembles.running.cautions import failed_paths
 from ecosde.results.accuracy import accuracy_lines
 from ecosde.results.ensemble import EnsembleResult
 from ecosde.results.text import text_table, with_error
-from ecosde.stochastic.invasion import Fate, fates
-from ecosde.stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.stochastic.invasion import fates_of
 from ecosde.stochastic.plan import Plan
 from .result import Extinction
 
@@ -30,7 +29,7 @@ class EnsembleExtinction(EnsembleResult, Extinction):
         self._own = {name: outcomes[:, index(name)] for name in species}
         self._curves = {name: risk_over_time(own, self.t_end) for name, own in self._own.items()}
         self._numbers = {name: self._measured(name) for name in species}
-        self._fates = {name: fate for name, fate in self._long_run().items() if name in species}
+        self._fates = fates_of(self.model, species)
 
     def survival(self, species: str) -> pd.DataFrame:
         """Kaplan and Meier's curve: the probability of having fallen, and that of not having.
@@ -57,16 +56,6 @@ class EnsembleExtinction(EnsembleResult, Extinction):
             "mean_time_error": time.se,
             **median_time(self._curves[name], self._plan.dt),
             "events": risk.events,
-        }
-
-    def _long_run(self) -> dict[str, Fate]:
-        """No run of finite length shows that a species lasts for ever, so this is from theory."""
-        states = self.model.states
-        if len(states) <= 2:
-            return {states[i]: fate for i, fate in fates(Diffusion.of(self.model)).items()}
-        return {
-            name: Fate("unknown", f"for the fate of {name}, see its growth rate in `stationary`")
-            for name in densities_of(self.model)
         }
 
     def _at_zero(self, name: str) -> float:

@@ -14,9 +14,11 @@ from ecosde.deterministic.model import Array, Model, densities_of, resolve
 from ecosde.progress import progress_bar
 from ecosde.results import kolmogorov as checks
 from ecosde.results.text import text_table, with_error
-from ecosde.stochastic.invasion import Fate, fates
+from ecosde.stochastic.invasion import Fate, fates_of
 from ecosde.stochastic.kolmogorov.backward import passage_probability, passage_rate
+from ecosde.stochastic.kolmogorov.chart import Chart
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
+from ecosde.stochastic.kolmogorov.edges import Zero
 from ecosde.stochastic.kolmogorov.refinement import LEAST_ERROR
 from .result import Extinction
 
@@ -91,7 +93,7 @@ class KolmogorovExtinction(Extinction):
                     with_error(risk.probability, risk.error)
                     if risk.resolved
                     else f"< {risk.bounds[1]:.1e} (not resolved)",
-                    with_error(time.value, time.error),
+                    "infinite" if time.value == math.inf else with_error(time.value, time.error),
                     " x ".join(map(str, nodes)) if nodes else "exact",
                     f"{edge_mass:.1e}" if nodes else "",
                 ]
@@ -123,26 +125,32 @@ def solve_extinction(
     passages = {}
     with checks.pointing_to_ensembles(model), progress_bar("extinction", progress) as update:
         diffusion = checks.suitable(model)
-        finest = checks.node_count(grid, model)
-        long_run = fates(diffusion)
-        present = diffusion
-        for state, fate in long_run.items():
-            present = present.without(state) if fate.outcome == "absent" else present
+        finest = checks.node_count(grid, diffusion)
         for done, name in enumerate(chosen):
             state = model.states.index(name)
-            if diffusion.start(state) <= below:
+            if diffusion.start[state] <= below:
                 risk, time = _Risk(np.array([0, t_end]), np.ones(2)), _MeanTime(0.0, 0.0)
-            elif below == 0 and present.zero(state).logarithmic:
-                risk = _Risk(np.array([0, t_end]), np.zeros(2))
-                time = _MeanTime(reason="it never reaches exactly zero")
+            elif reason := _out_of_reach(diffusion, state, below):
+                risk, time = _Risk(np.array([0, t_end]), np.zeros(2)), _MeanTime(reason=reason)
             else:
-                risk = _risk(checks.with_noise(present), state, below, t_end, finest)
+                risk = _risk(checks.with_noise(diffusion), state, below, t_end, finest)
                 update((done + 0.8) / len(chosen))
-                time = _mean_time(present, state, below, finest)
+                time = _mean_time(diffusion, state, below, finest)
             passages[name] = risk, time
             update((done + 1) / len(chosen))
-    own = {model.states[i]: fate for i, fate in long_run.items() if model.states[i] in chosen}
-    return KolmogorovExtinction(model, below, t_end, passages, own)
+    return KolmogorovExtinction(model, below, t_end, passages, fates_of(model, chosen))
+
+
+def _out_of_reach(diffusion: Diffusion, state: int, below: float) -> str | None:
+    """Why `state` never falls to `below`, if that is so."""
+    own = Chart(diffusion, state).coordinate_of(state)
+    if own is None:
+        return "it never changes"
+    if own.bottom and below < own.first[state]:
+        return f"a conserved total keeps it at {own.first[state]:.6g} or more"
+    if own.bottom and below == own.first[state] and not own.bottom.reachable:
+        return f"it never reaches exactly {below or 'zero'}"
+    return None
 
 
 def _risk(
@@ -161,6 +169,10 @@ def _risk(
 
 
 def _mean_time(diffusion: Diffusion, state: int, below: float, finest: int | None) -> _MeanTime:
+    own = Chart(diffusion, state).coordinate_of(state)
+    if own and own.top and own.top.kind is Zero.ABSORBING:
+        end = f"{own.last[state]:.6g}"
+        return _MeanTime(math.inf, reason=f"it is infinite, since a path can end at {end} instead")
     try:
         rate = passage_rate(diffusion, state, below, finest)
     except UnsuitableError as error:

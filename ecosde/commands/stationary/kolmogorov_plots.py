@@ -37,6 +37,7 @@ def plot_stationary(
     model: Model,
     table: pd.DataFrame,
     densities: dict[str, pd.Series],
+    pair_among: Callable[[list[str]], list[str]],
     joint_density: Callable[..., pd.DataFrame],
     ax: Any,
     kind: str | None,
@@ -44,19 +45,20 @@ def plot_stationary(
 ) -> Any:
     names = chosen_states(model, states)
     kept = [name for name in names if name in densities]
+    pair = pair_among(kept)
     positive = ~(table["q05"] <= 0)  # a quantile too small for the grid is missing
     wide = positive & ~(table["q95"] < LOG_SPREAD * table["q05"])
     if kind is not None or isinstance(ax, Axes):
         kind = choice("kind of plot", kind or "density", ("density", "joint"))
-        if kind == "joint" and len(kept) < 2:
+        if kind == "joint" and not pair:
             raise EcosdeError("a joint density needs two states that have a stationary law")
-        pictures = [(kind, kept or names)]
+        pictures = [(kind, pair if kind == "joint" else kept or names)]
     else:
-        pictures = [("density", [name]) for name in names] + [("joint", kept)] * (len(kept) > 1)
+        pictures = [("density", [name]) for name in names] + [("joint", pair)] * bool(pair)
     axes = panels(ax, len(pictures))
     for panel, (picture, own) in zip(axes, pictures, strict=True):
         if own[0] not in kept:
-            explain(panel, [f"No stationary law: {table['reason'][name]}" for name in own])
+            explain(panel, [f"No stationary density: {table['reason'][name]}" for name in own])
             continue
         logs = positive[own] & wide[own].any()
         if picture == "joint":

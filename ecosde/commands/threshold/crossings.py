@@ -39,6 +39,8 @@ class RateCurve:
         self._obstacles: dict[float, str] = {}
         self.scanned: list[float] = np.linspace(span.low, span.high, points).tolist()
         self._found = [value for value in self.scanned if not math.isnan(self.at(value).value)]
+        sizes = [abs(self.at(value).value) for value in self._found]
+        self._unit = float(np.median([size for size in sizes if 0 < size < math.inf] or [1.0]))
 
     def at(self, value: float) -> Rate:
         if value not in self._known:
@@ -85,7 +87,7 @@ class RateCurve:
             gap, whole = (
                 abs(self._bent(a, 0) - self._bent(b, 0)) for a, b in (sides, (left, right))
             )
-            jump = not gap < 0.05 * whole + self.at(value).margin
+            jump = not gap < 0.05 * whole + self.at(value).margin / self._unit
             low, high = sides
             if not jump:
                 sign = 1 if falls else -1
@@ -100,7 +102,7 @@ class RateCurve:
     def _bent(self, value: float, margins: int) -> float:
         """The rate plus so many margins, bent so that an infinite rate is still a number."""
         rate = self.at(value)
-        return math.atan(rate.value + margins * rate.margin)
+        return math.atan((rate.value + margins * rate.margin) / self._unit)
 
     def _root(self, left: float, right: float, margins: int, step: float) -> float:
         def signed(value: float) -> float:

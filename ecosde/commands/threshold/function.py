@@ -14,6 +14,7 @@ from ecosde.deterministic.model import (
     load,
     read_spans,
     resolve,
+    scales_of,
 )
 from ecosde.options.declared import shared_options
 from ecosde.progress import progress_bar
@@ -50,8 +51,10 @@ def threshold(
     method = choice("method", method, ("auto", *_SCANNED))
     paths, t_end = count("paths", options["paths"], least=2), positive("t_end", options["t_end"])
 
+    scales = scales_of(span.applied(model, (span.low + span.high) / 2))
+
     def by_quadrature(value: float) -> Rate:
-        return rate_by_quadrature(Diffusion.of(span.applied(model, value)), state)
+        return rate_by_quadrature(Diffusion.of(span.applied(model, value), scales), state)
 
     with progress_bar("threshold", options["progress"]) as report:
         settings: dict[str, Any] = {"method": "quadrature"}
@@ -96,10 +99,9 @@ def _simulator(
     if plan.steps < 20:
         raise EcosdeError(f"dt = {plan.dt:g} is too long for time averages up to t_end = {t_end:g}")
     pool, paths = ThreadPool(options["threads"]), path_count(paths)
-    without = model.with_start({model.states[state]: 0})
 
     def rate(value: float) -> Rate:
-        varied = dataclasses.replace(plan, model=span.applied(without, value))
+        varied = dataclasses.replace(plan, model=span.applied(model, value))
         return rate_by_simulation(varied, state, paths, pool)
 
     names = ("t_end", "dt", "seed", "scheme")

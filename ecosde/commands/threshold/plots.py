@@ -27,7 +27,10 @@ def plot_threshold(
     if simulated:
         band = {"color": shade, "alpha": 0.25, "linewidth": 0, "label": "95% interval of the rate"}
         panel.fill_between(values, finite["low"], finite["high"], **band)
-    for sign, height, label in ((1, 0.97, "+∞: it immigrates"), (-1, 0.03, "−∞: zero absorbs it")):
+    for sign, height, label in (
+        (1, 0.97, "+∞: lifted from zero"),
+        (-1, 0.03, "−∞: it falls to zero"),
+    ):
         if len(off := values[rates["rate"] == sign * np.inf]):
             heights, across = np.full(len(off), height), panel.get_xaxis_transform()
             panel.plot(off, heights, ":", color=shade, transform=across, label=label)

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+import itertools
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ecosde.deterministic.model import Model, Span
 from ecosde.results.base import Result
 from ecosde.results.text import with_error
+from ecosde.stochastic.invasion import Cause, Invader, doubt
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from .crossings import RateCurve
 
 _TOLERANCE = {"quadrature": 1e-10, "simulation": 2e-5}  # as a share of the span
@@ -48,20 +53,37 @@ class Threshold(Result):
         critical = [crossing.value for crossing in self._crossings]
         return plot_threshold(self.rates(), critical, self.model, self.species, self.method, ax)
 
+    @functools.cached_property
+    def _doubt(self) -> str | None:
+        """Why the sign may not decide the fate, in the middle of each stretch of one sign."""
+        rates, state = self.rates()["rate"].dropna(), self.model.states.index(self.species)
+        for grows, stretch in itertools.groupby(rates.index, lambda value: rates[value] > 0):
+            values = list(stretch)
+            model = self._span.applied(self.model, values[len(values) // 2])
+            if found := doubt(Invader(Diffusion.of(model), state), grows):
+                return found
+        return None
+
     def _reason(self) -> str | None:
         """Why there is no critical value."""
         if self._crossings:
             return None
         rates, name = self.rates().dropna(), self.species
-        if (rates["rate"] == math.inf).all():
-            return f"{name} persists throughout, since immigration lifts it from zero"
-        if (rates["rate"] == -math.inf).all():
-            return f"{name} can reach zero in a finite time throughout, and then stays there"
+        sure = not self._doubt
+        if np.isinf(rates["rate"]).all():
+            cause = self._curve.at(rates.index[len(rates) // 2]).cause
+            assert cause is not None
+            if cause.rate.value > 0 and sure:
+                return f"{name} persists throughout, since {cause.value}"
+            if cause is Cause.ABSORBED:
+                return f"{name} can reach zero in a finite time throughout, and then stays there"
+            return f"{name} has no finite rate, since {cause.value}"
         extent = f"from {rates['rate'].min():.4g} to {rates['rate'].max():.4g}"
         if ((rates["low"] < 0) & (rates["high"] > 0)).any():
             return f"the rate ({extent}) keeps its sign, but comes within its error of zero"
         if (rates["rate"] > 0).any():
-            return f"the rate stays positive ({extent}), so {name} persists throughout"
+            verb = "persists" if sure else "can invade"
+            return f"the rate stays positive ({extent}), so {name} {verb} throughout"
         return f"the rate is never positive ({extent}), so {name} cannot invade"
 
     def _json(self) -> dict[str, Any]:
@@ -74,6 +96,7 @@ class Threshold(Result):
             **self._settings,
             **{key: first.get(key) for key in ("critical", "low", "high", "persists")},
             "reason": self._reason(),
+            "doubt": self._doubt,
             "crossings": crossings,
             "rates": {
                 "value": rates.index.to_numpy(),
@@ -108,8 +131,13 @@ class Threshold(Result):
                 value = with_error(each.value, error)
             other = "above" if each.persists == "below" else "below"
             lines.append(f"Critical {span.label} = {value}")
-            lines.append(f"  When rare, {name} grows {each.persists} it and dies out {other} it.")
+            falls = "declines" if self._doubt else "dies out"
+            lines.append(f"  When rare, {name} grows {each.persists} it and {falls} {other} it.")
         if reason := self._reason():
             lines.append(f"No critical value: {reason}.")
-        lines.append("This is true extinction. A species that persists may still dip very low.")
+        lines.append(
+            f"This does not decide whether {name} lasts, since {self._doubt}."
+            if self._doubt
+            else "This is true extinction. A species that persists may still dip very low."
+        )
         return "\n".join(lines)

@@ -174,11 +174,18 @@ RIVALS = ecosde.Model(
     [
         ("rescue", "depend on time"),
         (HERD.with_preset("fig3"), "no noise"),
-        (ecosde.Model(start=dict.fromkeys("ABC", 1), drift=dict.fromkeys("ABC", 0)), "3 states"),
+        (
+            ecosde.Model(
+                start=dict.fromkeys("ABC", 1),
+                drift=dict.fromkeys("ABC", "1 - A*B*C"),
+                noise={n: {n: n} for n in "ABC"},
+            ),
+            "3 states",
+        ),
         (RIVALS, "chance decides"),
         (single("X", "0.5*X"), "without bound"),
         (single("X - X^3", "0.05", signed=["X"]), "depends on the start"),
-        (single("0.5 - X", "sqrt(X*(1 - X))", 0.5), "undefined"),
+        (single("2 - X", "sqrt(X - 1)", 2), "undefined"),
     ],
 )
 def test_refusals_point_to_the_ensemble_method(model, cause):

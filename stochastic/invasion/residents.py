@@ -1,0 +1,81 @@
+"""The states that a rare species meets, and where they settle if they have no noise."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Collection
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ecosde.deterministic.cycles.attractors import Attractor, find_attractor, path_of
+from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import Array, Model
+from ..kolmogorov.diffusion import Diffusion, UnsuitableError
+from ..kolmogorov.edges import log_rows
+
+
+def declining(residents: Diffusion) -> list[int]:
+    """The densities that fall wherever they are, as a predator does without its prey."""
+    (x, t), found = residents.probes, []
+    for state in residents.densities:
+        if not (log_rows(residents.probed[state], x[state])[0] < 0).all():
+            continue
+        edge, rare = residents.edge(state), residents.near_zero(residents.densities)[:, 0]
+        uncrowded = log_rows(residents.rows(state, rare, t), rare[state])[0]
+        if not (edge.limits.any() or (edge.growth >= 0).any() or (uncrowded >= 0).any()):
+            found.append(state)
+    return found
+
+
+def felt_by(residents: Diffusion, stages: Collection[int]) -> Diffusion:
+    """Without the states that bear on the stages in no way, not even through a total."""
+    symbols = residents.only(*residents.free, *stages).symbols(stages)
+    felt: set[int] = set()
+    while True:
+        more = {i for i in residents.free if residents.equations.states[i] in symbols}
+        more |= {i for i in residents.free if residents.laws[:, i].any()}
+        if more <= felt:
+            return residents.only(*felt)
+        symbols |= residents.symbols(more - felt)
+        felt |= more
+
+
+def course(residents: Diffusion) -> tuple[Callable[[Array], Array], float | None]:
+    """x[state, time] on the attractor that the residents reach, and its period if it has one."""
+    if not residents.free:
+        return lambda t: np.zeros((len(residents.start), len(t))), None
+    attractor = _attractor(_Settling(residents))
+    path = path_of(attractor)
+    if path is None or attractor.mean is None or attractor.kind == "other":
+        raise UnsuitableError(f"{residents.names(residents.free)} settle to no point or cycle")
+    if not attractor.period:
+        return lambda t: np.repeat(path.x[:, -1:], len(t), axis=1), None
+    times, first = np.unique(path.t, return_index=True)
+    spline, period = CubicSpline(times, path.x[:, first], axis=1), attractor.period
+    return lambda t: np.asarray(spline(times[0] + (t - times[0]) % period)), period
+
+
+class _Settling:
+    """Equal for models whose residents behave alike, as they do along most scans."""
+
+    def __init__(self, residents: Diffusion) -> None:
+        model, used = residents.model, residents.symbols(residents.free)
+        values = zip(residents.equations.parameters, model.parameters.values(), strict=True)
+        own = tuple((symbol, value) for symbol, value in values if symbol in used)
+        self.model: Model = model.with_start(dict(zip(model.states, residents.start, strict=True)))
+        self._key = residents.equations, residents.free, own, tuple(residents.start)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Settling) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+
+@functools.lru_cache(maxsize=8)
+def _attractor(settling: _Settling) -> Attractor:
+    try:
+        return find_attractor(settling.model)
+    except EcosdeError as error:
+        raise UnsuitableError(str(error)) from None
