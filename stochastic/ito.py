@@ -50,3 +50,16 @@ def proportional_rates(equations: Equations, state: int) -> tuple[Expr, ...] | N
             rate = sympy.factor_terms(entry) / symbol  # a*x + b*x
         rates.append(rate)
     return None if any(rate.has(*equations.states) for rate in rates) else tuple(rates)
+
+
+def radicals(equations: Equations, expression: Expr) -> list[Expr]:
+    """The roots of the states in it, such as sqrt(b*x)."""
+    powers = (power for power in expression.atoms(sympy.Pow) if power.base.has(*equations.states))
+    return [power for power in powers if not (power.exp.is_integer or power.exp.is_negative)]
+
+
+@functools.lru_cache(maxsize=64)
+def demographic_states(equations: Equations) -> tuple[int, ...]:
+    """The densities whose noise holds a root of the states, as that of births and deaths does."""
+    rows = ((i, equations.noise[i]) for i in equations.densities)
+    return tuple(i for i, row in rows if any(radicals(equations, g) for g in row))

@@ -9,9 +9,17 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ecosde.deterministic.model import Array, equations_of, parameter_vector, start_vector
+from ecosde.deterministic.model import (
+    Array,
+    equations_of,
+    parameter_vector,
+    scales_of,
+    start_vector,
+)
+from ecosde.deterministic.model.conservation import exchanges
 from ecosde.deterministic.model.equations import Equations
 from ecosde.deterministic.model.numeric import Function, numpy_function
+from .ito import demographic_states
 from .kernel.cache import address_of
 from .kernel.driver import compile_driver
 from .kernel.layout import BLOCK, JOB, NEAR, STATE_SIZE, STEPS_PER_DRAW
@@ -32,7 +40,10 @@ class KernelEngine:
     def __init__(self, plan: Plan) -> None:
         model, equations = plan.model, equations_of(plan.model)
         self._driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address_of("driver", compile_driver))
-        step, variance = model_addresses(equations, SCHEMES[plan.scheme])
+        scheme = SCHEMES[plan.scheme]
+        laws = exchanges(model) if scheme.has_walls else np.zeros(0)
+        demographic = demographic_states(equations) if scheme.has_walls else ()
+        step, coefficient = model_addresses(equations, scheme, len(laws))
         start, parameters, below = (
             start_vector(model),
             parameter_vector(model),
@@ -48,11 +59,13 @@ class KernelEngine:
             "refined": plan.refined,
             "records": plan.records,
             "step": step,
-            "variance": variance,
+            "coefficient": coefficient,
             "key": stream_key(plan.seed),
-            "parameters": parameters,
+            "parameters": np.append(parameters, laws),
             "start": start,
             "signed": np.array(equations.signed, np.int64),
+            "demographic": np.array([i in demographic for i in range(len(start))], np.int64),
+            "sizes": np.clip(scales_of(model).sizes, 2.0**-30, 2.0**60),
             "below": below,
             # Just above zero, so that landing exactly on a threshold of zero is seen.
             "alert": np.where(below == 0, 1e-300, below * np.exp(np.minimum(reach, 200))),

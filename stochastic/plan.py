@@ -10,6 +10,7 @@ import numpy as np
 
 from ecosde.deterministic.model import Array, Model
 from .kernel.layout import OUTCOMES
+from .schemes import LSODA
 
 # For each path and state. Averages and `growth`, the mean rate of change of the logarithm, run
 # from the burn-in on. A time that never came is infinite, and a failed path's values are NaN.
@@ -30,14 +31,21 @@ class Plan:
     below: tuple[float, ...]
     records: int  # evenly spread times, from 0 to t_end, at which moments and samples are taken
     refined: bool = False
+    free_step: bool = False  # whether the step is ours to choose
 
     @property
     def dt(self) -> float:
         return self.t_end / self.steps
 
     @property
+    def lateness(self) -> float:
+        """A scheme notes a crossing at the end of its step, on average half a step late."""
+        return 0.0 if self.scheme == LSODA else self.dt / 2
+
+    @property
     def record_steps(self) -> Array:
-        return np.rint(np.linspace(0, self.steps, self.records)).astype(np.int64)
+        stride = 1 + self.refined  # at the times of the plan that was halved
+        return stride * np.rint(np.linspace(0, self.steps // stride, self.records)).astype(np.int64)
 
     @property
     def times(self) -> Array:
@@ -55,6 +63,10 @@ class Plan:
             "below": dict(zip(self.model.states, self.below, strict=True)),
             "burn_in": self.t_end * (self.burn_in_steps / self.steps),
         }
+
+    def with_steps(self, steps: int) -> Plan:
+        burn_in = min(round(steps * (self.burn_in_steps / self.steps)), steps - 1)
+        return dataclasses.replace(self, steps=steps, burn_in_steps=burn_in)
 
     def halved(self) -> Plan:
         """Half the step, on the same Brownian paths."""

@@ -33,12 +33,16 @@ class Sampling(TypedDict, total=False):
 
 
 class Stepping(Sampling, total=False):
-    t_end: Annotated[float | None, Option(float, "End time.", DEFAULT_T_END)]
-    dt: Annotated[float | None, Option(float, "Largest step.")]
+    t_end: Annotated[
+        float | None, Option(float, f"End time; the model's own, or else {DEFAULT_T_END:g}.")
+    ]
+    dt: Annotated[float | None, Option(float, "Largest step. If not given, one is chosen.")]
 
 
 class Running(Stepping, total=False):
-    scheme: Annotated[str | None, Option(str, "auto, euler, milstein or split.", "auto")]
+    scheme: Annotated[
+        str | None, Option(str, "auto, euler, milstein, split, halfline or lsoda.", "auto")
+    ]
     scheduler: Annotated[str | None, Option(str, "Run on this Dask scheduler.", metavar="ADDRESS")]
     client: Annotated[Any, Option(None, "Run on this Dask client.")]
 
@@ -59,7 +63,8 @@ class Refining(TypedDict, total=False):
 
 class Below(TypedDict, total=False):
     below: Annotated[
-        float | Mapping[str, float], Option(float, "The quasi-extinction threshold.", DEFAULT_BELOW)
+        float | Mapping[str, float] | None,
+        Option(float, f"The quasi-extinction threshold; the model's own, or else {DEFAULT_BELOW}."),
     ]
 
 

@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 from ecosde.deterministic.errors import EcosdeError, choice
-from ecosde.ensembles.estimators.accuracy import Runner
 from ecosde.ensembles.running.planning import make_plan, path_count
 from ecosde.ensembles.running.pool import Pool, ThreadPool
-from ecosde.ensembles.running.request import Request, run_paths
+from ecosde.ensembles.running.request import Request, Runner, run_paths
 from ecosde.progress import progress_bar
 from ecosde.stochastic.plan import Batch
 

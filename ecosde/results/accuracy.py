@@ -1,9 +1,12 @@
-"""What `precision` and `check_dt` found, in words."""
+"""What the choice of the step, `precision` and `check_dt` found."""
 
 from __future__ import annotations
 
 import math
+import textwrap
+from typing import Any
 
+from ecosde.deterministic.errors import warn
 from ecosde.ensembles.estimators.accuracy import Report
 from .text import text_table, with_error
 
@@ -14,8 +17,18 @@ def _brief(error: float) -> str:
     return f"{error:.2g}" if math.isfinite(error) else "undefined"
 
 
+def accuracy_record(report: Report) -> dict[str, Any]:
+    return {key: report.get(key) for key in ("step_error", "precision", "check_dt")}
+
+
+def warn_of(cautions: list[str], report: Report) -> None:
+    """All but that of the step, which was given before the work."""
+    warn(*(caution for caution in cautions if caution != report.get("step_caution")))
+
+
 def accuracy_cautions(report: Report) -> list[str]:
-    cautions = [
+    cautions = [report["step_caution"]] if report.get("step_caution") else []
+    cautions += [
         f"the standard error of {label} is {_brief(row['se'])}, which misses the "
         f"{row['target']:g} that was asked for"
         for label, row in (report.get("precision") or {}).items()
@@ -34,8 +47,21 @@ def accuracy_cautions(report: Report) -> list[str]:
     return cautions
 
 
+def step_error_text(errors: dict[str, dict[str, float]]) -> str:
+    largest = [
+        f"{name}.{state} {known[state]:.1g}"
+        for name, own in errors.items()
+        if (known := {state: bias for state, bias in own.items() if math.isfinite(bias)})
+        for state in [max(known, key=lambda state: abs(known[state]))]
+    ]
+    text = f"Estimated bias from the step (step_error), where largest: {', '.join(largest)}."
+    return textwrap.fill(text, 100) if largest else ""
+
+
 def accuracy_lines(report: Report) -> list[str]:
     lines = []
+    if biases := step_error_text(report.get("step_error") or {}):
+        lines += ["", biases]
     if precision := report.get("precision"):
         found = (
             f"{k} {_brief(row['se'])} (asked {row['target']:g})" for k, row in precision.items()

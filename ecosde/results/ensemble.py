@@ -6,9 +6,10 @@ from typing import Any
 
 from ecosde.deterministic.model import Array, Model
 from ecosde.ensembles.estimators.accuracy import Report
+from ecosde.ensembles.estimators.step_choice import margin_of
 from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
 from ecosde.stochastic.plan import Plan
-from .accuracy import accuracy_cautions
+from .accuracy import accuracy_cautions, accuracy_record
 from .base import Result
 
 
@@ -24,6 +25,9 @@ class EnsembleResult(Result):
         self.failed = int(failed_paths(outcomes).sum())
         self.warnings = stepping_cautions(plan, outcomes) + accuracy_cautions(report)
 
+    def _margin(self, statistic: str, state: str) -> float:
+        return margin_of(self._report, statistic, state)
+
     def _run_record(self) -> dict[str, Any]:
         return {
             "paths": self.paths,
@@ -33,7 +37,7 @@ class EnsembleResult(Result):
             "scheme": self._plan.scheme,
             "failed": self.failed,
             "cut": cut_paths(self._outcomes).sum(),
-            **self._report,
+            **accuracy_record(self._report),
             "warnings": self.warnings,
         }
 

@@ -14,18 +14,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ecosde.deterministic.errors import EcosdeError, brief, choice, positive
+from ecosde.deterministic.errors import EcosdeError, brief, choice, positive, warn
 from ecosde.deterministic.model import Array, Model, densities_of, resolve
-from ecosde.stochastic.plan import Batch
-from ecosde.stochastic.schemes import SCHEMES
+from ecosde.stochastic.plan import Batch, Plan
 from ..running.planning import check_memory
-from ..running.request import Request, merge_moments
-from .sample import mean_of
+from ..running.request import Request, Runner, merge_moments
+from .sample import fell, mean_of
+from .step_choice import StepChoice, choose_step
+from .watched import Watch
 
-Runner: TypeAlias = Callable[[Request], Batch]
 Statistic: TypeAlias = Callable[[Array], Array]  # from one state's outcomes
 Precision: TypeAlias = float | Mapping[str, float] | None
-Report: TypeAlias = dict[str, Any]  # plain values, under "precision" and "check_dt"
+Report: TypeAlias = dict[str, Any]  # plain values, under "precision", "check_dt" and "step_..."
 
 _FEWEST_PATHS = 100  # a standard error from fewer is too rough to stop on
 _MARGIN = 1.1  # so that one more round is usually the last
@@ -33,17 +33,12 @@ _MOST_WORK, _MOST_GROWTH = 1e11, 100  # path-steps, or times the first paths if 
 _DENSITIES_ONLY = ("growth", "cv")
 
 
-def fell(own: Array) -> Array:
-    """1 for a path that has been below the threshold, and NaN if it failed before that."""
-    otherwise = np.where(np.isfinite(own["failed_at"]), np.nan, 0.0)
-    return np.where(np.isfinite(own["first_below"]), 1.0, otherwise)
-
-
 @dataclass(frozen=True)
 class Accuracy:
     watched: dict[str, tuple[Statistic, int]]  # by a name such as mean.N, with the state's index
     targets: dict[str, float]
     check_dt: bool
+    step: StepChoice | None = None
 
     @classmethod
     def of(
@@ -80,7 +75,13 @@ class Accuracy:
     def without(self, labels: Collection[str]) -> Accuracy:
         watched = {label: each for label, each in self.watched.items() if label not in labels}
         targets = {label: each for label, each in self.targets.items() if label in watched}
-        return Accuracy(watched, targets, self.check_dt)
+        return dataclasses.replace(self, watched=watched, targets=targets)
+
+    def stepped(self, plan: Plan, paths: int, watch: Watch, run: Runner) -> tuple[Plan, Accuracy]:
+        """The plan with its step chosen or checked. A bias that remains is told before the work."""
+        step = choose_step(plan, paths, watch, run, self.targets)
+        warn(*filter(None, [step.caution]))
+        return step.plan, dataclasses.replace(self, step=step)
 
     def refine(self, request: Request, batch: Batch, run: Runner) -> tuple[Batch, Report]:
         """`batch`, the paths of `request`, with those that are added to it; and what was found."""
@@ -91,7 +92,8 @@ class Accuracy:
             for label, target in self.targets.items()
         }
         step = self._step_errors(request, batch, run) if self.check_dt else None
-        return batch, {"precision": precision or None, "check_dt": step}
+        chosen = self.step.report if self.step else {}
+        return batch, {"precision": precision or None, "check_dt": step} | chosen
 
     def _values(self, label: str, batch: Batch) -> Array:
         statistic, state = self.watched[label]
@@ -136,15 +138,15 @@ class Accuracy:
     def _step_errors(self, request: Request, batch: Batch, run: Runner) -> dict[str, Any]:
         plan, paths = request.plan, len(batch.outcomes)
         halved = run(Request(dataclasses.replace(plan.halved(), records=0), paths, request.first))
-        order = SCHEMES[plan.scheme].weak_order if plan.engine == "numba" else 1
+        assert self.step is not None
         rows = {}
         for label, (statistic, _) in self.watched.items():
             coarse, fine = self._values(label, batch), self._values(label, halved)
             with np.errstate(invalid="ignore"):  # the growth of a lost species is infinite
                 change = mean_of(coarse - fine)
-            # Richardson's extrapolation. Crossings are of first order under any scheme, and
-            # their count cannot resolve less than one path.
-            share, least = (0.5, 1 / paths) if statistic is fell else (1 - 0.5**order, 0.0)
+            # Richardson's extrapolation, at the order that the pilot measured. A count of
+            # crossings cannot resolve less than one path.
+            share, least = 1 - 0.5 ** self.step.orders[label], (statistic is fell) / paths
             rows[label] = {
                 "value": mean_of(coarse).mean,
                 "se": self._error(label, batch),

@@ -14,20 +14,23 @@ from ecosde.deterministic.model import (
     Array,
     Model,
     check_start,
+    conservation_laws,
     equations_of,
     has_noise,
+    scales_of,
     start_vector,
 )
 from ecosde.stochastic.plan import Batch, Plan
 from ..running.cautions import failed_paths
-from ..running.request import Request
-from .accuracy import Runner
+from ..running.request import Request, Runner
 from .sample import mean_of
+from .step_choice import choose_step
+from .watched import ROUGH_WATCH
 
 MOST_FAILED = 0.01  # with a larger share of failed paths, the rest are no fair sample
 _PATHS, _FIRST_PATH = 256, 2**48  # none of them is among the paths that give the estimates
 _GAPS = 512
-_FIRST_STEPS, _MOST_STEPS = 5 * _GAPS, 700_000
+_MOST_STEPS = 700_000
 _WINDOWS = (2, 4, 8, 16, 32)  # each runs from horizon/w to twice that
 _LEVELS = np.linspace(0.05, 0.95, 19)
 _AGREEMENT = 0.08  # between two distribution functions
@@ -45,9 +48,17 @@ class Settling:
     unsettled: dict[int, str] = dataclasses.field(default_factory=dict)  # by state, with the cause
 
 
-def find_burn_in(plan: Plan, period: float | None, limit: float, run: Runner) -> Settling:
-    """Run pilots of growing length, none beyond `limit`. `period` is that of the forcing."""
-    horizon = _FIRST_STEPS * plan.dt
+def rough_plan(plan: Plan, horizon: float, run: Runner) -> Plan:
+    """With a step that is good enough to tell when the starts agree."""
+    short = dataclasses.replace(plan, t_end=horizon, burn_in_steps=plan.steps // 2)
+    return choose_step(short, 16, ROUGH_WATCH, run, least=_GAPS).plan
+
+
+def find_burn_in(
+    plan: Plan, first: float, period: float | None, limit: float, run: Runner
+) -> Settling:
+    """Run pilots that grow from the length `first` to `limit`. `period` is that of the forcing."""
+    horizon = first
     if period:
         horizon = period * 2 ** math.ceil(math.log2(max(horizon / period, 4)))
     paths = _PATHS if has_noise(plan.model) else 1
@@ -90,7 +101,7 @@ def dies_out(model: Model, batch: Batch, state: int) -> bool:
 
 def resolution(model: Model, state: int, values: Array) -> Array:
     """The least difference from these values that counts, where there is no noise to hide it."""
-    size = abs(start_vector(model)[state]) or 1.0
+    size = scales_of(model).sizes[state]
     return np.asarray(1e-6 * np.maximum(np.abs(values), size * equations_of(model).signed[state]))
 
 
@@ -123,7 +134,7 @@ def _far_starts(model: Model, low: Array, high: Array) -> list[Model]:
     start, signed = start_vector(model), np.array(equations_of(model).signed)
     low, high = np.minimum(low, start), np.maximum(high, start)
     size = np.maximum(_FAR * (high - low), 2 * np.maximum(-low, high))
-    reach = np.where(size > 0, size, 1.0)
+    reach = np.where(size > 0, size, scales_of(model).sizes)
     # A species that is nearly gone would not show whether it can come back.
     rare = np.where(low > _FADED * high, low / _FAR, high / 100)
     low, high = np.where(signed, low - reach, rare), np.where(signed, high + reach, high * _FAR)
@@ -132,10 +143,31 @@ def _far_starts(model: Model, low: Array, high: Array) -> list[Model]:
     models = []
     for corner in corners[: 2 * len(start)]:
         with contextlib.suppress(EcosdeError):  # the equations need not hold that far out
-            far = model.with_start(dict(zip(model.states, corner, strict=True)))
+            far = model.with_start(
+                dict(zip(model.states, _with_totals(model, corner), strict=True))
+            )
             check_start(far)
             models.append(far)
     return models
+
+
+def _with_totals(model: Model, corner: Array) -> Array:
+    """A point like `corner` that has the start's conserved totals.
+
+    Newton's method multiplies each density by the exponential of its weights, so none changes sign.
+    """
+    laws, start, x = conservation_laws(model), start_vector(model), corner
+    signed = np.array(equations_of(model).signed)
+    for _ in range(200):
+        sizes = abs(laws) @ (abs(x) + abs(start)) + 1e-300
+        scaled = laws / sizes[:, None]
+        if (abs(scaled @ (x - start)) < 1e-14).all():
+            return x
+        widths = np.where(signed, scales_of(model).sizes, x)
+        push = np.linalg.lstsq(scaled * widths @ scaled.T, scaled @ (start - x))[0] @ scaled
+        push /= max(abs(push[~signed]).max(initial=0), 1)
+        x = np.where(signed, x + widths * push, x * np.exp(push * ~signed))
+    raise EcosdeError("no such point has the start's totals")
 
 
 def _causes(disagree: Array, horizon: float) -> dict[int, str]:

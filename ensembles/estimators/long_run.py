@@ -10,12 +10,12 @@ from operator import itemgetter
 import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Array, densities_of, has_noise
+from ecosde.deterministic.model import Array, Model, densities_of, has_noise
 from ecosde.stochastic.plan import OUTCOME, Batch, Plan
 from ..running.cautions import failed_paths
 from ..running.planning import MAX_STEPS
-from ..running.request import Request
-from .accuracy import Accuracy, Report, Runner, Statistic
+from ..running.request import Request, Runner
+from .accuracy import Accuracy, Report, Statistic
 from .burn_in import MOST_FAILED, Settling, dies_out, resolution
 from .sample import Mean, mean_of, pseudo_values
 
@@ -92,12 +92,14 @@ def laid_out(plan: Plan, burn_in: float, window: float, period: float | None) ->
     )
 
 
+def usual_paths(model: Model, steps: float) -> int:
+    return int(np.clip(_WORK / steps, *_DEFAULT_PATHS)) if has_noise(model) else FEWEST_PATHS
+
+
 def run_long(
-    plan: Plan, paths: int | None, settling: Settling, accuracy: Accuracy, run: Runner
+    plan: Plan, paths: int, settling: Settling, accuracy: Accuracy, run: Runner
 ) -> LongRun:
     states = plan.model.states
-    usual = int(np.clip(_WORK / plan.steps, *_DEFAULT_PATHS))
-    paths = paths or (usual if has_noise(plan.model) else FEWEST_PATHS)
     sampled = max(_SAMPLED_VALUES // (plan.records * len(states)), FEWEST_PATHS)
     request = Request(plan, paths, sampled=sampled)
     batch = run(request)

@@ -16,12 +16,24 @@ class Mean(NamedTuple):
     se: float
     sd: float
 
+    def widened(self, margin: float) -> Mean:
+        return self._replace(se=self.se + margin)
+
 
 class Risk(NamedTuple):
     probability: float
     low: float
     high: float
     events: int
+
+    def widened(self, margin: float) -> Risk:
+        return self._replace(low=max(self.low - margin, 0.0), high=min(self.high + margin, 1.0))
+
+
+def fell(own: Array) -> Array:
+    """1 for a path that has been below the threshold, and NaN if it failed before that."""
+    otherwise = np.where(np.isfinite(own["failed_at"]), np.nan, 0.0)
+    return np.where(np.isfinite(own["first_below"]), 1.0, otherwise)
 
 
 def mean_of(values: Array) -> Mean:

@@ -12,7 +12,7 @@ from ecosde.deterministic.model import Array
 from .sample import Mean, mean_of
 
 
-def risk_over_time(own: Array, t_end: float) -> dict[str, Array]:
+def risk_over_time(own: Array, t_end: float, margin: float = 0.0) -> dict[str, Array]:
     """Kaplan and Meier's curve for one state's outcomes, with pointwise 95% bounds on the risk.
 
     The bounds are Clopper and Pearson's, for the number of paths that has Greenwood's variance.
@@ -28,10 +28,11 @@ def risk_over_time(own: Array, t_end: float) -> dict[str, Array]:
         uncensored = len(ends) - np.searchsorted(np.sort(ends[~seen]), times)
         paths = np.where(error > 0, survival * (1 - survival) / error**2, uncensored)
     low, high = proportion_confint((1 - survival) * paths, paths, alpha=0.05, method="beta")
+    low, high = np.maximum(low - margin, 0), np.minimum(high + margin, 1)
     return {"t": times, "probability": 1 - survival, "survival": survival, "low": low, "high": high}
 
 
-def median_time(curve: dict[str, Array], dt: float) -> dict[str, float]:
+def median_time(curve: dict[str, Array], late: float) -> dict[str, float]:
     """When the risk reaches a half, and when each of its bounds does. NaN if it has not.
 
     The curve rises at the end of a step, so the interval opens a step earlier.
@@ -41,13 +42,13 @@ def median_time(curve: dict[str, Array], dt: float) -> dict[str, float]:
         return float(np.r_[np.maximum(curve["t"][risk >= 0.5] - earlier, 0), math.nan][0])
 
     return {
-        "median_time": reached(curve["probability"], dt / 2),
-        "median_time_low": reached(curve["high"], dt),
+        "median_time": reached(curve["probability"], late),
+        "median_time_low": reached(curve["high"], 2 * late),
         "median_time_high": reached(curve["low"], 0),
     }
 
 
-def mean_time(own: Array, dt: float) -> Mean:
+def mean_time(own: Array, late: float) -> Mean:
     """NaN unless every path crossed. A crossing is put in the middle of the step that holds it."""
     times = own["first_below"]
-    return mean_of(np.maximum(times - dt / 2, 0) if np.isfinite(times).all() else times[:0])
+    return mean_of(np.maximum(times - late, 0) if np.isfinite(times).all() else times[:0])

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
-import sympy
 
-from ecosde.deterministic.model import Array, equations_of, parameter_vector, start_vector
-from ecosde.deterministic.model.equations import Equations, derivative
+from ecosde.deterministic.model import Array, Model, equations_of, scales_of, start_vector
 from ecosde.deterministic.model.forcing import model_forcing
-from ecosde.deterministic.model.numeric import Function, numpy_function
-from ecosde.stochastic.kernel.events import FLOOR
+from ecosde.deterministic.model.probe import probe
+from ecosde.stochastic.ito import covariance, ito_drift
 from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.schemes import LSODA
 
-_MAX_STATES_FOR_RATES = 20
+_ENDS = 200  # final states that are looked at, or fewer in a large model
 
 
 def failed_paths(outcomes: Array) -> Array:
@@ -26,7 +23,7 @@ def cut_paths(outcomes: Array) -> Array:
 
 
 def stepping_cautions(plan: Plan, outcomes: Array) -> list[str]:
-    """Failed paths, cuts at zero, too long a step, and densities too small to follow."""
+    """Failed paths, cuts at zero, and a step of the user's that is too long."""
     cautions = []
     paths, failed = len(outcomes), failed_paths(outcomes)
     if failed.any():
@@ -40,65 +37,72 @@ def stepping_cautions(plan: Plan, outcomes: Array) -> list[str]:
             f"{rest}. If a smaller dt does not cure it, the model itself blows up, or leaves "
             "the domain of a term: for sqrt(1 - x), write sqrt(max(1 - x, 0))"
         )
-    if cut := cut_paths(outcomes).sum():
-        cautions.append(
-            f"{cut:,} of {paths:,} paths stepped below zero and were cut at zero. Unless the "
-            "model can reach zero, that is step error: use a smaller dt"
+    ends = outcomes["final"][np.flatnonzero(~failed)[: max(_ENDS // outcomes.shape[1], 4)]]
+    cautions += _cuts(plan, outcomes, ends)
+    if not plan.free_step and plan.scheme != LSODA:
+        decay = _eigenvalues(plan.model, plan.t_end, ends)
+        late = np.maximum(-decay.real, abs(decay.imag)).max(axis=1)
+        rate = max(opening_rate(plan.model), np.quantile(late, 0.75) if len(late) else 0)
+        if rate * plan.dt > 1:
+            cautions.append(
+                f"dt = {plan.dt:.3g} is long beside the model's fastest time scale, "
+                f"{1 / rate:.3g}, so the numbers may be far off: use a smaller dt, or leave it out"
+            )
+    return cautions
+
+
+def _cuts(plan: Plan, outcomes: Array, ends: Array) -> list[str]:
+    """A cut is the model's doing where, at zero, the noise is alive or the drift points down."""
+    model, cautions, stepped = plan.model, [], []
+    equations, paths = equations_of(model), len(outcomes)
+    for state in np.flatnonzero(outcomes["cut"].any(axis=0)).tolist():
+        name, count = model.states[state], int(outcomes["cut"][:, state].sum())
+        x = np.vstack([ends, start_vector(model)]).T.repeat(4, axis=1)
+        x[state] = 0.0
+        t = plan.t_end * np.linspace(0, 1, x.shape[1])
+        parts = ito_drift(equations)[state], covariance(equations, state, state)
+        drift, variance = probe(model, parts, x, t)[0]
+        share, advice = (
+            f"{count:,} of {paths:,} paths",
+            "If it may be negative, list it in `signed`",
         )
-    if (rate := _fastest_rate(plan, outcomes[np.flatnonzero(~failed)[:200]])) * plan.dt > 1:
+        if (variance > 0).any():
+            cautions.append(
+                f"the noise on {name} does not vanish at zero, and pushes it through zero in "
+                f"{share}, where it is kept from going below. No diffusion fits a density there, "
+                f"so the numbers depend on that rule. {advice}"
+            )
+        elif (drift < 0).any() or plan.scheme in ("split", LSODA):
+            cautions.append(
+                f"the drift pushes {name} through zero in {share}, and it is cut at zero. {advice}"
+            )
+        else:
+            stepped.append(state)
+    if stepped:
         cautions.append(
-            f"dt = {plan.dt:.3g} is long beside the model's fastest time scale, {1 / rate:.3g}, "
-            "so the numbers may be far off: use a smaller dt"
-        )
-    if names := _lost_in_rescaling(plan, outcomes):
-        cautions.append(
-            f"the growth rates of {', '.join(names)} are wrong: one feeds another, and their ratio "
-            f"is lost below {FLOOR:.0e}. Use a shorter t_end"
+            f"{outcomes['cut'][:, stepped].any(axis=1).sum():,} of {paths:,} paths stepped below "
+            "zero and were cut at zero. That is step error, for which use a smaller dt or the "
+            "scheme auto; unless the state may be negative, and then list it in `signed`"
         )
     return cautions
 
 
-def _fastest_rate(plan: Plan, outcomes: Array) -> float:
-    """Of the forcing, of the drift at the start, and of the drift at a quarter of the ends."""
-    forcing = model_forcing(plan.model)
-    rates = [forcing.fastest if forcing else 0.0]
-    if len(outcomes) and len(plan.model.states) <= _MAX_STATES_FOR_RATES:
-        # A rare species soon leaves the stiffness of a term such as m/x or sqrt(x) behind.
-        start, usual = start_vector(plan.model), np.abs(outcomes["time_mean"]).mean(axis=0)
-        rare = (start >= 0) & (start < 1e-2) & (start < usual / 10)
-        early = _eigenvalues(plan, 0.0, np.where(rare, np.minimum(usual / 10, 1), start)[None])
-        late = _eigenvalues(plan, plan.t_end, outcomes["final"])
-        decay = np.maximum(-late.real, np.abs(late.imag)).max(axis=1)
-        rates += [np.abs(early).max(), np.quantile(decay, 0.75)]
-    return float(max(rates))
+def opening_rate(model: Model) -> float:
+    """The fastest rate of the forcing, and of the drift at the start."""
+    forcing, equations, start = model_forcing(model), equations_of(model), start_vector(model)
+    # A rare species soon leaves the stiffness of a term such as m/x or sqrt(x) behind.
+    present = (start > 0) | (probe(model, equations.drift, start)[0] > 0)
+    x = np.where(present, np.maximum(start, scales_of(model).sizes / 10), start)
+    drift = abs(_eigenvalues(model, 0.0, np.where(equations.signed, start, x)[None])).max()
+    return float(max(drift, forcing.fastest if forcing else 0.0))
 
 
-def _eigenvalues(plan: Plan, t: float, x: Array) -> Array:
-    """Of the drift's Jacobian at each row of `x`."""
-    entries = _jacobian(equations_of(plan.model))(t, x.T, parameter_vector(plan.model))
-    matrices = np.nan_to_num(entries.T.reshape(*x.shape, -1), posinf=0, neginf=0)
-    # An absent species has no dynamics to resolve.
-    return np.asarray(np.linalg.eigvals(matrices * (np.abs(x) > 1e-30)[:, :, None]))
-
-
-def _lost_in_rescaling(plan: Plan, outcomes: Array) -> list[str]:
-    """The kernel rescales each dying density on its own, which upsets those that it feeds."""
-    final, dying = outcomes["final"], np.isfinite(outcomes["growth"])
-    rescaled = dying & (final < FLOOR)
-    if plan.engine != "numba" or not rescaled.any():
-        return []
-    equations, lost = equations_of(plan.model), set()
-    values = parameter_vector(plan.model).tolist()
-    for fed, (x, drift) in enumerate(zip(equations.states, equations.drift, strict=True)):
-        inflow = equations.at(drift, values).xreplace({x: sympy.S.Zero})
-        tiny = dying[:, fed] & (final[:, fed] < FLOOR**0.5)
-        for source, symbol in enumerate(equations.states):
-            if inflow.has(symbol) and (tiny & rescaled[:, source]).any():
-                lost |= {fed, source}
-    return [plan.model.states[index] for index in sorted(lost)]
-
-
-@functools.lru_cache(maxsize=64)
-def _jacobian(equations: Equations) -> Function:
-    entries = [derivative(f, x) for f in equations.drift for x in equations.states]
-    return numpy_function(equations, entries)
+def _eigenvalues(model: Model, t: float, x: Array) -> Array:
+    """Of the drift's Jacobian at each row of `x`. An absent species has no dynamics to resolve."""
+    equations, sizes = equations_of(model), scales_of(model).sizes
+    widths = np.where(equations.signed, np.maximum(abs(x), sizes), x * (x > 1e-30 * sizes))
+    nudged = x[:, None] + 1e-6 * widths[:, None] * np.eye(len(sizes) + 1, len(sizes))
+    rates = np.moveaxis(probe(model, equations.drift, np.moveaxis(nudged, -1, 0), t)[0], 0, 1)
+    with np.errstate(all="ignore"):
+        matrices = (rates[..., :-1] - rates[..., -1:]) / (1e-6 * widths[..., None])
+    return np.asarray(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0)))

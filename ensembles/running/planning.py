@@ -7,15 +7,26 @@ import math
 import secrets
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import psutil
 
 from ecosde.deterministic.errors import EcosdeError, choice, count, number, positive
-from ecosde.deterministic.model import Model, check_start, densities_of, resolve
+from ecosde.deterministic.model import (
+    Model,
+    check_start,
+    densities_of,
+    has_noise,
+    resolve,
+    settings_of,
+)
 from ecosde.stochastic.plan import Plan
-from ecosde.stochastic.schemes import choose_scheme
+from ecosde.stochastic.schemes import LSODA, choose_scheme
 from ..defaults import DEFAULT_BELOW, DEFAULT_T_END
 
+Below: TypeAlias = float | Mapping[str, float] | None
+
+_FREE_STEPS = 10_000  # until they are chosen
 MAX_STEPS = 10**11
 MAX_PATHS = 10**12
 SMALLEST_THRESHOLD = 1e-40  # the kernel rescales densities far below this
@@ -24,18 +35,21 @@ SMALLEST_THRESHOLD = 1e-40  # the kernel rescales densities far below this
 def make_plan(
     model: Model,
     *,
-    t_end: float = DEFAULT_T_END,
+    t_end: float | None = None,
     dt: float | None = None,
     seed: int | None = None,
     scheme: str = "auto",
     engine: str = "numba",
-    below: float | Mapping[str, float] = DEFAULT_BELOW,
+    below: Below = None,
     burn_in: float | None = None,
     records: int = 0,
 ) -> Plan:
-    """`dt` is the largest step: it shrinks until a whole number of steps ends at `t_end`."""
-    t_end = positive("t_end", t_end)
-    ratio = max(t_end / 0.01, 100) if dt is None else t_end / positive("dt", dt)
+    """`dt` is the largest step: it shrinks until a whole number of steps ends at `t_end`.
+
+    Without it the step is left free, for `choose_step`.
+    """
+    t_end = end_time(model, t_end)
+    ratio = max(_FREE_STEPS, records - 1) if dt is None else t_end / positive("dt", dt)
     if ratio > MAX_STEPS:
         raise EcosdeError(f"t_end/dt is {ratio:.3g} steps a path; at most {MAX_STEPS:.0e}")
     steps = max(1, math.ceil(ratio * (1 - 1e-13)))
@@ -43,7 +57,7 @@ def make_plan(
     if not 0 <= burn_in < t_end:
         raise EcosdeError(f"burn_in must be from 0 to under t_end = {t_end:g}, got {burn_in:g}")
     if choice("engine", engine, ("numba", "sdeint")) == "numba":
-        scheme = choose_scheme(model, scheme).name
+        scheme = _scheme(model, scheme, free_step=dt is None)
     elif choice("scheme of the sdeint engine", scheme, ("auto", "euler", "sri2")) == "auto":
         scheme = "sri2"
     check_start(model)
@@ -55,21 +69,38 @@ def make_plan(
         t_end=t_end,
         steps=steps,
         burn_in_steps=min(round(steps * burn_in / t_end), steps - 1),
-        below=_thresholds(model, below),
+        below=thresholds(model, below),
         records=min(records, steps + 1),
+        free_step=dt is None,
     )
 
 
-def _thresholds(model: Model, below: float | Mapping[str, float]) -> tuple[float, ...]:
+def _scheme(model: Model, name: str, free_step: bool) -> str:
+    if name == LSODA and has_noise(model):
+        raise EcosdeError(f"the {LSODA} scheme is for a model without noise. Use auto")
+    if name == LSODA or (name == "auto" and free_step and not has_noise(model)):
+        return LSODA
+    return choose_scheme(model, name).name
+
+
+def end_time(model: Model, t_end: float | None) -> float:
+    """An option wins over the model's settings, and those over the default."""
+    usual = settings_of(model).get("t_end", DEFAULT_T_END)
+    return positive("t_end", usual if t_end is None else t_end)
+
+
+def thresholds(model: Model, below: Below, least: float = SMALLEST_THRESHOLD) -> tuple[float, ...]:
     levels = dict.fromkeys(model.states, DEFAULT_BELOW)
-    given = below if isinstance(below, Mapping) else dict.fromkeys(model.states, below)
-    for name, value in given.items():
-        state, level = resolve("state", name, model.states), number("below", value)
-        if state in densities_of(model) and level != 0 and level < SMALLEST_THRESHOLD:
-            raise EcosdeError(
-                f"below must be 0, or at least {SMALLEST_THRESHOLD:g}, for the density {state}; "
-                f"got {level:g}"
-            )
+    given: dict[str, float] = {}
+    for source in (settings_of(model).get("below"), below):
+        if source is not None:
+            named = source if isinstance(source, Mapping) else dict.fromkeys(model.states, source)
+            given |= {resolve("state", name, model.states): v for name, v in named.items()}
+    for state, value in given.items():
+        level = number("below", value)
+        if state in densities_of(model) and level != 0 and level < least:
+            rule = "cannot be negative" if level < 0 else f"must be 0, or at least {least:g},"
+            raise EcosdeError(f"below {rule} for the density {state}; got {level:g}")
         levels[state] = level
     return tuple(levels.values())
 

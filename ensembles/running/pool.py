@@ -7,6 +7,7 @@ import contextlib
 import functools
 import math
 import os
+import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -15,10 +16,11 @@ from typing import Protocol
 import numpy as np
 
 from ecosde.deterministic.errors import count
-from ecosde.deterministic.model import Array, equations_of
+from ecosde.deterministic.model import Array, equations_of, has_noise
 from ecosde.stochastic.kernel.layout import BLOCK, STEPS_PER_TICK
 from ecosde.stochastic.kernel_engine import KernelEngine
 from ecosde.stochastic.plan import Batch, Control, Plan
+from ecosde.stochastic.schemes import LSODA
 
 # Told, now and then, how many path-steps are done.
 Progress = Callable[[float], None]
@@ -63,13 +65,39 @@ def task_spans(plan: Plan, paths: int) -> Iterator[tuple[int, int]]:
     return ((offset, min(size, paths - offset)) for offset in range(0, paths, size))
 
 
+class _OnePath:
+    """Without noise every path is the same, so one is run."""
+
+    def __init__(self, plan: Plan, engine: Engine) -> None:
+        self._plan, self._engine, self._lock = plan, engine, threading.Lock()
+        self._path: Batch | None = None
+
+    def run(self, batch: Batch, control: Control) -> None:
+        if batch.increments is not None:
+            self._engine.run(batch, control)
+            return
+        with self._lock:
+            if (path := self._path) is None:
+                self._engine.run(path := Batch.empty(self._plan, 0, 1, 1), control)
+                self._path = None if control.stopped else path
+        batch.outcomes[:], batch.samples[:] = path.outcomes, path.samples
+        batch.moments[:] = path.moments * [len(batch.outcomes), 1, 0]
+
+
 @functools.lru_cache(maxsize=8)
 def engine_for(plan: Plan) -> Engine:
+    engine: Engine
     if plan.engine == "sdeint":
         from ecosde.stochastic.sdeint_engine import SdeintEngine
 
-        return SdeintEngine(plan)
-    return KernelEngine(plan)
+        engine = SdeintEngine(plan)
+    elif plan.scheme == LSODA:
+        from ecosde.stochastic.ode_engine import OdeEngine
+
+        engine = OdeEngine(plan)
+    else:
+        engine = KernelEngine(plan)
+    return engine if has_noise(plan.model) else _OnePath(plan, engine)
 
 
 def run_task(task: Task, control: Control | None = None, engine: Engine | None = None) -> Batch:

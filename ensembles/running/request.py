@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -59,6 +60,9 @@ class Request:
             if whole.increments is not None:
                 whole.increments[span] = batch.increments
         return whole
+
+
+Runner: TypeAlias = Callable[[Request], Batch]
 
 
 def run_paths(request: Request, pool: Pool, progress: Progress | None = None) -> Batch:

@@ -11,10 +11,12 @@ import numpy as np
 
 from ecosde.deterministic.model import Array
 from ecosde.stochastic.plan import Plan
-from ..estimators.accuracy import Accuracy, Runner, Statistic, fell
-from ..estimators.sample import quantiles_in_place, spread_over_time
+from ..estimators.accuracy import Accuracy, Statistic
+from ..estimators.sample import fell, quantiles_in_place, spread_over_time
+from ..estimators.step_choice import margin_of
+from ..estimators.watched import OVER_TIME, RUN_WATCH
 from ..running.planning import check_memory
-from ..running.request import Request
+from ..running.request import Request, Runner
 from ..running.versions import library_versions
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -45,6 +47,10 @@ class RunData:
 
 def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> RunData:
     """Run the paths, with quantile bands from the first ten thousand and `keep` whole ones."""
+    if request.increments is None:
+        check_memory(dataclasses.replace(request, keep_increments=False).memory())
+        plan, accuracy = accuracy.stepped(request.plan, request.paths, RUN_WATCH, run)
+        request = dataclasses.replace(request, plan=plan)
     plan = request.plan
     affordable = max(_BAND_VALUES // (plan.records * len(plan.model.states)), 200)
     request = dataclasses.replace(request, sampled=min(_BAND_PATHS, affordable))
@@ -55,11 +61,15 @@ def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> Run
     check_memory({purpose: needs[purpose] + more[purpose] for purpose in needs})
     batch, report = accuracy.refine(request, run(request), run)
     again = dataclasses.replace(again, paths=min(keep, len(batch.outcomes)))
+    over_time = spread_over_time(batch.moments)
+    over_time["se"][1:] += [
+        max(margin_of(report, name, state) for name in OVER_TIME) for state in plan.model.states
+    ]
     return RunData(
         plan=plan,
         outcomes=batch.outcomes,
         alive=batch.moments[:, 0, 0].astype(np.int64),
-        over_time=spread_over_time(batch.moments),
+        over_time=over_time,
         bands=quantiles_in_place(batch.samples, QUANTILES),
         band_paths=batch.samples.shape[2],
         kept_times=fine.times,

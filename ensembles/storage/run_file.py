@@ -46,6 +46,7 @@ def to_dataset(data: RunData) -> xr.Dataset:
         variables["increments"] = (("path", "step", "process"), data.increments)
         coordinates["process"] = np.array(equations_of(plan.model).processes, str)
     settings = {name: getattr(plan, name) for name in _SETTINGS}
+    settings["free_step"] = plan.free_step
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -92,7 +93,9 @@ def _from_dataset(dataset: xr.Dataset) -> RunData:
     check_version(int(dataset.attrs["format_version"]), FORMAT_VERSION)
     settings = json.loads(dataset.attrs["settings"])
     settings["below"] = tuple(settings["below"])
-    plan = Plan(from_toml(dataset.attrs["model"]), **{name: settings[name] for name in _SETTINGS})
+    stored = {name: settings[name] for name in _SETTINGS}
+    model, free_step = from_toml(dataset.attrs["model"]), settings.get("free_step", False)
+    plan = Plan(model, free_step=free_step, **stored)
     outcomes = np.empty(dataset["final"].shape, OUTCOME)
     for name in _PER_STATE:
         outcomes[name] = dataset[name].values

@@ -17,8 +17,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 DOUBLES = types.CPointer(types.float64)
 # (work, increments, parameters, t, dt, next dt) -> a flag for each path that needs attention
 STEP = types.int64(DOUBLES, DOUBLES, DOUBLES, types.float64, types.float64, types.float64)
-# (one path's column of the work rows, parameters, t, state, its level) -> its variance rate
-VARIANCE = types.float64(DOUBLES, DOUBLES, types.float64, types.int64, types.float64)
+# (one path's column of the work rows, parameters, t, state, its level) -> its variance rate,
+# or its drift if the state is given as -1 - state
+COEFFICIENT = types.float64(DOUBLES, DOUBLES, types.float64, types.int64, types.float64)
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 
@@ -63,4 +64,4 @@ def _caller(signature: Any) -> Any:
 
 
 # The driver reaches a model through addresses, so it is compiled once for all models.
-call_step, call_variance = _caller(STEP), _caller(VARIANCE)
+call_step, call_coefficient = _caller(STEP), _caller(COEFFICIENT)

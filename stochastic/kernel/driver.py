@@ -12,9 +12,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from . import layout
 from .compiler import Job, Pointer, c_function, call_step, doubles, integers, jit, words
-from .events import attend, log_value
+from .events import attend, check_push
 from .layout import BLOCK, STATE_SIZE, STEPS_PER_DRAW, STEPS_PER_TICK
 from .normals import STREAM_SIZE, draw_normals, seed_streams
+from .underflow import log_value
 
 _OUTCOMES = len(layout.OUTCOMES)
 
@@ -87,6 +88,7 @@ def _begin(job: Job, first: int) -> Pointer:
             own[layout.VALUE] = own[layout.CARRY] = doubles(job.start, 0)[state]
             own[layout.BARRIER], own[layout.CROSSED] = doubles(job.below, 0)[state], math.inf
             own[layout.LIFTS], own[layout.SCALE], own[layout.CUT] = 0.0, 1.0, 0.0
+            own[layout.TOUCHED] = 0.0
         doubles(job.work, job.states * STATE_SIZE)[lane] = math.inf  # when the path failed
     dw = doubles(job.noise, 0)
     for index in range(job.processes * BLOCK):
@@ -147,7 +149,7 @@ def _record(job: Job, record: int, first: int, used: int) -> None:
         cell = record * job.states + state
         # Deviations from one of the values make identical paths give a spread of exactly zero.
         origin = own[layout.VALUE] * own[layout.SCALE]
-        origin = origin if abs(origin) < 1e6 else 0.0
+        origin = origin if origin == origin else 0.0
         count, offsets, squares = 0.0, 0.0, 0.0
         for lane in range(used):
             x = own[layout.VALUE + lane] * own[layout.SCALE + lane]
@@ -176,6 +178,7 @@ def _report(job: Job, first: int, used: int) -> None:
         for lane in range(used):
             own = doubles(job.work, state * STATE_SIZE + lane)
             out = doubles(job.outcomes, ((first + lane) * job.states + state) * _OUTCOMES)
+            check_push(job, lane, state, job.t_end)
             x = own[layout.VALUE]
             rise = log_value(own) - own[layout.LOG_AT_BURN_IN]
             out[0] = x * own[layout.SCALE]

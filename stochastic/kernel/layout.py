@@ -17,10 +17,11 @@ BLOCK = 64  # paths stepped together: their rows stay in L1, and one word holds 
     LIFTS,  # how many times the value has been scaled up to keep it from underflowing
     SCALE,  # what undoes those lifts
     CROSSED,  # the time of the first crossing
-    CUT,  # 1 once the value has been cut at zero
+    CUT,  # 1 once the value has been cut at zero, or pushed against it
+    TOUCHED,  # 1 if the noise took it to zero within the last step
     LOG_AT_BURN_IN,
     STATE_SIZE,
-) = range(0, 14 * BLOCK, BLOCK)
+) = range(0, 15 * BLOCK, BLOCK)
 
 # What the kernel reports for each path and state.
 OUTCOMES = ("final", "time_mean", "time_square", "growth", "first_below", "cut", "failed_at")
@@ -38,8 +39,9 @@ STEPS_PER_TICK = 256
 _WHOLE_NUMBERS = (
     *("states", "processes", "steps", "burn_in_steps", "refined", "records"),
     *("first_path", "paths", "sample_paths"),
-    *("step", "variance"),  # the model's two functions
-    *("key", "parameters", "start", "signed", "below", "alert", "record_steps"),  # read
+    *("step", "coefficient"),  # the model's two functions
+    *("key", "parameters", "start", "below", "alert", "record_steps"),  # read
+    *("signed", "demographic", "sizes"),  # read, for each state
     *("control", "work", "streams", "noise", "given_increments", "kept_increments"),
     *("moments", "samples", "outcomes"),  # written
 )

@@ -1,4 +1,4 @@
-"""The two functions that are compiled for each model: a step, and the size of its noise."""
+"""The two functions that are compiled for each model: a step, and one state's coefficients."""
 
 from __future__ import annotations
 
@@ -13,24 +13,29 @@ from numba.extending import intrinsic
 
 from ecosde.deterministic.model.equations import TIME, Equations
 from ecosde.deterministic.model.expressions import Expr
-from ..ito import covariance, proportional_rates
+from ..ito import covariance, demographic_states, ito_drift, proportional_rates
 from ..schemes.base import Scheme, Step
 from ..vectors.evaluator import Evaluator
 from ..vectors.lanes import F64, I64, WIDTH, Lanes, across
 from . import layout
 from .cache import address_of
-from .compiler import STEP, VARIANCE, c_function
+from .compiler import COEFFICIENT, STEP, c_function
 from .layout import BLOCK, STATE_SIZE
 
 
 @functools.lru_cache(maxsize=256)
-def model_addresses(equations: Equations, scheme: Scheme) -> tuple[int, int]:
-    """Parameters are run-time values, so one compilation serves a whole sweep."""
+def model_addresses(equations: Equations, scheme: Scheme, laws: int) -> tuple[int, int]:
+    """Parameters are run-time values, so one compilation serves a whole sweep.
+
+    The weights of the conserved totals follow them, a law at a time.
+    """
     system = sympy.srepr((equations.states, equations.parameters, equations.noise))
     drift = sympy.srepr(equations.drift) + repr(equations.stratonovich)
     return (
-        address_of(f"{scheme.name} {system} {drift}", lambda: compile_step(equations, scheme)),
-        address_of(f"variance {system}", lambda: _compile_variance(equations)),
+        address_of(
+            f"{scheme.name} {laws} {system} {drift}", lambda: compile_step(equations, scheme, laws)
+        ),
+        address_of(f"coefficient {system} {drift}", lambda: _compile_coefficient(equations)),
     )
 
 
@@ -42,8 +47,8 @@ def steady_variance(equations: Equations, state: int) -> Expr | None:
     return sympy.Add(*(rate * rate for rate in rates))
 
 
-def compile_step(equations: Equations, scheme: Scheme) -> Any:
-    body = _as_intrinsic(STEP, functools.partial(_emit_step, equations, scheme))
+def compile_step(equations: Equations, scheme: Scheme, laws: int = 0) -> Any:
+    body = _as_intrinsic(STEP, functools.partial(_emit_step, equations, scheme, laws))
 
     def step(work: Any, dw: Any, parameters: Any, t: float, dt: float, next_dt: float) -> Any:
         return body((work, dw, parameters, t, dt, next_dt))
@@ -51,13 +56,13 @@ def compile_step(equations: Equations, scheme: Scheme) -> Any:
     return c_function(STEP, step)
 
 
-def _compile_variance(equations: Equations) -> Any:
-    body = _as_intrinsic(VARIANCE, functools.partial(_emit_variance, equations))
+def _compile_coefficient(equations: Equations) -> Any:
+    body = _as_intrinsic(COEFFICIENT, functools.partial(_emit_coefficient, equations))
 
-    def variance(column: Any, parameters: Any, t: float, state: int, level: float) -> Any:
+    def coefficient(column: Any, parameters: Any, t: float, state: int, level: float) -> Any:
         return body((column, parameters, t, state, level))
 
-    return c_function(VARIANCE, variance)
+    return c_function(COEFFICIENT, coefficient)
 
 
 def _as_intrinsic(signature: Any, emit: Callable[..., Any]) -> Any:
@@ -70,13 +75,14 @@ def _as_intrinsic(signature: Any, emit: Callable[..., Any]) -> Any:
     return intrinsic(typed)
 
 
+def _shared(builder: Any, values: Any, index: int, width: int = WIDTH) -> Lanes:
+    return Lanes.splat(builder, builder.load(builder.gep(values, [I64(index)])), width)
+
+
 def _evaluator_factory(
     equations: Equations, builder: Any, parameters: Any, width: int
 ) -> Callable[[Lanes, Sequence[Lanes]], Evaluator]:
-    values = {
-        symbol: Lanes.splat(builder, builder.load(builder.gep(parameters, [I64(i)])), width)
-        for i, symbol in enumerate(equations.parameters)
-    }
+    values = {p: _shared(builder, parameters, i, width) for i, p in enumerate(equations.parameters)}
     return lambda t, x: Evaluator(values | {TIME: t}, dict(zip(equations.states, x, strict=True)))
 
 
@@ -106,13 +112,23 @@ class _Loops:
         self._open.close()
 
 
-def _emit_step(equations: Equations, scheme: Scheme, builder: Any, *arguments: Any) -> Any:
+def _emit_step(
+    equations: Equations, scheme: Scheme, laws: int, builder: Any, *arguments: Any
+) -> Any:
     """Advance a block, add to its time sums, and flag the paths that need attention."""
     work, increments, parameters, *times = arguments
     at = _evaluator_factory(equations, builder, parameters, WIDTH)
     t, dt, next_dt = (Lanes.splat(builder, time) for time in times)
     rows = range(0, len(equations.states) * STATE_SIZE, STATE_SIZE)
     flags = cgutils.alloca_once_value(builder, I64(0))
+    first, n, touching = len(equations.parameters), len(rows), set()
+    weights = [
+        [_shared(builder, parameters, first + law * n + i) for i in range(n)] for law in range(laws)
+    ]
+
+    def touches_zero(state: int, touched: Lanes) -> None:
+        touching.add(state)
+        loops.store(rows[state] + layout.TOUCHED, touched)
 
     loops = _Loops(builder, work)
     old, carry = (
@@ -124,7 +140,7 @@ def _emit_step(equations: Equations, scheme: Scheme, builder: Any, *arguments: A
         loops.store(row + layout.SUM, loops.load(row + layout.SUM) + x)
         loops.store(row + layout.SQUARES, loops.load(row + layout.SQUARES) + x * x)
     new, carried = scheme.advance(
-        Step(equations, t, dt, next_dt, old, carry, dw, at, loops.new_loop)
+        Step(equations, t, dt, next_dt, old, carry, dw, at, loops.new_loop, weights, touches_zero)
     )
     for row, x in zip(rows, carried, strict=False):
         loops.store(row + layout.CARRY, x)
@@ -133,6 +149,12 @@ def _emit_step(equations: Equations, scheme: Scheme, builder: Any, *arguments: A
     for i, (row, x) in enumerate(zip(rows, new, strict=True)):
         loops.store(row + layout.VALUE, x)
         quiet = quiet & (x >= loops.load(row + layout.LOW)) & (x <= loops.load(row + layout.HIGH))
+        if i in touching:
+            untouched = loops.load(row + layout.TOUCHED).equals(0.0)
+            if covariance(equations, i, i).xreplace({equations.states[i]: sympy.S.Zero}) == 0:
+                crossed = loops.load(row + layout.BARRIER) < 0.0
+                untouched = untouched | crossed if i in demographic_states(equations) else untouched
+            quiet = quiet & untouched
         if steady_variance(equations, i) is None:  # else LOW already includes what is near
             barrier, rate = loops.load(row + layout.BARRIER), covariance(equations, i, i)
             rates = at(t + dt, new)(rate) + at(t + dt, [*new[:i], barrier, *new[i + 1 :]])(rate)
@@ -144,16 +166,17 @@ def _emit_step(equations: Equations, scheme: Scheme, builder: Any, *arguments: A
     return builder.load(flags)
 
 
-def _emit_variance(
+def _emit_coefficient(
     equations: Equations, builder: Any, column: Any, parameters: Any, t: Any, state: Any, level: Any
 ) -> Any:
-    """One state's variance rate on one path, with that state set to `level`."""
+    """One state's variance rate or drift on one path, with that state set to `level`."""
     at = _evaluator_factory(equations, builder, parameters, width=1)
     time, own = Lanes.splat(builder, t, 1), Lanes.splat(builder, level, 1)
     x = [Lanes.load(builder, column, I64(i * STATE_SIZE), 1) for i in range(len(equations.states))]
     result = cgutils.alloca_once_value(builder, level)
-    for i in range(len(x)):
-        with builder.if_then(builder.icmp_signed("==", state, I64(i))):
-            rate = at(time, [*x[:i], own, *x[i + 1 :]])(covariance(equations, i, i))
-            builder.store(builder.extract_element(rate.value, I64(0)), result)
+    for i, drift in enumerate(ito_drift(equations)):
+        for key, expression in ((i, covariance(equations, i, i)), (-1 - i, drift)):
+            with builder.if_then(builder.icmp_signed("==", state, I64(key))):
+                value = at(time, [*x[:i], own, *x[i + 1 :]])(expression)
+                builder.store(builder.extract_element(value.value, I64(0)), result)
     return builder.load(result)

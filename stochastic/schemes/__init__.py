@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Model
+from ecosde.deterministic.model.conservation import exchanges
 from .base import Scheme
 from .euler import EULER
+from .halfline import HALFLINE
 from .milstein import MILSTEIN
 from .split import SPLIT
 
-SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, SPLIT)}
+SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, SPLIT, HALFLINE)}
+LSODA = "lsoda"  # no scheme of the kernel: the one path of a model without noise, to a tolerance
 
 
 def choose_scheme(model: Model, name: str) -> Scheme:
     if choice("scheme", name, ["auto", *SCHEMES]) == "auto":
-        return EULER if SPLIT.objection(model) else SPLIT
+        return HALFLINE if SPLIT.objection(model) or len(exchanges(model)) else SPLIT
     if objection := SCHEMES[name].objection(model):
-        raise EcosdeError(f"the {name} scheme cannot run this model: {objection}. Use euler")
+        raise EcosdeError(f"the {name} scheme cannot run this model: {objection}. Use auto")
     return SCHEMES[name]

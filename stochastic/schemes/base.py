@@ -30,6 +30,8 @@ class Step:
     # that was computed so far may be used after it. A processor overlaps the passes of a short
     # loop, but waits on each division of a long one.
     new_loop: Callable[[Sequence[Lanes]], list[Lanes]]
+    laws: Sequence[Sequence[Lanes]]  # the weights of each conserved total, if it `has_walls`
+    touches_zero: Callable[[int, Lanes], None]  # a density, and 1 where the noise took it there
 
 
 # The new state, and the new carry (empty for a scheme that needs none).
@@ -43,3 +45,4 @@ class Scheme:
     weak_order: float
     advance: Callable[[Step], Advance]
     objection: Callable[[Model], str | None] = lambda _model: None  # why it cannot run a model
+    has_walls: bool = False  # whether it keeps totals, and bends demographic noise near zero

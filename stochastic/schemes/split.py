@@ -12,7 +12,7 @@ from ecosde.deterministic.model import Model, equations_of
 from ecosde.deterministic.model.equations import Equations
 from ..ito import proportional_rates
 from ..vectors.functions import exp_clamped
-from ..vectors.lanes import total
+from ..vectors.lanes import Lanes, total
 from .base import Advance, Scheme, Step
 from .euler import weighted_increments
 from .patankar import drift_step
@@ -30,7 +30,10 @@ def _advance(step: Step) -> Advance:
             variance = total([value(c * c) for c in rates if c != 0], x)
             exponent = weighted_increments(step, value, rates) - variance * (step.dt * 0.5)
             kicked.append(x * exp_clamped(exponent))
-    kicked, ahead = drift_step(step, step.new_loop(kicked))
+    return between_steps(step, *drift_step(step, step.new_loop(kicked)))
+
+
+def between_steps(step: Step, kicked: list[Lanes], ahead: list[Lanes]) -> Advance:
     share = step.dt / (step.dt + step.next_dt)
     return [a * (1.0 - share) + b * share for a, b in zip(kicked, ahead, strict=True)], ahead
 

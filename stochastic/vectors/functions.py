@@ -30,6 +30,7 @@ _REMAINDERS: dict[str, tuple[Callable[[Any], Any], float, float]] = {
     "atanh": (lambda z: (mpmath.atanh(z**0.5) / z**0.5 - 1) / z, 0.0, 0.02944),
     "sin": (lambda z: (mpmath.sinc(z**0.5) - 1) / z, 0.0, 0.6169),
     "cos": (lambda z: (mpmath.cos(z**0.5) - 1) / z, 0.0, 0.6169),
+    "tail": (lambda s: mpmath.ncdf(4 - 4 / s) * mpmath.exp((4 - 4 / s) ** 2 / 2), 0.3, 1.0),
 }
 
 
@@ -74,6 +75,13 @@ def exp_clamped(x: Lanes) -> Lanes:
 def exp(x: Lanes) -> Lanes:
     """Zero below 3e-308, so that no denormal number arises, and infinite above 8e307."""
     return where(x < -708.0, 0.0, where(x > 709.0, math.inf, exp_clamped(x)))
+
+
+def normal_tail(z: Lanes) -> Lanes:
+    """The chance that a standard normal exceeds z, to about seven figures."""
+    size = at_most(abs(z), 9.0)
+    beyond = exp_clamped(size * size * -0.5) * _remainder("tail", 4.0 / (size + 4.0), 10)
+    return where(z < 0.0, 1.0 - beyond, beyond)
 
 
 def tanh(x: Lanes) -> Lanes:

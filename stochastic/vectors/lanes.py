@@ -125,6 +125,21 @@ def where(condition: Lanes, yes: Operand, no: Lanes) -> Lanes:
     return Lanes(no.builder, no.builder.select(condition.value, no.like(yes).value, no.value))
 
 
+def if_any(
+    condition: Lanes, compute: Callable[[], list[Lanes]], otherwise: list[Lanes]
+) -> list[Lanes]:
+    """`compute()` for every lane if any lane needs it, so that a rare case costs one branch."""
+    builder = condition.builder
+    needed, before = builder.icmp_unsigned("!=", condition.flags(), I64(0)), builder.block
+    with builder.if_then(needed):
+        values, inside = compute(), builder.block
+    joined = [builder.phi(value.value.type) for value in values]
+    for phi, value, other in zip(joined, values, otherwise, strict=True):
+        phi.add_incoming(value.value, inside)
+        phi.add_incoming(other.value, before)
+    return [Lanes(builder, phi) for phi in joined]
+
+
 def at_least(value: Lanes, floor: Operand) -> Lanes:
     """The larger of the two, and NaN where `value` is."""
     return where(value < floor, floor, value)

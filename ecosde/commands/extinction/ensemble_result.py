@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ecosde.deterministic.model import Array, resolve
-from ecosde.ensembles.estimators.accuracy import Report, fell
-from ecosde.ensembles.estimators.sample import mean_of, risk_of
+from ecosde.ensembles.estimators.accuracy import Report
+from ecosde.ensembles.estimators.sample import fell, mean_of, risk_of
 from ecosde.ensembles.estimators.survival import mean_time, median_time, risk_over_time
 from ecosde.ensembles.running.cautions import failed_paths
 from ecosde.results.accuracy import accuracy_lines
@@ -25,9 +25,12 @@ class EnsembleExtinction(EnsembleResult, Extinction):
     def __init__(self, plan: Plan, outcomes: Array, report: Report, species: list[str]) -> None:
         super().__init__(plan, outcomes, report)
         index = self.model.states.index
-        self.below = plan.below[index(species[0])]
+        self._levels = {name: plan.below[index(name)] for name in species}
         self._own = {name: outcomes[:, index(name)] for name in species}
-        self._curves = {name: risk_over_time(own, self.t_end) for name, own in self._own.items()}
+        self._curves = {
+            name: risk_over_time(own, self.t_end, self._margin("extinction", name))
+            for name, own in self._own.items()
+        }
         self._numbers = {name: self._measured(name) for name in species}
         self._fates = fates_of(self.model, species)
 
@@ -43,18 +46,21 @@ class EnsembleExtinction(EnsembleResult, Extinction):
 
     def _measured(self, name: str) -> dict[str, Any]:
         own = self._own[name]
-        risk = risk_of(np.isfinite(own["first_below"]), failed_paths(self._outcomes))
-        time = mean_time(own, self._plan.dt)
+        margin = self._margin("extinction", name)
+        risk = risk_of(np.isfinite(own["first_below"]), failed_paths(self._outcomes)).widened(
+            margin
+        )
+        time = mean_time(own, self._plan.lateness).widened(self._margin("mean_time", name))
         return {
             "probability": risk.probability,
             # Where all paths fare alike, only the interval can say how sure that is.
-            "error": mean_of(fell(own)).se or math.nan,
+            "error": mean_of(fell(own)).widened(margin).se or math.nan,
             "low": risk.low,
             "high": risk.high,
             "resolved": risk.events > 0,
             "mean_time": time.mean,
             "mean_time_error": time.se,
-            **median_time(self._curves[name], self._plan.dt),
+            **median_time(self._curves[name], self._plan.lateness),
             "events": risk.events,
         }
 
@@ -94,6 +100,7 @@ class EnsembleExtinction(EnsembleResult, Extinction):
             "",
             text_table(["state", risk, "95% interval", "paths", "median time", "mean time"], rows),
             "± is a standard error. A median time needs half the paths to fall, a mean time all.",
+            *self._notes(),
         ]
         if self._fates:
             lines += ["", "True extinction, in the long run:"] + [

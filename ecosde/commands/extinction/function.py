@@ -1,14 +1,24 @@
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Unpack
 
-from ecosde.deterministic.errors import EcosdeError, number, positive, warn
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import ModelLike, densities_of, load, resolve
-from ecosde.ensembles.estimators.accuracy import Accuracy, fell
-from ecosde.ensembles.running.planning import make_plan
+from ecosde.ensembles.estimators.accuracy import Accuracy
+from ecosde.ensembles.estimators.sample import fell
+from ecosde.ensembles.estimators.watched import fall_watch
+from ecosde.ensembles.running.planning import (
+    SMALLEST_THRESHOLD,
+    check_memory,
+    end_time,
+    make_plan,
+    thresholds,
+)
 from ecosde.ensembles.running.request import Request
 from ecosde.options.declared import shared_options
 from ecosde.options.running import check_method, paths_from, planning, runner, without
+from ecosde.results.accuracy import warn_of
 from . import Options
 from .ensemble_result import EnsembleExtinction
 
@@ -32,30 +42,38 @@ def extinction(
         method: ensemble, or kolmogorov for an unforced model of one or two states.
         grid: Nodes a side, for the kolmogorov method. Left out, it grows until the error is about
             1%. Of the options that follow, that method takes only below, t_end and progress.
-        below: The threshold of quasi-extinction, one for all. Zero asks for true extinction.
+        below: The threshold of quasi-extinction, for all states or by name. Zero asks for true
+            extinction.
         paths: 10,000 by default.
         precision: Add paths until the probabilities have this standard error.
     """
     model = load(model)
     sampling = without(options, "below", "t_end", "progress")
     check_method(extinction, method, ensemble=sampling, kolmogorov={"grid": grid})
-    below, t_end = number("below", options["below"]), positive("t_end", options["t_end"])
     chosen = densities_of(model) if species is None else [resolve("state", species, model.states)]
     if not chosen:
         raise EcosdeError("every state is signed, so name the species whose fall is wanted")
+    t_end, below = end_time(model, options["t_end"]), options["below"]
+    if below is not None and not isinstance(below, Mapping):
+        below = dict.fromkeys(chosen, below)
+    levels = thresholds(model, below, least=0 if method == "kolmogorov" else SMALLEST_THRESHOLD)
+    below = {name: levels[model.states.index(name)] for name in chosen}
     if method == "kolmogorov":
         from .kolmogorov_result import solve_extinction
 
-        return solve_extinction(model, chosen, below, t_end, grid, options["progress"])
+        return solve_extinction(model, below, t_end, grid, options["progress"])
 
     accuracy = Accuracy.of(
         model, {"extinction": fell}, options["precision"], options["check_dt"], chosen
     )
-    options.update({"scheme": options["scheme"] or "auto", "below": dict.fromkeys(chosen, below)})
-    plan = make_plan(model, **planning(options))
-    request = Request(plan, paths_from(options, 10_000))
+    options.update({"scheme": options["scheme"] or "auto", "below": below})
+    plan, paths = make_plan(model, **planning(options)), paths_from(options, 10_000)
+    check_memory(Request(plan, paths).memory())
     with runner("extinction", options) as run:
+        watch = fall_watch([model.states.index(name) for name in chosen])
+        plan, accuracy = accuracy.stepped(plan, paths, watch, run)
+        request = Request(plan, paths)
         batch, report = accuracy.refine(request, run(request), run)
     result = EnsembleExtinction(plan, batch.outcomes, report, chosen)
-    warn(*result.warnings)
+    warn_of(result.warnings, report)
     return result

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Array, Model, densities_of, resolve
+from ecosde.deterministic.model import Array, Model, resolve
 from ecosde.progress import progress_bar
 from ecosde.results import kolmogorov as checks
 from ecosde.results.text import text_table, with_error
@@ -60,9 +59,14 @@ class KolmogorovExtinction(Extinction):
     method = "kolmogorov"
 
     def __init__(
-        self, model: Model, below: float, t_end: float, passages: _Passages, fates: dict[str, Fate]
+        self,
+        model: Model,
+        levels: dict[str, float],
+        t_end: float,
+        passages: _Passages,
+        fates: dict[str, Fate],
     ) -> None:
-        self.model, self.below, self.t_end = model, below, t_end
+        self.model, self._levels, self.t_end = model, levels, t_end
         self._passages, self._fates = passages, fates
         self._numbers = {
             name: {"probability": risk.probability, "error": risk.error}
@@ -106,6 +110,7 @@ class KolmogorovExtinction(Extinction):
                 text_table(header, rows),
                 "± is the error from refining the grid and the time step.",
                 *notes,
+                *self._notes(),
                 *(["True extinction, in the long run:", *long_run] if long_run else []),
             ]
         )
@@ -113,20 +118,16 @@ class KolmogorovExtinction(Extinction):
 
 def solve_extinction(
     model: Model,
-    chosen: list[str],
-    below: float,
+    chosen: dict[str, float],
     t_end: float,
     grid: int | None,
     progress: bool | None,
 ) -> KolmogorovExtinction:
-    if below < 0 and chosen[0] in densities_of(model):
-        raise EcosdeError(f"below cannot be negative for a density, got {below:g}")
-
     passages = {}
     with checks.pointing_to_ensembles(model), progress_bar("extinction", progress) as update:
         diffusion = checks.suitable(model)
         finest = checks.node_count(grid, diffusion)
-        for done, name in enumerate(chosen):
+        for done, (name, below) in enumerate(chosen.items()):
             state = model.states.index(name)
             if diffusion.start[state] <= below:
                 risk, time = _Risk(np.array([0, t_end]), np.ones(2)), _MeanTime(0.0, 0.0)
@@ -138,7 +139,7 @@ def solve_extinction(
                 time = _mean_time(diffusion, state, below, finest)
             passages[name] = risk, time
             update((done + 1) / len(chosen))
-    return KolmogorovExtinction(model, below, t_end, passages, fates_of(model, chosen))
+    return KolmogorovExtinction(model, chosen, t_end, passages, fates_of(model, [*chosen]))
 
 
 def _out_of_reach(diffusion: Diffusion, state: int, below: float) -> str | None:

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ecosde.deterministic.model import Model
-from ecosde.plots.style import colour, literal, panels, styled
+from ecosde.plots.style import colour, literal, panels, styled, time_label
 
 
 @styled()
@@ -27,7 +27,8 @@ def plot_survival(
             bounds = 1 - curve["high"], 1 - curve["low"]
             panel.fill_between(curve.index, *bounds, step="post", color=shade, alpha=0.25, lw=0)
     title = row["event"].capitalize() + " (shaded: 95% interval of the estimate)" * sampled
-    panel.set(xlabel="time", ylabel=f"probability of no fall to {row['below']:g}")
+    level = f"{row['below']:g}" if table["below"].nunique() == 1 else "its threshold"
+    panel.set(xlabel=time_label(model), ylabel=f"probability of no fall to {level}")
     panel.set(xlim=(0, row["t_end"]), ylim=(0, 1.03), title=title)
     panel.legend()
     return panel

@@ -9,6 +9,8 @@ import pandas as pd
 
 from ecosde.deterministic.model import Model
 from ecosde.results.base import Result
+from ecosde.results.defaults import setting_notes
+from ecosde.results.text import state_text
 from ecosde.stochastic.invasion import Fate
 
 
@@ -17,17 +19,23 @@ class Extinction(Result):
 
     method: str
     model: Model
-    below: float
+    _levels: dict[str, float]
     t_end: float
     _numbers: dict[str, dict[str, Any]]
     _fates: dict[str, Fate]  # a signed state has none
+
+    @property
+    def below(self) -> float | dict[str, float]:
+        """The threshold; by name, if the species' thresholds differ."""
+        first, *others = set(self._levels.values())
+        return dict(self._levels) if others else first
 
     @abc.abstractmethod
     def survival(self, species: str) -> pd.DataFrame: ...
 
     def summary(self) -> pd.DataFrame:
         rows = [
-            {"event": self._event, "below": self.below, "t_end": self.t_end}
+            {"event": self._event, "below": self._levels[name], "t_end": self.t_end}
             | numbers
             | {"true_extinction": self._fates[name].outcome if self._fates else ""}
             for name, numbers in self._numbers.items()
@@ -44,10 +52,15 @@ class Extinction(Result):
     def _event(self) -> str:
         if not self._fates:
             return "first passage"
-        return "quasi-extinction" if self.below > 0 else "true extinction"
+        return "quasi-extinction" if any(self._levels.values()) else "true extinction"
 
     def _title(self) -> str:
-        return f"{self.model.name}: {self._event} (falling to {self.below:g})"
+        below = self.below
+        level = state_text(below, 6) if isinstance(below, dict) else f"{below:g}"
+        return f"{self.model.name}: {self._event} (falling to {level})"
+
+    def _notes(self) -> list[str]:
+        return setting_notes(self.model, self.t_end, self._levels)
 
     def _json(self) -> dict[str, Any]:
         return {
@@ -57,6 +70,7 @@ class Extinction(Result):
             "below": self.below,
             "t_end": self.t_end,
             "extinction": {name: dict(numbers) for name, numbers in self._numbers.items()},
+            "notes": self._notes(),
             "true_extinction": {
                 name: {"outcome": fate.outcome, "invasion_rate": fate.rate, "reason": fate.reason}
                 for name, fate in self._fates.items()

@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Run an ensemble: mean densities and extinction probabilities.
 
-    By default, 10,000 paths to t = 100 with dt = 0.01 and a threshold of 0.01.
+    By default, 10,000 paths to t = 100 with a threshold of 0.01, at a step that is chosen.
     """
     from .function import simulate
 

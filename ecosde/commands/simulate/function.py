@@ -5,14 +5,16 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecosde.deterministic.errors import EcosdeError, count, positive, warn
+from ecosde.deterministic.errors import EcosdeError, count
 from ecosde.deterministic.model import Array, ModelLike, equations_of, load
 from ecosde.ensembles.estimators.accuracy import Accuracy
-from ecosde.ensembles.running.planning import make_plan
+from ecosde.ensembles.running.planning import end_time, make_plan
 from ecosde.ensembles.running.request import Request
 from ecosde.ensembles.storage.run_data import RUN_STATISTICS, collect
 from ecosde.options.declared import shared_options
 from ecosde.options.running import paths_from, planning, runner
+from ecosde.results.accuracy import warn_of
+from ecosde.stochastic.schemes import choose_scheme
 from . import Options
 from .result import Run
 
@@ -35,7 +37,7 @@ def simulate(
         increments: Your own Brownian increments, shaped (paths, steps, Wiener processes).
         keep_increments: Keep the increments that were drawn, as `run.increments`.
         paths: 10,000 by default, or 100 on the slow sdeint engine.
-        dt: The largest step; by default 0.01, or t_end/100 if that is less.
+        dt: The largest step; by default, one whose bias is under a third of a standard error.
         below: The quasi-extinction threshold, for all states or by name.
         burn_in: Where time averages and growth rates start; by default t_end/2.
         precision: Add paths until the final means have this standard error. A mapping chooses
@@ -50,7 +52,9 @@ def simulate(
         if options["paths"] is None:
             options["paths"] = len(given)
         if options["dt"] is None:
-            options["dt"] = positive("t_end", options["t_end"]) / given.shape[1]
+            options["dt"] = end_time(model, options["t_end"]) / given.shape[1]
+    if keep_increments and options["scheme"] == "auto" and options["engine"] == "numba":
+        options["scheme"] = choose_scheme(model, "auto").name  # one that draws them
     paths = paths_from(options, 10_000)
     plan = make_plan(model, records=count("records", records, least=2), **planning(options))
     shape = (paths, plan.steps, len(equations_of(model).processes))
@@ -63,8 +67,9 @@ def simulate(
         plan, paths, increments=given, keep_increments=keep_increments and given is None
     )
     with runner("simulate", options) as run:
-        result = Run(collect(request, keep, accuracy, run))
-    warn(*result.warnings)
+        data = collect(request, keep, accuracy, run)
+    result = Run(data)
+    warn_of(result.warnings, data.extras)
     return result
 
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import equations_of
 from ecosde.ensembles.storage.run_data import RunData
-from ecosde.plots.style import colour, literal, panels, styled
+from ecosde.plots.style import colour, literal, panels, styled, time_label
 
 _DRAWN_PATHS, _DRAWN_POINTS = 3, 1500
 
@@ -36,7 +36,11 @@ def plot_run(data: RunData, ax: Any, kind: str | None, band: str) -> Any:
         else:
             _bands(each, data, band)
         signed = any(equations_of(data.plan.model).signed)
-        each.set(xlabel="time", ylabel="value" if signed else "density", xlim=(0, data.plan.t_end))
+        each.set(
+            xlabel=time_label(data.plan.model),
+            ylabel="value" if signed else "density",
+            xlim=(0, data.plan.t_end),
+        )
         each.margins(y=0.12)
         if not signed:
             each.set_ylim(bottom=0)

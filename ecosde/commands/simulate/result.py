@@ -11,10 +11,12 @@ import numpy as np
 
 from ecosde.deterministic.model import Array, Model, equations_of
 from ecosde.ensembles.estimators.sample import beta_interval, has_heavy_tails, mean_of, risk_of
+from ecosde.ensembles.estimators.step_choice import margin_of
 from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
 from ecosde.ensembles.storage.run_data import QUANTILES, RunData
-from ecosde.results.accuracy import accuracy_cautions, accuracy_lines
+from ecosde.results.accuracy import accuracy_cautions, accuracy_lines, accuracy_record
 from ecosde.results.base import Result
+from ecosde.results.defaults import setting_notes
 from ecosde.results.text import text_table, with_error
 
 if TYPE_CHECKING:
@@ -126,17 +128,22 @@ class Run(Result):
             own, signed = self._data.outcomes[:, i], equations_of(self.model).signed[i]
             final = own["final"][~failed] if not failed.all() else np.array([math.nan])
             order = {"median": np.median(final), "min": final.min(), "max": final.max()}
-            average = mean_of(own["time_mean"])
-            growth = mean_of(own["growth"][: 0 if signed else None])
-            tables["final"][state] = mean_of(final)._asdict() | order
+            margin = functools.partial(margin_of, self._data.extras, state=state)
+            average = mean_of(own["time_mean"]).widened(margin("time_mean"))
+            growth = mean_of(own["growth"][: 0 if signed else None]).widened(margin("growth"))
+            tables["final"][state] = mean_of(final).widened(margin("mean"))._asdict() | order
             tables["time_average"][state] = {"mean": average.mean, "se": average.se}
             tables["growth"][state] = {"rate": growth.mean, "se": growth.se}
             risk = risk_of(np.isfinite(own["first_below"]), failed, beta_interval)
-            tables["extinction"][state] = risk._asdict() | {
+            tables["extinction"][state] = risk.widened(margin("extinction"))._asdict() | {
                 "below": self._data.plan.below[i],
                 "at_zero": int(np.isneginf(own["growth"]).sum()),
             }
         return tables
+
+    def _notes(self) -> list[str]:
+        plan = self._data.plan
+        return setting_notes(self.model, plan.t_end, plan.settings["below"])
 
     def _json(self) -> dict[str, Any]:
         failures = self._data.outcomes["failed_at"][:, 0]
@@ -150,7 +157,8 @@ class Run(Result):
             "first_failure": failures.min(),
             "cut": self.cut,
             **self._statistics,
-            **{key: self._data.extras.get(key) for key in ("precision", "check_dt")},
+            **accuracy_record(self._data.extras),
+            "notes": self._notes(),
             "warnings": self.warnings,
         }
 
@@ -178,6 +186,8 @@ class Run(Result):
             )
             if not signed:
                 seen = f"{risk['probability']:.4g}" if risk["events"] else f"< {risk['high']:.2g}"
+                if self.model.start[state] < risk["below"]:
+                    seen = "starts below"
                 interval = f"{risk['low']:.4g} to {risk['high']:.4g}"
                 risks.append([state, f"{risk['below']:g}", seen, interval, f"{risk['at_zero']:,}"])
         lines += [
@@ -192,9 +202,4 @@ class Run(Result):
             event = "Quasi-extinction: below the threshold" if quasi else "True extinction: at zero"
             heading = f"{event} at any time up to t = {plan.t_end:g}."
             lines += ["", heading, text_table(header, risks)]
-            lines += [
-                f"{state} starts below its threshold, so every path counts."
-                for state, *_ in risks
-                if self.model.start[state] < statistics["extinction"][state]["below"]
-            ]
-        return "\n".join(lines + accuracy_lines(self._data.extras))
+        return "\n".join(lines + self._notes() + accuracy_lines(self._data.extras))

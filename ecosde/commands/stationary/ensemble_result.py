@@ -59,7 +59,11 @@ class EnsembleStationary(SampledLaw):
 
     def _growth(self, name: str) -> Mean:
         rates = self._outcomes["growth"][:, self.model.states.index(name)]
-        return UNKNOWN if name not in densities_of(self.model) else mean_of(rates)
+        return (
+            UNKNOWN
+            if name not in densities_of(self.model)
+            else mean_of(rates).widened(self._margin("growth", name))
+        )
 
     def _cycling(self, name: str) -> dict[str, Any] | None:
         if (rhythm := self._rhythms.get(name)) is None:
@@ -114,4 +118,4 @@ class EnsembleStationary(SampledLaw):
         } | self._run_record()
 
     def __str__(self) -> str:
-        return describe(self._json(), self._run_line())
+        return describe(self._json() | self._report, self._run_line())

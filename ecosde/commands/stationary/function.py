@@ -1,29 +1,43 @@
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING, Unpack
 
-from ecosde.deterministic.cycles.attractors import find_attractor
-from ecosde.deterministic.errors import EcosdeError, count, number, positive, warn
-from ecosde.deterministic.model import ModelLike, has_noise, load
+from ecosde.deterministic.cycles.attractors import Attractor, find_attractor
+from ecosde.deterministic.errors import EcosdeError, count, number, positive
+from ecosde.deterministic.model import Model, ModelLike, has_noise, load, scales_of
 from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.ensembles.estimators.accuracy import Accuracy
-from ecosde.ensembles.estimators.burn_in import Settling, find_burn_in
-from ecosde.ensembles.estimators.long_run import FEWEST_PATHS, LAW_STATISTICS, laid_out, run_long
-from ecosde.ensembles.running.planning import make_plan, path_count
+from ecosde.ensembles.estimators.burn_in import Settling, find_burn_in, rough_plan
+from ecosde.ensembles.estimators.long_run import (
+    FEWEST_PATHS,
+    LAW_STATISTICS,
+    laid_out,
+    run_long,
+    usual_paths,
+)
+from ecosde.ensembles.estimators.watched import LAW_WATCH
+from ecosde.ensembles.running.planning import check_memory, make_plan, path_count
+from ecosde.ensembles.running.request import Request
 from ecosde.options.declared import shared_options
 from ecosde.options.running import check_method, planning, runner, without
+from ecosde.results.accuracy import warn_of
+from ecosde.stochastic.schemes import choose_scheme
 from . import Options
 from .ensemble_result import EnsembleStationary
 
 if TYPE_CHECKING:
     from .kolmogorov_result import KolmogorovStationary
 
-_WINDOW_STEPS = 10_000  # at least, after the burn-in
+# The least window after the burn-in: in the user's steps, or else in the model's time scale.
+_WINDOW_STEPS, _WINDOW_TIMES = 10_000, 250
+_FIRST_SHARE = 0.256  # of that, for the first pilot of the burn-in
+_FINER = 4  # the final step beside the rough one, as a guess at the work
 _STEPS_A_PERIOD = (4, 1e6)
 
 
-@shared_options(t_end=None, scheme=None)
+@shared_options(scheme=None)
 def stationary(
     model: ModelLike,
     *,
@@ -55,35 +69,47 @@ def stationary(
     accuracy = Accuracy.of(model, LAW_STATISTICS, options["precision"], options["check_dt"])
     paths, burn_in, t_end = options["paths"], options["burn_in"], options["t_end"]
     paths = None if paths is None else path_count(count("paths", paths, FEWEST_PATHS))
+    t_end = None if t_end is None else positive("t_end", t_end)
     if burn_in is not None and (burn_in := number("burn_in", burn_in)) < 0:
         raise EcosdeError(f"burn_in cannot be negative, got {burn_in:g}")
-    settings = planning(options)
-    settings.update(scheme=options["scheme"] or "auto", below=0)
+    scheme = choose_scheme(model, options["scheme"] or "auto").name
+    dt = None if options["dt"] is None else positive("dt", options["dt"])
+    shortest = _WINDOW_STEPS * dt if dt else _WINDOW_TIMES * scales_of(model).time
+    settings = planning(options) | {"scheme": scheme, "below": 0}
     if t_end is None:
-        step = 0.01 if options["dt"] is None else positive("dt", options["dt"])
-        settings |= {"t_end": _WINDOW_STEPS * step, "dt": step, "burn_in": None}
+        settings |= {"t_end": shortest, "burn_in": None}
     plan = make_plan(model, **settings)
     forcing = model_forcing(model)
     period = forcing.period if forcing else None
-    if period and not _STEPS_A_PERIOD[0] <= period / plan.dt <= _STEPS_A_PERIOD[1]:
+    if dt and period and not _STEPS_A_PERIOD[0] <= period / plan.dt <= _STEPS_A_PERIOD[1]:
         raise EcosdeError(
             f"the forcing's period of {period:.4g} is {period / plan.dt:.3g} steps; choose dt so "
             f"that it is from {_STEPS_A_PERIOD[0]} to {_STEPS_A_PERIOD[1]:,.0f}"
         )
 
     with runner("stationary", options) as run:
-        attractor = find_attractor(model)
+        attractor = _without_noise(model)
+        if plan.free_step:
+            plan = rough_plan(plan, min(max(shortest, 4 * (period or 0)), t_end or math.inf), run)
         if burn_in is None:
-            settling = find_burn_in(plan, period, math.inf if t_end is None else plan.t_end, run)
+            first, limit = _FIRST_SHARE * shortest, t_end or math.inf
+            settling = find_burn_in(plan, first, period, limit, run)
         else:
             settling = Settling(burn_in, 4 * burn_in)
         if t_end is None:
             # Weak noise leaves the paths in step on a cycle, and part of a turn would bias them.
-            window = max(settling.window, plan.t_end)
-            plan = laid_out(plan, settling.burn_in, window, period or attractor.period)
+            times = settling.burn_in, max(settling.window, shortest), period or attractor.period
         else:
-            start = min(settling.burn_in, plan.t_end / 2) if burn_in is None else burn_in
-            plan = laid_out(plan, start, plan.t_end - start, period)
+            start = min(settling.burn_in, t_end / 2) if burn_in is None else burn_in
+            times = start, t_end - start, period
+        plan = laid_out(plan, *times)
+        paths = paths or usual_paths(model, plan.steps * (1 if dt else _FINER))
+        check_memory(Request(plan, paths).memory())
+        plan, accuracy = accuracy.stepped(
+            dataclasses.replace(plan, records=0) if plan.free_step else plan, paths, LAW_WATCH, run
+        )
+        if plan.free_step:
+            plan = laid_out(plan, *times)
         long_run = run_long(plan, paths, settling, accuracy, run)
     result = EnsembleStationary(long_run, settling.agreed_by, period, attractor)
     if forcing and not period:
@@ -96,5 +122,13 @@ def stationary(
             f"{model.name} has no noise at these parameters, so this is how one path spends its "
             "time, and its error is that of the step alone"
         )
-    warn(*result.warnings)
+    warn_of(result.warnings, long_run.report)
     return result
+
+
+def _without_noise(model: Model) -> Attractor:
+    """It is only shown beside the law, so its failure must not cost the law."""
+    try:
+        return find_attractor(model)
+    except (ValueError, ArithmeticError, LookupError) as error:
+        return Attractor("other", note=str(error))

@@ -118,7 +118,8 @@ class SampledLaw(EnsembleResult):
             defined = key != "cv" or name in densities_of(self.model)
             found = mean_of(LAW_STATISTICS[key](moments)) if defined else UNKNOWN
             row |= {key: found.mean, f"{key}_error": found.se}
-        return row | quantiles_of(values)
+        row |= quantiles_of(values)
+        return row | {f"{k}_error": row[f"{k}_error"] + self._margin(k, name) for k in _NUMBERS}
 
     def _varies(self, name: str, values: Array) -> bool:
         low, high = np.quantile(values[:: len(values) // 100 | 1], [0.01, 0.99])

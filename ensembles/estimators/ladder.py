@@ -1,0 +1,80 @@
+"""What a ladder of halvings says of the bias of each statistic, and of the order of that bias."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ecosde.deterministic.model import Array
+
+_CLEAR = 3.0  # standard errors
+_LOWEST_ORDER = 0.25  # that of a cut at zero
+_ORDER_DRIFT, _SURPRISE = 0.35, 0.3  # from rung to rung: of the order, and of the change as a share
+
+
+class Ladder:
+    """A Kalman filter for the change on halving the step. Arrays are [statistic, state]."""
+
+    mean: Array
+    sd: Array
+    order: Array
+    _variance: Array
+
+    def __init__(self) -> None:
+        self._change: Array | None = None
+
+    def add(self, coarse: Array, fine: Array, usual: Array, highest: float, doublings: int) -> None:
+        """Values [statistic, path, state] on a rung that is `doublings` below the last."""
+        with np.errstate(all="ignore"):
+            self.mean, self.sd, _ = _moments(fine)
+            change, spread, count = _moments(coarse - fine)
+            variance = spread**2 / count
+            if self._change is None:
+                self._usual = np.broadcast_to(usual - 0.4 * (usual > 1), change.shape)
+                self.order, self._order_variance = self._usual, np.full(change.shape, 0.25)
+            else:
+                self._measure_order(self._change, change, variance, highest, doublings)
+                shrink = 0.5 ** (self.order * doublings)
+                expected = self._change * shrink
+                surprise = (_SURPRISE * expected) ** 2
+                prior = self._variance * shrink**2 + surprise
+                agrees = (change - expected) ** 2 < _CLEAR**2 * (prior + variance)
+                # A rung on which no path differs is less sure than it looks.
+                gain = np.where(variance > 0, prior / (prior + variance), 0.5 + (count == 1) / 2)
+                # A change that falls short by far may be passing through zero.
+                alone = variance + np.nan_to_num(surprise)
+                change = np.where(agrees, expected + gain * (change - expected), change)
+                variance = np.where(agrees, (1 - gain) * prior, alone)
+        self._change, self._variance = change, variance
+
+    def bias(self, finer: float) -> tuple[Array, Array]:
+        """At a step so many times finer than the last rung's longer one; and its standard error."""
+        assert self._change is not None
+        factor = finer**-self.order / (1 - 0.5**self.order)
+        return self._change * factor, np.sqrt(self._variance) * factor
+
+    def _measure_order(
+        self, before: Array, change: Array, variance: Array, highest: float, doublings: int
+    ) -> None:
+        shares = self._variance / before**2, variance / change**2
+        clear = (np.maximum(*shares) < _CLEAR**-2) & (before * change > 0)
+        seen = np.log2(before / change) / doublings
+        prior = self._order_variance + _ORDER_DRIFT**2
+        gain = prior / (prior + (shares[0] + shares[1]) / (np.log(2) * doublings) ** 2 + 0.01)
+        at_least = np.log2(abs(before) / (abs(change) + np.sqrt(variance))) / doublings
+        unseen = np.fmax(self.order, np.minimum(at_least, self._usual))
+        order = np.where(clear, self.order + gain * (seen - self.order), unseen)
+        self.order = order.clip(_LOWEST_ORDER, highest)
+        self._order_variance = np.where(clear, (1 - gain) * prior, prior)
+
+
+def _moments(values: Array) -> tuple[Array, Array, Array]:
+    """The mean, the sd and the number of the paths that have not failed."""
+    known = ~np.isnan(values)
+    count = known.sum(axis=1)
+    mean = values.sum(axis=1, where=known) / count
+    squares = ((values - mean[:, None]) ** 2).sum(axis=1, where=known)
+    return (
+        np.where(np.isinf(mean), np.nan, mean),
+        np.sqrt(squares / np.maximum(count - 1, 1)),
+        count,
+    )

@@ -1,0 +1,257 @@
+"""Find a step whose bias is small beside the sampling error, and measure the bias of any step.
+
+A pilot runs the same Brownian paths at a step and at half of it, down a ladder of steps. Each rung
+costs about the same, so the coarse ones, where the bias is large, have the most paths. What they
+show is carried down at the order that the ladder measures. The pilot has its own seed and counts
+its work in steps, so the choice depends on neither the user's seed nor the machine.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ecosde.deterministic.model import Array, equations_of, has_noise
+from ecosde.deterministic.model.equations import Equations
+from ecosde.stochastic.plan import Batch, Plan
+from ecosde.stochastic.schemes import LSODA, SCHEMES, choose_scheme
+from ..running.cautions import failed_paths, opening_rate
+from ..running.request import Request, Runner
+from .ladder import Ladder
+from .watched import Watch, Watched
+
+FEWEST_STEPS = 200
+_SEED, _FIRST_PATH = 0, 2**49
+_SHARE = 1 / 3  # of a standard error, that the bias may be
+# Work is counted in steps of a path of a small model, of which a core takes about 1e8 a second.
+_RUNG_WORK, _RUNG_SHARE = 5e6, 1 / 40  # a rung's work: this, or this share of the run's
+_MOST_WORK, _ALWAYS_ALLOWED = 5e9, 20_000  # the latter in steps, however many the paths
+_MOST_VALUES = 200_000
+_PRINTED = 1e-6  # a smaller share of a value is not seen
+
+
+@dataclass(frozen=True)
+class StepChoice:
+    plan: Plan
+    errors: dict[str, dict[str, float]]  # the estimated bias, by statistic and state
+    margins: dict[str, float]  # what to widen an interval by, under a label such as mean.N
+    orders: dict[str, float]  # as measured, under the same labels
+    caution: str | None
+
+    @property
+    def report(self) -> dict[str, Any]:
+        return {
+            "step_error": self.errors,
+            "step_margins": self.margins,
+            "step_caution": self.caution,
+        }
+
+
+def choose_step(
+    plan: Plan,
+    paths: int,
+    watch: Watch,
+    run: Runner,
+    targets: Mapping[str, float] | None = None,
+    *,
+    least: int = FEWEST_STEPS,
+    spare: float = _RUNG_WORK,
+) -> StepChoice:
+    """The step for so many paths, if the plan leaves it free, and else the bias of its own.
+
+    `targets` are standard errors that paths will be added for. A free step is one of `least`
+    steps or more. `spare` is the work that a rung may take, however short the run.
+    """
+    if plan.scheme == LSODA:
+        from ecosde.stochastic.ode_engine import is_solved
+
+        if not plan.free_step or is_solved(plan):
+            return _Pilot(plan, paths, watch, run, {}).at_tolerance()
+        plan = dataclasses.replace(plan, scheme=choose_scheme(plan.model, "auto").name)
+    return _Pilot(plan, paths, watch, run, targets or {}).descend(least, spare)
+
+
+class _Pilot:
+    def __init__(
+        self, plan: Plan, paths: int, watch: Watch, run: Runner, targets: Mapping[str, float]
+    ) -> None:
+        self.plan, self.watch, self.run, self.targets = plan, watch, run, targets
+        self.noisy, self.ladder = has_noise(plan.model), Ladder()
+        self.asked = self.paths = paths if self.noisy else 1
+        self.cost, self.block = _cost(equations_of(plan.model)), 64
+        if plan.engine == "sdeint":
+            self.cost, self.block = 2000 * self.cost, 8
+        elif plan.scheme in SCHEMES and SCHEMES[plan.scheme].has_walls:
+            self.cost *= 2
+
+    def at_tolerance(self) -> StepChoice:
+        self._rung(self.plan.steps, 1, 1)
+        return self._choice(self.plan, 0)
+
+    def descend(self, least: int, spare: float) -> StepChoice:
+        plan, free = self.plan, self.plan.free_step
+        resolved = max(FEWEST_STEPS, plan.t_end * opening_rate(plan.model))
+        if free:
+            steps = 10 * math.ceil(min(resolved, max(self._most() / 16, 10)) / 10)
+        else:
+            steps = max(plan.steps >> max(int(math.log2(max(plan.steps / resolved, 1))), 2), 1)
+        needed: float = max(least, steps) if free else plan.steps
+        rungs, doublings = 0, 1
+        while True:
+            most = self._most() if free else plan.steps
+            work = max(spare / self.cost, _RUNG_SHARE * self.paths * min(needed, most))
+            sound = self._rung(steps, self._affordable(work, steps), doublings)
+            needed, rungs = self._needed(steps) if sound else 8 * steps, rungs + 1
+            enough = max(2 * steps, least) if free else plan.steps
+            too_dear = 6 * steps * self.block > 4 * work
+            if rungs > 1 and sound and (needed <= enough or (free and too_dear)):
+                break
+            if 2 * steps > most * (0.6 if free else 1):
+                break
+            doublings = 2 if min(needed, most) > 32 * steps else 1
+            steps <<= doublings
+        if free:
+            plan = plan.with_steps(_tidy(plan, min(max(needed, steps, least), self._most())))
+        return self._choice(plan, needed, steps)
+
+    def _most(self) -> float:
+        lanes = max(self.paths, 8 * self.block)
+        allowed = _ALWAYS_ALLOWED if self.plan.engine == "numba" else _ALWAYS_ALLOWED / 2
+        return max(_MOST_WORK / self.cost / lanes, allowed)
+
+    def _affordable(self, work: float, steps: int) -> int:
+        most = min(max(self.paths, 4 * self.block), _MOST_VALUES / len(self.plan.model.states))
+        blocks = max(int(min(work / (3 * steps), most) / self.block), 1)
+        return blocks * self.block if self.noisy else 1
+
+    def _rung(self, steps: int, paths: int, doublings: int) -> bool:
+        """Add a rung to the ladder. False if the step is too long for it to mean anything."""
+        plan = self.plan.with_steps(steps)
+        plan = dataclasses.replace(plan, seed=_SEED, records=min(self.watch.records, steps + 1))
+        plans = plan, plan.halved()
+        batches = [self.run(Request(each, paths, _FIRST_PATH, paths)) for each in plans]
+        with np.errstate(all="ignore"):
+            coarse, self.watched = (
+                self.watch.measure(*pair) for pair in zip(plans, batches, strict=True)
+            )
+        nominal = SCHEMES[plan.scheme].weak_order if plan.scheme in SCHEMES else 2
+        nominal = nominal if plan.engine == "numba" else 1
+        orders = [min(each.order, nominal) for each in self.watched.values()]
+        long, short = ([each.values for each in own.values()] for own in (coarse, self.watched))
+        self.ladder.add(np.array(long), np.array(short), np.c_[orders], nominal, doublings)
+        for (row, column), label in self._labels().items():
+            if label in self.targets:
+                wanted = np.nan_to_num(self.ladder.sd[row, column] / self.targets[label])
+                if min(wanted, 1e50) ** 2 * steps < max(1e11, 100 * self.asked * steps):
+                    self.paths = max(self.paths, math.ceil(1.1 * wanted**2))
+        return _fail_alike(*batches)
+
+    def _labels(self) -> dict[tuple[int, int], str]:
+        states = self.plan.model.states
+        return {
+            (row, column): f"{name}.{state}"
+            for row, name in enumerate(self.watched)
+            for column, state in enumerate(states)
+        }
+
+    def _tolerances(self, share: float, steady: float) -> Array:
+        """This share of each standard error; and `steady` floors where no noise reaches."""
+        sd = self.ladder.sd
+        floors = np.array([np.broadcast_to(w.floor, sd.shape[1]) for w in self.watched.values()])
+        smooth = np.array([[each.order > 1] for each in self.watched.values()])
+        floors = np.where(smooth & ~(sd > floors), steady * floors, floors)
+        tolerances = np.fmax(share * sd / math.sqrt(self.paths), floors + 1e-300)
+        drives = np.array([[each.drives] for each in self.watched.values()])
+        return np.where(drives, tolerances, math.inf)
+
+    def _wanted(self) -> Array:
+        return self._tolerances(_SHARE, 100 if self.noisy else 1)
+
+    def _needed(self, steps: int) -> float:
+        bias, doubt = self.ladder.bias(1)
+        with np.errstate(all="ignore"):
+            factors = ((abs(bias) + doubt) / self._wanted()) ** (1 / self.ladder.order)
+        return steps * float(np.nan_to_num(factors).max().clip(0, 1e9))
+
+    def _choice(self, plan: Plan, needed: float, rung: int | None = None) -> StepChoice:
+        ladder, labels = self.ladder, self._labels()
+        bias, doubt = ladder.bias(plan.steps / (rung or plan.steps))
+        bound, errors = abs(bias) + doubt, ladder.sd / math.sqrt(self.paths)
+        if plan.free_step or plan.scheme == LSODA:
+            tolerances = self._wanted()
+            left = bound > 1.01 * np.fmax(_SHARE * errors, _PRINTED * abs(ladder.mean))
+            faulty = (bound > 1.01 * tolerances) & (abs(bias) > 2 * doubt)
+        else:
+            tolerances = self._tolerances(1, 1000)
+            left = np.zeros(bias.shape, bool)
+            faulty = (abs(bias) - doubt > tolerances) & (abs(bias) > 3 * doubt)
+        caution = None
+        if faulty.any():
+            worst = np.unravel_index(
+                np.where(faulty, abs(bias) / tolerances, 0).argmax(), bias.shape
+            )
+            name, state = labels[int(worst[0]), int(worst[1])].split(".")
+            caution = _caution(plan, needed, self.watched[name], state, bias[worst], errors[worst])
+        return StepChoice(
+            plan,
+            {
+                name: dict(zip(plan.model.states, bias[row].tolist(), strict=True))
+                for row, (name, each) in enumerate(self.watched.items())
+                if each.listed
+            },
+            {label: float(bound[at]) for at, label in labels.items() if left[at]},
+            {label: float(ladder.order[at]) for at, label in labels.items()},
+            caution,
+        )
+
+
+def _caution(plan: Plan, needed: float, what: Watched, state: str, bias: float, se: float) -> str:
+    beside = f", or {abs(bias) / se:,.1f} standard errors," if abs(bias) < 1e6 * se else ""
+    found = f"a bias of about {bias:.2g}{beside} in the {what.words} of {state}"
+    if plan.scheme == LSODA:
+        return f"the solution is so sensitive that the solver's tolerance leaves {found}"
+    if not plan.free_step:
+        return f"dt = {plan.dt:.3g} leaves {found}: use a smaller dt, or leave it out"
+    return (
+        f"a step that is short enough would take too long. dt = {plan.dt:.3g} leaves {found}, and "
+        f"the intervals are widened by such biases. To remove them, give --dt "
+        f"{plan.t_end / needed:.1e}, which is {needed / plan.steps:,.1f} times the work, or a "
+        "shorter --t-end"
+    )
+
+
+def _fail_alike(coarse: Batch, fine: Batch) -> bool:
+    """Whether paths fail as often and as soon at both steps, as they do if the model blows up."""
+    one, other = (b.outcomes["failed_at"][failed_paths(b.outcomes), 0] for b in (coarse, fine))
+    if len(one) > 1.2 * len(other):
+        return False
+    return not len(one) or abs(np.median(one) - np.median(other)) <= 0.1 * np.median(other)
+
+
+def _tidy(plan: Plan, steps: float) -> int:
+    """So many steps, or a few more, such that the burn-in and the records fall on steps."""
+    unit = math.lcm(FEWEST_STEPS, plan.steps // math.gcd(plan.steps, plan.burn_in_steps))
+    unit = unit if unit <= max(steps, 10_000) else FEWEST_STEPS
+    if plan.records > 1 and (both := math.lcm(unit, plan.records - 1)) <= max(steps, 10_000):
+        unit = both
+    return unit * math.ceil(max(steps, plan.records - 1) / unit - 1e-9)
+
+
+@functools.lru_cache(maxsize=64)
+def _cost(equations: Equations) -> float:
+    parts = {*equations.drift, *sum(equations.noise, ())}
+    operations = {each for part in parts for each in sympy.preorder_traversal(part) if each.args}
+    size = sum(len(each.args) for each in operations)
+    return max((size + 15 * len(equations.states) + 15 * len(equations.processes)) / 120, 0.5)
+
+
+def margin_of(report: Mapping[str, Any], statistic: str, state: str) -> float:
+    """The bias that is left in a statistic, if it is too large to leave out of its error."""
+    return float(report.get("step_margins", {}).get(f"{statistic}.{state}", 0.0))
