@@ -8,7 +8,8 @@ from ecosde.deterministic.model import Array
 
 _CLEAR = 3.0  # standard errors
 _LOWEST_ORDER = 0.25  # that of a cut at zero
-_ORDER_DRIFT, _SURPRISE = 0.35, 0.3  # from rung to rung: of the order, and of the change as a share
+_ORDER_DOUBT = 0.5
+_SURPRISE = 0.3  # the share by which a change may miss what the rung above led one to expect
 
 
 class Ladder:
@@ -18,19 +19,22 @@ class Ladder:
     sd: Array
     order: Array
     _variance: Array
+    _seen: Array
 
     def __init__(self) -> None:
         self._change: Array | None = None
 
     def add(self, coarse: Array, fine: Array, usual: Array, highest: float, doublings: int) -> None:
-        """Values [statistic, path, state] on a rung that is `doublings` below the last."""
+        """Values [statistic, path, state] on a rung that is `doublings` below the last.
+
+        `usual` is the order to assume until it is measured.
+        """
         with np.errstate(all="ignore"):
             self.mean, self.sd, _ = _moments(fine)
             change, spread, count = _moments(coarse - fine)
             variance = spread**2 / count
             if self._change is None:
-                self._usual = np.broadcast_to(usual - 0.4 * (usual > 1), change.shape)
-                self.order, self._order_variance = self._usual, np.full(change.shape, 0.25)
+                self.order = self._usual = self._seen = np.broadcast_to(usual, change.shape)
             else:
                 self._measure_order(self._change, change, variance, highest, doublings)
                 shrink = 0.5 ** (self.order * doublings)
@@ -58,13 +62,13 @@ class Ladder:
         shares = self._variance / before**2, variance / change**2
         clear = (np.maximum(*shares) < _CLEAR**-2) & (before * change > 0)
         seen = np.log2(before / change) / doublings
-        prior = self._order_variance + _ORDER_DRIFT**2
-        gain = prior / (prior + (shares[0] + shares[1]) / (np.log(2) * doublings) ** 2 + 0.01)
-        at_least = np.log2(abs(before) / (abs(change) + np.sqrt(variance))) / doublings
-        unseen = np.fmax(self.order, np.minimum(at_least, self._usual))
-        order = np.where(clear, self.order + gain * (seen - self.order), unseen)
+        gain = 1 / (1 + sum(shares) / (np.log(2) * doublings * _ORDER_DOUBT) ** 2)
+        # One slow rung shows only that the steps were too long for any order. Two show the order.
+        seen = np.where(clear, self.order + gain * (seen - self.order), np.nan)
+        unseen = (self.order + self._usual) / 2
+        order = np.where(clear, np.fmax(seen, np.minimum(self._seen, self._usual)), unseen)
+        self._seen = np.where(clear, seen, unseen)
         self.order = order.clip(_LOWEST_ORDER, highest)
-        self._order_variance = np.where(clear, (1 - gain) * prior, prior)
 
 
 def _moments(values: Array) -> tuple[Array, Array, Array]:

@@ -106,7 +106,7 @@ class _Pilot:
         rungs, doublings = 0, 1
         while True:
             most = self._most() if free else plan.steps
-            work = max(spare / self.cost, _RUNG_SHARE * self.paths * min(needed, most))
+            work = max(spare / self.cost, _RUNG_SHARE * self.paths * min(needed, most, 8 * steps))
             sound = self._rung(steps, self._affordable(work, steps), doublings)
             needed, rungs = self._needed(steps) if sound else 8 * steps, rungs + 1
             enough = max(2 * steps, least) if free else plan.steps
@@ -141,9 +141,11 @@ class _Pilot:
             coarse, self.watched = (
                 self.watch.measure(*pair) for pair in zip(plans, batches, strict=True)
             )
-        nominal = SCHEMES[plan.scheme].weak_order if plan.scheme in SCHEMES else 2
-        nominal = nominal if plan.engine == "numba" else 1
-        orders = [min(each.order, nominal) for each in self.watched.values()]
+        scheme = SCHEMES.get(plan.scheme)
+        nominal = scheme.weak_order if scheme else 2 if plan.scheme == LSODA else 1
+        # Under the order in theory, for safety. A wall lowers it, and most of all for crossings.
+        usual = (1.5, 1.0) if scheme and scheme.has_walls else (min(nominal, 1.6),) * 2
+        orders = [usual[each.is_crossing] for each in self.watched.values()]
         long, short = ([each.values for each in own.values()] for own in (coarse, self.watched))
         self.ladder.add(np.array(long), np.array(short), np.c_[orders], nominal, doublings)
         for (row, column), label in self._labels().items():
@@ -165,7 +167,7 @@ class _Pilot:
         """This share of each standard error; and `steady` floors where no noise reaches."""
         sd = self.ladder.sd
         floors = np.array([np.broadcast_to(w.floor, sd.shape[1]) for w in self.watched.values()])
-        smooth = np.array([[each.order > 1] for each in self.watched.values()])
+        smooth = np.array([[not each.is_crossing] for each in self.watched.values()])
         floors = np.where(smooth & ~(sd > floors), steady * floors, floors)
         tolerances = np.fmax(share * sd / math.sqrt(self.paths), floors + 1e-300)
         drives = np.array([[each.drives] for each in self.watched.values()])
@@ -177,7 +179,7 @@ class _Pilot:
     def _needed(self, steps: int) -> float:
         bias, doubt = self.ladder.bias(1)
         with np.errstate(all="ignore"):
-            factors = ((abs(bias) + doubt) / self._wanted()) ** (1 / self.ladder.order)
+            factors = (np.hypot(bias, doubt) / self._wanted()) ** (1 / self.ladder.order)
         return steps * float(np.nan_to_num(factors).max().clip(0, 1e9))
 
     def _choice(self, plan: Plan, needed: float, rung: int | None = None) -> StepChoice:
@@ -186,8 +188,10 @@ class _Pilot:
         bound, errors = abs(bias) + doubt, ladder.sd / math.sqrt(self.paths)
         if plan.free_step or plan.scheme == LSODA:
             tolerances = self._wanted()
-            left = bound > 1.01 * np.fmax(_SHARE * errors, _PRINTED * abs(ladder.mean))
-            faulty = (bound > 1.01 * tolerances) & (abs(bias) > 2 * doubt)
+            left = np.hypot(bias, doubt) > 1.01 * np.fmax(
+                _SHARE * errors, _PRINTED * abs(ladder.mean)
+            )
+            faulty = (abs(bias) > 1.01 * tolerances) & (abs(bias) > 2 * doubt)
         else:
             tolerances = self._tolerances(1, 1000)
             left = np.zeros(bias.shape, bool)

@@ -23,7 +23,7 @@ class Watched:
     words: str
     values: Array  # [path, state]: their mean is the statistic, and their scatter gives its error
     floor: Array | float  # a bias under this is not worth a shorter step
-    order: float = 2.0  # at best
+    is_crossing: bool = False
     listed: bool = True  # in `step_error`
     drives: bool = True  # if not, its bias only widens its interval
 
@@ -62,7 +62,7 @@ def _of_run(plan: Plan, batch: Batch) -> dict[str, Watched]:
         "sd": Watched("final sd", _spread((own["final"] - _centre(own["final"])) ** 2), floor),
         "time_mean": Watched("time average", own["time_mean"], floor),
         "growth": _growth(plan, batch),
-        "extinction": Watched("risk", fell(own), _NEGLIGIBLE, order=1),
+        "extinction": Watched("risk", fell(own), _NEGLIGIBLE, is_crossing=True),
     } | {
         name: Watched(
             "mean over time", batch.samples[min(k, plan.records - 1)].T, floor, listed=False
@@ -83,7 +83,7 @@ def fall_watch(states: Collection[int]) -> Watch:
         times = np.clip(own["first_below"] - plan.lateness, 0, plan.t_end) * chosen
         return {
             "extinction": dataclasses.replace(run["extinction"], values=fell(own) * chosen),
-            "mean_time": Watched("time to fall", times, 1e-3 * _centre(times), order=1),
+            "mean_time": Watched("time to fall", times, 1e-3 * _centre(times), is_crossing=True),
         } | {
             name: dataclasses.replace(run[name], floor=1e3 * run[name].floor, listed=False)
             for name in ("time_mean", "sd", "course 1")
@@ -115,8 +115,8 @@ LAW_WATCH = Watch(_of_law, records=41)
 
 def _roughly(plan: Plan, batch: Batch) -> dict[str, Watched]:
     law = _of_law(plan, batch)
-    floor = 0.02 * _centre(law["sd"].values) + 100 * law["sd"].floor
-    return {name: dataclasses.replace(law[name], floor=floor, order=1) for name in ("mean", "sd")}
+    floor = 0.02 * _centre(law["sd"].values) + law["sd"].floor
+    return {name: dataclasses.replace(law[name], floor=floor) for name in ("mean", "sd")}
 
 
 ROUGH_WATCH = Watch(_roughly)
