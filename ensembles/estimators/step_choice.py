@@ -31,8 +31,9 @@ FEWEST_STEPS = 200
 _SEED, _FIRST_PATH = 0, 2**49
 _SHARE = 1 / 3  # of a standard error, that the bias may be
 # Work is counted in steps of a path of a small model, of which a core takes about 1e8 a second.
-_RUNG_WORK, _RUNG_SHARE = 5e6, 1 / 40  # a rung's work: this, or this share of the run's
+_RUNG_WORK, _RUNG_SHARE = 350, 1 / 40  # for each of the run's first 10,000 paths; or of its work
 _MOST_WORK, _ALWAYS_ALLOWED = 5e9, 20_000  # the latter in steps, however many the paths
+_SLIGHT_WORK = 1e6
 _MOST_VALUES = 200_000
 _PRINTED = 1e-6  # a smaller share of a value is not seen
 
@@ -67,21 +68,29 @@ def choose_step(
     """The step for so many paths, if the plan leaves it free, and else the bias of its own.
 
     `targets` are standard errors that paths will be added for. A free step is one of `least`
-    steps or more. `spare` is the work that a rung may take, however short the run.
+    steps or more. `spare` is the work for each path that a rung may take, however short the run.
     """
     if plan.scheme == LSODA:
         from ecosde.stochastic.ode_engine import is_solved
 
         if not plan.free_step or is_solved(plan):
-            return _Pilot(plan, paths, watch, run, {}).at_tolerance()
+            return _Pilot(plan, paths, watch, run, {}, steady=1).at_tolerance()
         plan = dataclasses.replace(plan, scheme=choose_scheme(plan.model, "auto").name)
+        return _Pilot(plan, paths, watch, run, {}, steady=1).descend(least, spare)
     return _Pilot(plan, paths, watch, run, targets or {}).descend(least, spare)
 
 
 class _Pilot:
     def __init__(
-        self, plan: Plan, paths: int, watch: Watch, run: Runner, targets: Mapping[str, float]
+        self,
+        plan: Plan,
+        paths: int,
+        watch: Watch,
+        run: Runner,
+        targets: Mapping[str, float],
+        steady: float = 100,
     ) -> None:
+        self.steady = steady  # times its floor, that the bias may be of what no noise reaches
         self.plan, self.watch, self.run, self.targets = plan, watch, run, targets
         self.noisy, self.ladder = has_noise(plan.model), Ladder()
         self.asked = self.paths = paths if self.noisy else 1
@@ -106,11 +115,14 @@ class _Pilot:
         rungs, doublings = 0, 1
         while True:
             most = self._most() if free else plan.steps
-            work = max(spare / self.cost, _RUNG_SHARE * self.paths * min(needed, most, 8 * steps))
+            work = max(
+                spare * min(self.paths, 10_000) / self.cost,
+                _RUNG_SHARE * self.paths * min(needed, most, 8 * steps),
+            )
             sound = self._rung(steps, self._affordable(work, steps), doublings)
             needed, rungs = self._needed(steps) if sound else 8 * steps, rungs + 1
             enough = max(2 * steps, least) if free else plan.steps
-            too_dear = 6 * steps * self.block > 4 * work
+            too_dear = 6 * steps * self.block > max(4 * work, _SLIGHT_WORK / self.cost)
             if rungs > 1 and sound and (needed <= enough or (free and too_dear)):
                 break
             if 2 * steps > most * (0.6 if free else 1):
@@ -165,7 +177,7 @@ class _Pilot:
 
     def _tolerances(self, share: float, steady: float) -> Array:
         """This share of each standard error; and `steady` floors where no noise reaches."""
-        sd = self.ladder.sd
+        sd = np.hypot(self.ladder.sd, [[each.hidden_sd] for each in self.watched.values()])
         floors = np.array([np.broadcast_to(w.floor, sd.shape[1]) for w in self.watched.values()])
         smooth = np.array([[not each.is_crossing] for each in self.watched.values()])
         floors = np.where(smooth & ~(sd > floors), steady * floors, floors)
@@ -174,7 +186,7 @@ class _Pilot:
         return np.where(drives, tolerances, math.inf)
 
     def _wanted(self) -> Array:
-        return self._tolerances(_SHARE, 100 if self.noisy else 1)
+        return self._tolerances(_SHARE, self.steady)
 
     def _needed(self, steps: int) -> float:
         bias, doubt = self.ladder.bias(1)

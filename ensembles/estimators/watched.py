@@ -24,6 +24,7 @@ class Watched:
     values: Array  # [path, state]: their mean is the statistic, and their scatter gives its error
     floor: Array | float  # a bias under this is not worth a shorter step
     is_crossing: bool = False
+    hidden_sd: float = 0.0  # what so few paths may fail to show
     listed: bool = True  # in `step_error`
     drives: bool = True  # if not, its bias only widens its interval
 
@@ -62,7 +63,7 @@ def _of_run(plan: Plan, batch: Batch) -> dict[str, Watched]:
         "sd": Watched("final sd", _spread((own["final"] - _centre(own["final"])) ** 2), floor),
         "time_mean": Watched("time average", own["time_mean"], floor),
         "growth": _growth(plan, batch),
-        "extinction": Watched("risk", fell(own), _NEGLIGIBLE, is_crossing=True),
+        "extinction": Watched("risk", fell(own), _NEGLIGIBLE, is_crossing=True, hidden_sd=(2 * len(own)) ** -0.5 * (len(own) > 1)),
     } | {
         name: Watched(
             "mean over time", batch.samples[min(k, plan.records - 1)].T, floor, listed=False

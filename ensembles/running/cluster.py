@@ -16,7 +16,7 @@ from typing import Any
 
 from ecosde.deterministic.errors import EcosdeError, brief, positive, warn
 from ecosde.stochastic.plan import Batch
-from .pool import Pool, Progress, Task
+from .pool import Errand, Pool, Progress, Task
 from .worker import build
 
 _CONNECT_SECONDS = 3
@@ -76,8 +76,8 @@ class ClusterPool:
         self._staffed_at, self._warned = time.monotonic(), False
 
     def run(
-        self, tasks: Iterable[Task], progress: Progress | None = None
-    ) -> Generator[Batch, None, None]:
+        self, tasks: Iterable[Task | Errand], progress: Progress | None = None
+    ) -> Generator[Any, None, None]:
         bundles, entry, done = _bundles(tasks), _entry_point(), 0
         running: collections.deque[tuple[int, Any]] = collections.deque()
         try:
@@ -163,8 +163,8 @@ def _opened(answer: bytes | str) -> list[Batch]:
     return outcome
 
 
-def _bundles(tasks: Iterable[Task]) -> Iterator[list[Task]]:
-    bundle: list[Task] = []
+def _bundles(tasks: Iterable[Task | Errand]) -> Iterator[list[Task | Errand]]:
+    bundle: list[Task | Errand] = []
     for task in tasks:
         bundle.append(task)
         if len(bundle) == _BUNDLE_TASKS or sum(each.work for each in bundle) >= _BUNDLE_WORK:

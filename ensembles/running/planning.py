@@ -57,7 +57,7 @@ def make_plan(
     if not 0 <= burn_in < t_end:
         raise EcosdeError(f"burn_in must be from 0 to under t_end = {t_end:g}, got {burn_in:g}")
     if choice("engine", engine, ("numba", "sdeint")) == "numba":
-        scheme = _scheme(model, scheme, free_step=dt is None)
+        scheme = scheme_name(model, scheme, free_step=dt is None)
     elif choice("scheme of the sdeint engine", scheme, ("auto", "euler", "sri2")) == "auto":
         scheme = "sri2"
     check_start(model)
@@ -75,7 +75,7 @@ def make_plan(
     )
 
 
-def _scheme(model: Model, name: str, free_step: bool) -> str:
+def scheme_name(model: Model, name: str, free_step: bool) -> str:
     if name == LSODA and has_noise(model):
         raise EcosdeError(f"the {LSODA} scheme is for a model without noise. Use auto")
     if name == LSODA or (name == "auto" and free_step and not has_noise(model)):

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -43,14 +43,23 @@ class Task:
         return self.paths * self.plan.steps
 
 
+@dataclass(frozen=True, eq=False)
+class Errand:
+    """Work that runs small tasks of its own on the worker, such as a pilot, and returns a value."""
+
+    plan: Plan
+    function: Callable[[Control], Any]
+    work: int = _TASK_WORK
+
+
 class Engine(Protocol):
     def run(self, batch: Batch, control: Control) -> None: ...
 
 
 class Pool(Protocol):
     def run(
-        self, tasks: Iterable[Task], progress: Progress | None = None
-    ) -> Generator[Batch, None, None]:
+        self, tasks: Iterable[Task | Errand], progress: Progress | None = None
+    ) -> Generator[Any, None, None]:
         """Each task's batch, in order. Tasks are taken as needed; closing stops the work."""
 
 
@@ -100,7 +109,11 @@ def engine_for(plan: Plan) -> Engine:
     return engine if has_noise(plan.model) else _OnePath(plan, engine)
 
 
-def run_task(task: Task, control: Control | None = None, engine: Engine | None = None) -> Batch:
+def run_task(
+    task: Task | Errand, control: Control | None = None, engine: Engine | None = None
+) -> Any:
+    if isinstance(task, Errand):
+        return task.function(control or Control())
     batch = Batch.empty(task.plan, task.first, task.paths, task.sampled)
     if task.increments is not None:
         batch.increments, batch.increments_given = np.ascontiguousarray(task.increments), True
@@ -119,12 +132,12 @@ class ThreadPool:
         )
 
     def run(
-        self, tasks: Iterable[Task], progress: Progress | None = None
-    ) -> Generator[Batch, None, None]:
+        self, tasks: Iterable[Task | Errand], progress: Progress | None = None
+    ) -> Generator[Any, None, None]:
         control, done = Control(), 0
-        running: collections.deque[tuple[Task, Future[Batch]]] = collections.deque()
+        running: collections.deque[tuple[Task | Errand, Future[Any]]] = collections.deque()
 
-        def oldest() -> Batch:
+        def oldest() -> Any:
             nonlocal done
             task, future = running.popleft()
             while True:

@@ -13,7 +13,8 @@ from .versions import library_versions
 @functools.cache
 def build() -> str:
     """The version, with a digest of the stepping code: two checkouts may share a version."""
-    files = sorted(Path(str(resources.files("ecosde.stochastic"))).rglob("*.py"), key=Path.as_posix)
+    folders = (Path(str(resources.files(f"ecosde.{name}"))) for name in ("stochastic", "ensembles"))
+    files = [file for each in folders for file in sorted(each.rglob("*.py"), key=Path.as_posix)]
     source = "".join(file.read_text(encoding="utf-8") for file in files)
     return f"{library_versions()['ecosde']} ({hashlib.sha256(source.encode()).hexdigest()[:8]})"
 

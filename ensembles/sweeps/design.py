@@ -12,17 +12,19 @@ import numpy as np
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Model, check_start, equations_of
 from ecosde.stochastic.plan import Plan
-from ecosde.stochastic.schemes import choose_scheme
-from ..running.planning import make_plan
+from ecosde.stochastic.schemes import HALFLINE, LSODA
+from ..running.planning import make_plan, scheme_name
 from ..running.request import Request
 from .grid import Grid
 
-_MOST_TRIED = 1000
+_MOST_TRIED, _PROBES = 1000, 8
 
 
 @dataclass(frozen=True)
 class Design:
-    plan: Plan  # with the model as given; each point sets its own values
+    plan: (
+        Plan  # with the model as given; each point sets its own values, and may refine a free step
+    )
     grid: Grid
     paths: int
     streams: str  # common or independent
@@ -33,7 +35,8 @@ class Design:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"paths": self.paths, **self.plan.settings, "streams": self.streams}
+        free = {"dt": None} if self.plan.free_step else {}
+        return {"paths": self.paths, **self.plan.settings, **free, "streams": self.streams}
 
     @property
     def densities(self) -> Sequence[int]:
@@ -50,24 +53,40 @@ class Design:
         """The paths of one point, or an error that says why it cannot run."""
         model = self.grid.model_at(self.model, index)
         check_start(model)
-        if self.plan.engine == "numba":
-            choose_scheme(model, self.plan.scheme)  # whether noise commutes depends on the values
-        first = index * self.paths if self.streams == "independent" else 0
-        return Request(dataclasses.replace(self.plan, model=model), self.paths, first)
+        plan = dataclasses.replace(self.plan, model=model)
+        if plan.engine == "numba":
+            # Whether there is noise, and whether it commutes, depends on the values.
+            name = "auto" if plan.scheme == LSODA and plan.free_step else plan.scheme
+            plan = dataclasses.replace(plan, scheme=scheme_name(model, name, plan.free_step))
+        return Request(plan, self.paths, index * self.paths if self.streams == "independent" else 0)
 
-    def with_seed(self, seed: int) -> Design:
-        return dataclasses.replace(self, plan=dataclasses.replace(self.plan, seed=seed))
+    def probes(self) -> list[int]:
+        """A few points that stand for all: the middle, and the corners or a sample of them."""
+        shape = np.array(self.grid.shape)
+        ends = np.random.default_rng(0).integers(0, 2, (_PROBES, len(shape)))
+        if 2 ** len(shape) <= _PROBES:
+            ends = np.array(list(np.ndindex(*[2] * len(shape))))
+        places = np.vstack([shape // 2, ends * (shape - 1)])
+        return sorted(set(np.ravel_multi_index(tuple(places.T), self.grid.shape).tolist()))
+
+    def with_plan(self, **changes: Any) -> Design:
+        return dataclasses.replace(self, plan=dataclasses.replace(self.plan, **changes))
 
 
 def make_design(model: Model, grid: Grid, paths: int, streams: str, **settings: Any) -> Design:
     """A point that cannot run is only recorded, but settings that suit no point are refused."""
     streams = choice("streams", streams, ("common", "independent"))
     # Scattered, since an even stride could keep meeting the one bad value of an axis.
-    for index in np.random.default_rng(0).permutation(grid.size)[:_MOST_TRIED]:
+    scattered, plans = np.random.default_rng(0).permutation(grid.size), []
+    for index in scattered[:_MOST_TRIED]:
         try:
-            plan = make_plan(grid.model_at(model, index), **settings)
+            plans.append(make_plan(grid.model_at(model, index), **settings))
         except EcosdeError as error:
             refusal = error
-        else:
-            return Design(dataclasses.replace(plan, model=model), grid, paths, streams)
-    raise refusal
+        if len(plans) == _PROBES:
+            break
+    if not plans:
+        raise refusal
+    # The scheme that can do the most, since some points may lack noise, or a conserved total.
+    plan = max(plans, key=lambda plan: (plan.scheme != LSODA, plan.scheme == HALFLINE.name))
+    return Design(dataclasses.replace(plan, model=model), grid, paths, streams)

@@ -6,7 +6,7 @@ import contextlib
 import json
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +44,11 @@ class Folder:
         # A last line without its end is what any interrupted run may leave.
         return points, computed, sum(bad_lines.values())
 
-    def admit(self, design: Design, seed_given: bool) -> records.Manifest | None:
-        """Without touching the folder, refuse it unless it is new or holds this same sweep."""
+    def admit(self, design: Design, left_open: Collection[str]) -> records.Manifest | None:
+        """Without touching the folder, refuse it unless it is new or holds this same sweep.
+
+        `left_open` names the options that the user did not give.
+        """
         with self._reported("use"):
             if self._path.exists() and not self._path.is_dir():
                 raise EcosdeError("it is a file, and a sweep needs a folder")
@@ -54,8 +57,14 @@ class Folder:
                     raise EcosdeError("it is not empty, and holds no sweep. Choose another folder")
                 return None
             stored = manifest.design
-            if not seed_given:
-                design = design.with_seed(stored.plan.seed)
+            if "seed" in left_open:
+                design = design.with_plan(seed=stored.plan.seed)
+            if manifest.format_version == 1:  # its release had other defaults for these
+                if "scheme" in left_open:
+                    design = design.with_plan(scheme=stored.plan.scheme)
+                if "dt" in left_open:
+                    stepped = design.plan.with_steps(stored.plan.steps)
+                    design = design.with_plan(**vars(stepped) | {"free_step": False})
             if difference := _difference(stored, design):
                 raise EcosdeError(
                     f"it holds a different sweep: {difference}. Choose another folder"
@@ -68,12 +77,12 @@ class Folder:
 
     @contextlib.contextmanager
     def resumed(
-        self, design: Design, seed_given: bool
+        self, design: Design, left_open: Collection[str]
     ) -> Iterator[tuple[Points, Callable[[Point], None]]]:
         """Hold the folder. Yields the points that it has, and a function that stores one more."""
         self.create()
         with self._locked():
-            manifest = self.admit(design, seed_given)  # another run may have begun meanwhile
+            manifest = self.admit(design, left_open)  # another run may have begun meanwhile
             if manifest is None:
                 self._write(_MANIFEST, data := records.write_manifest(design))
                 manifest = records.read_manifest(data)
@@ -184,7 +193,7 @@ def _difference(stored: Design, asked: Design) -> str | None:
     ):
         for name, value in was.items():
             if value != wanted[name]:
-                return f"its {name} is {value}, not {wanted[name]}"
+                return f"its {name} is {value}, not {wanted[name]}".replace("None", "chosen")
     return None
 
 

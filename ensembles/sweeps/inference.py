@@ -51,6 +51,7 @@ def contrast(
     if statistic == "extinction":
         # As if one more path had differed at each point: seeing no event is not certainty.
         se = math.hypot(se, *(weights / points.design.paths))
+    se += float(abs(weights) @ points.margins[indices, STATISTICS.index(statistic), state])
     reach = student(groups) * se
     ratio = abs(estimate) / se if se else (math.inf if estimate else 0.0)
     p_value = float(2 * stdtr(groups - 1, -ratio))

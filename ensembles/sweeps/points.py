@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ecosde.deterministic.model import Array, equations_of
-from ecosde.stochastic.plan import Plan
 from ..estimators.sample import has_heavy_tails, mean_of, quantiles_in_place, risk_of
+from ..estimators.step_choice import StepChoice, margin_of
 from ..running.cautions import cut_paths, failed_paths, stepping_cautions
 from .design import Design
 
@@ -37,6 +37,8 @@ class Point:
     cautions: tuple[str, ...] = ()
     values: Array | None = None  # [field, state]; None if no path ran
     deviations: Array | None = None  # [statistic, state, group]
+    dt: float | None = None  # None in format 1, where it is the design's
+    step_errors: Array | None = None  # [(bias, margin), statistic, state]
 
 
 class Points:
@@ -50,6 +52,9 @@ class Points:
         self.errors = [NOT_RUN] * size
         self.cautions: list[tuple[str, ...]] = [()] * size
         self.values = np.full((size, len(FIELDS), states), math.nan)
+        self.dt = np.full(size, math.nan)
+        self.biases = np.full((size, len(STATISTICS), states), math.nan)
+        self.margins = np.zeros_like(self.biases)
         groups = min(GROUPS, design.paths)
         self.deviations = np.full((size, len(STATISTICS), states, groups), math.nan)
 
@@ -63,22 +68,36 @@ class Points:
         if point.values is not None and point.deviations is not None:
             self.values[k] = point.values.reshape(self.values.shape[1:])
             self.deviations[k] = point.deviations.reshape(self.deviations.shape[1:])
+            self.dt[k] = point.dt or self.design.plan.dt
+        if point.step_errors is not None:
+            self.biases[k], self.margins[k] = point.step_errors.reshape(2, *self.biases.shape[1:])
         self.failed[k], self.cut[k], self.done[k] = point.failed, point.cut, True
         self.errors[k], self.cautions[k] = point.error, point.cautions
+
+    def step_error(self) -> dict[str, dict[str, float]]:
+        """The largest bias at any point, by statistic and state."""
+        worst = np.nan_to_num(abs(self.biases), nan=-1).argmax(axis=0)
+        rows = np.take_along_axis(self.biases, worst[None], axis=0)[0].tolist()
+        named = (dict(zip(self.design.model.states, row, strict=True)) for row in rows)
+        return dict(zip(STATISTICS, named, strict=True))
 
     def field(self, name: str) -> Array:
         """[point, state]"""
         return self.values[:, FIELDS.index(name)]
 
 
-def summarise(index: int, plan: Plan, outcomes: Array) -> Point:
-    failed = failed_paths(outcomes)
-    cautions = stepping_cautions(plan, outcomes)
+def summarise(index: int, step: StepChoice, outcomes: Array) -> Point:
+    plan, failed = step.plan, failed_paths(outcomes)
+    cautions = stepping_cautions(plan, outcomes) + list(filter(None, [step.caution]))
+    biases = [list(step.errors[name].values()) for name in STATISTICS]
+    margins = np.array(
+        [[margin_of(step.report, name, each) for each in plan.model.states] for name in STATISTICS]
+    )
     values, deviations = [], []
     for i, state in enumerate(plan.model.states):
         own = outcomes[:, i]
         with np.errstate(all="ignore"):  # an infinite growth rate has no spread
-            row, parts = _of_state(own, failed, equations_of(plan.model).signed[i])
+            row, parts = _of_state(own, failed, equations_of(plan.model).signed[i], margins[:, i])
         values.append([row[name] for name in FIELDS])
         deviations.append(parts)
         if has_heavy_tails(own["final"]):
@@ -94,10 +113,14 @@ def summarise(index: int, plan: Plan, outcomes: Array) -> Point:
         cautions=tuple(cautions),
         values=np.array(values).T,
         deviations=np.array(deviations).swapaxes(0, 1),
+        dt=plan.dt,
+        step_errors=np.array([biases, margins]),
     )
 
 
-def _of_state(own: Array, failed: Array, signed: bool) -> tuple[dict[str, float], list[Array]]:
+def _of_state(
+    own: Array, failed: Array, signed: bool, margins: Array
+) -> tuple[dict[str, float], list[Array]]:
     happened = np.isfinite(own["first_below"])
     samples = {
         "mean": np.where(failed, math.nan, own["final"]),
@@ -105,10 +128,10 @@ def _of_state(own: Array, failed: Array, signed: bool) -> tuple[dict[str, float]
         "growth": np.where(failed | signed, math.nan, own["growth"]),
         "extinction": np.where(failed & ~happened, math.nan, happened),
     }
-    risk = risk_of(happened, failed)
+    risk = risk_of(happened, failed).widened(margins[-1])
     row = {"extinction": risk.probability, "extinction_low": risk.low, "extinction_high": risk.high}
-    for name in ("mean", "time_mean", "growth"):
-        mean, se, sd = mean_of(samples[name])
+    for name, margin in zip(STATISTICS[:-1], margins, strict=False):
+        mean, se, sd = mean_of(samples[name]).widened(margin)
         reach = student(int((~np.isnan(samples[name])).sum())) * se
         row |= {name: mean, f"{name}_se": se}
         row |= {f"{name}_low": mean - reach, f"{name}_high": mean + reach}

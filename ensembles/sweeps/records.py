@@ -19,9 +19,9 @@ from .design import Design
 from .grid import Axis, Grid
 from .points import Point
 
-FORMAT, FORMAT_VERSION = "ecosde sweep", 1
-_PLAN = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below")
-_ARRAYS = ("values", "deviations")
+FORMAT, FORMAT_VERSION = "ecosde sweep", 2
+_PLAN = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below", "free_step")
+_ARRAYS = ("values", "deviations", "step_errors")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Manifest:
     design: Design
     versions: dict[str, str]  # of the libraries that began the sweep
     checksum: int  # also seeds each point's, so that a line from another sweep counts as damage
+    format_version: int
 
 
 def write_manifest(design: Design) -> bytes:
@@ -51,11 +52,15 @@ def read_manifest(data: bytes) -> Manifest:
         study = manifest["study"]
         if manifest["checksum"] != _checksum(study):
             raise EcosdeError("its study.json is damaged, or was edited")
-        settings = study["settings"] | {"below": tuple(study["settings"]["below"])}
+        settings = (
+            {"free_step": False} | study["settings"] | {"below": tuple(study["settings"]["below"])}
+        )
         plan = Plan(from_toml(study["model"]), **{k: settings[k] for k in _PLAN}, records=0)
         axes = [Axis(tuple(a["names"]), tuple(a["values"]), a["log"]) for a in study["vary"]]
         design = Design(plan, Grid(tuple(axes)), settings["paths"], settings["streams"])
-        return Manifest(design, dict(manifest["versions"]), manifest["checksum"])
+        return Manifest(
+            design, dict(manifest["versions"]), manifest["checksum"], manifest["format_version"]
+        )
     except EcosdeError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError):
@@ -78,7 +83,7 @@ def read_point(line: bytes, key: int) -> Point | None:
         return None
     record = json.loads(body)
     for name in _ARRAYS:
-        if record[name] is not None:
+        if record.get(name) is not None:
             record[name] = np.frombuffer(base64.b64decode(record[name]), "<f8")
     return Point(**record | {"cautions": tuple(record["cautions"])})
 

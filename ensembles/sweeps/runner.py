@@ -4,17 +4,27 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import dataclasses
+import functools
 import itertools
+import statistics
 from collections.abc import Generator, Iterator, Sequence
+from typing import Any
 
-from ecosde.deterministic.errors import EcosdeError
-from ..running.pool import Pool, Progress, Task, task_spans
+from ecosde.deterministic.errors import EcosdeError, warn
+from ecosde.deterministic.model import has_noise
+from ecosde.stochastic.plan import Batch, Control, Plan
+from ..estimators.step_choice import StepChoice, choose_step
+from ..estimators.watched import RUN_WATCH
+from ..running.pool import Errand, Pool, Progress, Task, run_task, task_spans
 from ..running.request import Request
 from .design import Design
 from .points import Point, summarise
 
 # Trouble with the machine or the cluster is not a point's fault, and must not be stored as one.
 _ENDS_THE_SWEEP = (EcosdeError, MemoryError, OSError)
+_SHARED = 3  # times the steps of the median probe, that every point may be given
+_SPARE = 40  # a point's pilot only checks the shared step
 
 
 def run_points(
@@ -41,30 +51,80 @@ def run_points(
             alone = not alone
 
 
+def with_shared_step(design: Design, pool: Pool) -> Design:
+    """With the longest step that any point is to take.
+
+    Only points with the same step share their random numbers. So it suits all the probes, but for
+    any that needs far more work than most do.
+    """
+    if not design.plan.free_step:
+        return design
+    errands = []
+    for index in design.probes():
+        with contextlib.suppress(EcosdeError):
+            errands.append(_pilot(design.request(index)))
+    try:
+        steps = list(pool.run(errands))
+    except _ENDS_THE_SWEEP:
+        raise
+    except Exception:  # the point's own run will record it
+        steps = []
+    warn(*[step.caution for step in steps if step.caution][:1])
+    counts = [step.plan.steps for step in steps if has_noise(step.plan.model)]
+    if not counts:
+        return design
+    shared = max(count for count in counts if count <= _SHARED * statistics.median_low(counts))
+    return dataclasses.replace(design, plan=design.plan.with_steps(shared))
+
+
+def _pilot(request: Request, **effort: Any) -> Errand:
+    return Errand(request.plan, functools.partial(_choose, request.plan, request.paths, effort))
+
+
+def _choose(plan: Plan, paths: int, effort: dict[str, Any], control: Control) -> StepChoice:
+    def run(request: Request) -> Batch:
+        return request.gather(run_task(task, control) for task in request.tasks())
+
+    return choose_step(plan, paths, RUN_WATCH, run, **effort)
+
+
 def _stream(
     design: Design, indices: Sequence[int], pool: Pool, progress: Progress, before: float
 ) -> Generator[Point, None, None]:
-    # Each path's outcome is the same however paths are split, so tasks can suit the whole sweep.
-    _, size = next(task_spans(design.plan, design.paths * len(indices)))
-    offsets = range(0, design.paths, size)
-    queued: collections.deque[Point | tuple[int, Request]] = collections.deque()
+    """Pilots stream ahead of the paths, through the same workers."""
+    piloted: collections.deque[Point | tuple[int, Request]] = collections.deque()
+    queued: collections.deque[Point | tuple[int, Request, StepChoice, int]] = collections.deque()
 
-    def tasks() -> Iterator[Task]:
+    def errands() -> Iterator[Errand]:
         for index in indices:
             try:
                 request = design.request(index)
             except EcosdeError as error:
-                queued.append(Point(index, design.paths, error=str(error)))
+                piloted.append(Point(index, design.paths, error=str(error)))
                 continue
-            queued.append((index, request))
-            for offset in offsets:
-                yield Task(request.plan, request.first + offset, min(size, design.paths - offset))
+            piloted.append((index, request))
+            yield _pilot(request, least=design.plan.steps, spare=_SPARE)
 
-    with contextlib.closing(pool.run(tasks(), lambda done: progress(before + done))) as batches:
+    def tasks() -> Iterator[Task]:
+        for step in steps:
+            while isinstance(entry := piloted.popleft(), Point):
+                queued.append(entry)
+            index, request = entry[0], dataclasses.replace(entry[1], plan=step.plan)
+            # A path's outcome is the same however paths are split, so tasks suit the whole sweep.
+            _, size = next(task_spans(step.plan, design.paths * len(indices)))
+            offsets = range(0, design.paths, size)
+            queued.append((index, request, step, len(offsets)))
+            for offset in offsets:
+                yield Task(step.plan, request.first + offset, min(size, design.paths - offset))
+
+    with (
+        contextlib.closing(pool.run(errands())) as steps,
+        contextlib.closing(pool.run(tasks(), lambda done: progress(before + done))) as batches,
+    ):
         for opening in batches:
             while isinstance(entry := queued.popleft(), Point):
                 yield entry
-            index, request = entry
-            own = itertools.chain([opening], itertools.islice(batches, len(offsets) - 1))
-            yield summarise(index, request.plan, request.gather(own).outcomes)
-    yield from (entry for entry in queued if isinstance(entry, Point))
+            index, request, step, parts = entry
+            own = itertools.chain([opening], itertools.islice(batches, parts - 1))
+            yield summarise(index, step, request.gather(own).outcomes)
+    yield from (entry for entry in (*queued, *piloted) if isinstance(entry, Point))

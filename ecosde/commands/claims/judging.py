@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import shlex
 from collections import Counter
@@ -15,6 +16,7 @@ from ecosde.deterministic.equilibria import roots
 from ecosde.deterministic.errors import EcosdeError, brief
 from ecosde.deterministic.model import Model, Span, read_spans
 from .claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Claim, Finding, Trial
+from .steps import noting_steps, worst_step
 
 _PRECEDENCE = (REFUTED, INCONCLUSIVE, SUPPORTED, NOT_APPLICABLE)
 _SAMPLES_FOR_A_CORRECTION = 8
@@ -44,6 +46,8 @@ class Verdict:
     inspect: str | None
     correction: str | None
     correction_verdict: str | None
+    dt: float | None = None
+    step_error: dict[str, dict[str, float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,11 @@ def weightiest(findings: Iterable[Finding]) -> Finding:
 
 
 def judge(claim: Claim, subject: Subject, trial: Trial) -> Verdict:
+    with noting_steps() as runs:
+        return dataclasses.replace(_judged(claim, subject, trial), **worst_step(runs))
+
+
+def _judged(claim: Claim, subject: Subject, trial: Trial) -> Verdict:
     models, spans = subject.stated(claim), subject.spans(claim)
 
     def sample(most: int) -> Iterator[tuple[str, Model]]:

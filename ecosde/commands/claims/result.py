@@ -8,9 +8,11 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ecosde.deterministic.errors import unknown
+from ecosde.results.accuracy import step_error_text
 from ecosde.results.base import Result
 from .claim import NOT_APPLICABLE, REFUTED, VERDICTS
 from .judging import Verdict
+from .steps import worst_step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,7 +75,8 @@ class Verdicts(Result):
 
     def _json(self) -> Mapping[str, Any]:
         settings = {"paths": self.paths, "seed": self.seed, "level": self.level}
-        return settings | {"claims": [vars(each) for each in self]}
+        verdicts = [vars(each) for each in self]
+        return settings | worst_step(verdicts) | {"claims": verdicts}
 
 
 def _numbers(evidence: Mapping[str, Any]) -> str:
@@ -93,6 +96,8 @@ def _describe(each: Verdict, in_full: bool) -> str:
     if in_full:
         prose += [f"Evidence: {_numbers(each.evidence)}"] * bool(each.evidence)
         prose += [f"Each test is at level {each.level:.2g}."] if each.level else []
+        if each.dt:
+            prose.append(f"Longest dt: {each.dt:.3g}. {step_error_text(each.step_error or {})}")
         if len(each.cases) > 1:
             prose.append("Cases: " + ", ".join(f"{c['at']} {c['verdict']}" for c in each.cases))
     if each.search:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecosde.deterministic.model import Model
 from ecosde.results.base import Result
-from ecosde.results.defaults import setting_notes
+from ecosde.results.settings import setting_notes
 from ecosde.results.text import state_text
 from ecosde.stochastic.invasion import Fate
 

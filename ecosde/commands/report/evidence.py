@@ -23,27 +23,32 @@ from ecosde.ensembles.estimators.long_run import FEWEST_PATHS
 from ecosde.ensembles.running.planning import path_count
 from ecosde.ensembles.running.pool import ThreadPool
 from ecosde.options.running import Given, without
+from ecosde.results.settings import fitting_below, fitting_end
 from .outline import Dial, Outline, paper_dial, with_noise_factor
 from .text import rounded, values_text
 
 METHODS = ("ensemble", "kolmogorov")
 _MAP_SHAPE = (11, 17)
 _COARSE_NODES = 72
-_FACTORS = (2, 4, 8, 16, 32)
+_FACTORS = (2, 4, 8, 16, 32, 128, 512, 2048)
 _HIGH_RISK = 0.9
 
 
 class Settings:
     """The report's options, checked. Every ensemble in it gets them."""
 
-    def __init__(self, options: Given) -> None:
+    def __init__(self, options: Given, model: Model) -> None:
         self.paths = path_count(count("paths", options["paths"], FEWEST_PATHS))
         self.seed = count("seed", options["seed"], least=0)
-        self.t_end = positive("t_end", options["t_end"])
+        t_end, below = options["t_end"], options["below"]
+        self.t_end = fitting_end(model) if t_end is None else positive("t_end", t_end)
         self.dt = None if options["dt"] is None else positive("dt", options["dt"])
-        self.below = number("below", options["below"])
         self.threads = ThreadPool(options["threads"]).threads
         self.options: dict[str, Any] = without(options, "progress") | vars(self)
+        self.below = fitting_below(model)
+        if below is not None:
+            self.below = dict.fromkeys(self.below, number("below", below))
+        self.options["below"] = self.below
 
     def timed(self, share: float) -> dict[str, Any]:
         """The options of an ensemble that has this share of the report's paths."""
@@ -54,7 +59,14 @@ class Settings:
 
     @property
     def event(self) -> str:
-        return f"falling to {rounded(self.below)} by t = {rounded(self.t_end, 6)}"
+        return f"falling to {self.level} by t = {rounded(self.t_end, 6)}"
+
+    @property
+    def level(self) -> str:
+        if len(levels := set(self.below.values())) == 1:
+            return rounded(levels.pop())
+        each = (f"{rounded(level)} for {state}" for state, level in self.below.items())
+        return f"a threshold ({', '.join(each)})"
 
 
 @dataclass(frozen=True)
@@ -68,10 +80,6 @@ class Series:
 
 class Evidence:
     def __init__(self, outline: Outline, settings: Settings) -> None:
-        if settings.dt is None and outline.paper is not None and outline.as_published:
-            settings = Settings(
-                settings.options | {"dt": min(outline.paper.dt, settings.t_end / 100)}
-            )
         self.outline, self.settings = outline, settings
         self._too_coarse: set[Model] = set()
         self._known: dict[tuple[object, ...], Any] = {}
@@ -80,8 +88,15 @@ class Evidence:
         return self._once(analyze, model)
 
     def run(self, model: Model) -> Any:
-        checked = model == self.outline.model
-        return self._once(simulate, model, check_dt=checked, **self.settings.timed(1))
+        return self._once(simulate, model, **self.settings.timed(1))
+
+    def step_record(self) -> dict[str, Any]:
+        """The step of the ensemble at the values given, and its bias."""
+        with contextlib.suppress(EcosdeError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", EcosdeWarning)  # the page has them
+            found = self.run(self.outline.model).to_dict()
+            return {key: found[key] for key in ("dt", "step_error")}
+        return dict.fromkeys(("dt", "step_error"))
 
     def law(self, model: Model, method: str) -> Any:
         options = self.settings.sampling(1 / 4) if method == "ensemble" else {}
@@ -137,10 +152,16 @@ class Evidence:
     def noise(self) -> Dial:
         return self._noise[1]
 
+    @property
+    def at_risk(self) -> list[str]:
+        """The densities that have a fall to make: not a class that starts empty."""
+        start = self.outline.model.start
+        return [state for state, level in self.settings.below.items() if start[state] > level]
+
     @functools.cached_property
     def watched(self) -> str:
         """The species whose loss the report follows: the one most at risk over the map."""
-        densities = self.outline.densities
+        densities = self.at_risk or self.outline.densities
         if not densities:
             raise EcosdeError("every state is signed, so none can die out")
         if self.outline.paper is not None:
@@ -194,12 +215,12 @@ class Evidence:
         with warnings.catch_warnings():  # a trial of where the map should end, and no result
             warnings.simplefilter("ignore", EcosdeWarning)
             run = simulate(model, **self.settings.timed(0))
-        risks = run.summary()["extinction"][self.outline.densities]
+        risks = run.summary()["extinction"][self.at_risk]
         return bool(run.failed or (risks > _HIGH_RISK).any())
 
     def _once(self, function: Callable[..., Any], model: Model, **options: Any) -> Any:
         """A refusal is remembered too, since it may come only after long work."""
-        key = (function, model, *options.items())
+        key = (function, model, repr(options))
         if key not in self._known:
             with self._located(model):
                 try:

@@ -34,24 +34,25 @@ def report(
         vary: The span of the bifurcation diagram and of the map over noise, such as "k=1:8".
             By default it is a paper's immigration, or is chosen from a user's parameters.
         paths: The paths behind bands and claims. Every other ensemble is in proportion.
-        below: The quasi-extinction threshold, one for all states.
+        t_end: By default the model's own; else 100, or if that does not suit it, one that does.
+        below: The quasi-extinction threshold, one for all states. Its default is found likewise.
     """
     if model is None and vary is not None:
         raise EcosdeError("vary needs the model whose parameter it names")
-    settings = Settings(options)
     outlines = [make_outline(load(each), vary) for each in (FIGURES if model is None else [model])]
-    for outline in outlines:
-        plan = make_plan(outline.model, **planning(options))
+    chapters = [Chapter(Evidence(each, Settings(options, each.model))) for each in outlines]
+    for chapter in chapters:
+        settings = chapter.evidence.settings
+        plan = make_plan(chapter.outline.model, **planning(settings.options))
         check_memory(Request(plan, 2 * settings.paths).memory())
     folder = Folder(out)
 
-    chapters = [Chapter(Evidence(outline, settings)) for outline in outlines]
     total, done = sum(chapter.cost for chapter in chapters), 0.0
     with progress_bar("report", options["progress"]) as update:
         for chapter in chapters:
             chapter.write(lambda cost: update(cost / total), done)
             done += chapter.cost
-    repeating = without(settings.options, "threads")
+    repeating = without(options, "threads", "progress")
     if vary is not None and (control := outlines[0].control):
         repeating["vary"] = control.vary
     files = report_files(chapters, repeating)

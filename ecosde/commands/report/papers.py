@@ -15,7 +15,6 @@ class Paper:
     immigration_levels: tuple[float, ...]
     noise: str = "xi1,xi2=0:2"
     noise_levels: tuple[float, ...] = (0.1, 0.5, 1.0)
-    dt: float = 0.025  # its bias is far below a report's sampling error, as the report checks
     roles: tuple[str, ...] = ("prey", "predator")
     diagrams: Mapping[str, str] = field(default_factory=dict)  # the span of a bifurcation diagram
     close_ups: bool = False  # whether a third panel enlarges the phase plane

@@ -25,6 +25,7 @@ class Report(Result):
     ) -> None:
         self.path, self._files, self._settings = path, sorted(files), settings
         self._findings = {each.outline.model.name: each.findings for each in chapters}
+        self._step = chapters[0].evidence.step_record()
         self._gaps = {
             each.outline.model.name: [
                 f"{section.title}. {block.text}"
@@ -54,4 +55,5 @@ class Report(Result):
             "left_out": self._gaps,
             "paths": self._settings.paths,
             "seed": self._settings.seed,
+            **self._step,
         }

@@ -16,7 +16,7 @@ from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_
 from ecosde.ensembles.storage.run_data import QUANTILES, RunData
 from ecosde.results.accuracy import accuracy_cautions, accuracy_lines, accuracy_record
 from ecosde.results.base import Result
-from ecosde.results.defaults import setting_notes
+from ecosde.results.settings import setting_notes
 from ecosde.results.text import text_table, with_error
 
 if TYPE_CHECKING:

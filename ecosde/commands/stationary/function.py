@@ -75,7 +75,8 @@ def stationary(
     scheme = choose_scheme(model, options["scheme"] or "auto").name
     dt = None if options["dt"] is None else positive("dt", options["dt"])
     shortest = _WINDOW_STEPS * dt if dt else _WINDOW_TIMES * scales_of(model).time
-    settings = planning(options) | {"scheme": scheme, "below": 0}
+    settings = planning(options)
+    settings.update(scheme=scheme, below=0)
     if t_end is None:
         settings |= {"t_end": shortest, "burn_in": None}
     plan = make_plan(model, **settings)

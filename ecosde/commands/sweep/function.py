@@ -16,7 +16,7 @@ from ecosde.ensembles.sweeps.design import make_design
 from ecosde.ensembles.sweeps.folder import Folder
 from ecosde.ensembles.sweeps.grid import Varied, read_grid
 from ecosde.ensembles.sweeps.points import Point, Points
-from ecosde.ensembles.sweeps.runner import run_points
+from ecosde.ensembles.sweeps.runner import run_points, with_shared_step
 from ecosde.options.declared import shared_options
 from ecosde.options.running import paths_from, planning, workers
 from ecosde.progress import progress_bar
@@ -40,6 +40,7 @@ def sweep(
             a list of such texts, or {"mu": [0, 0.4], "xi1,xi2": "0:2:21"}.
         out: A folder that stores each point as it finishes. The same call resumes from it.
         paths: For each point; 2,000 by default, or 100 on the slow sdeint engine.
+        dt: If not given, points share a chosen step, and any that needs a shorter one gets it.
         seed: If not given, the one stored in `out`, or else a new one.
         streams: "common" gives every point the same random numbers; "independent" its own.
         below: The quasi-extinction threshold, for all states or by name.
@@ -47,16 +48,18 @@ def sweep(
     model = load(model)
     grid, paths = read_grid(model, vary), paths_from(options, 2_000)
     design = make_design(model, grid, paths, streams, **planning(options))
-    seed_given, progress = options["seed"] is not None, options["progress"]
+    left_open = [name for name, value in options.items() if value is None]
+    left_open += ["scheme"] * (options["scheme"] == "auto")
+    progress = options["progress"]
     check_memory(Request(design.plan, design.paths).memory() | Points.memory(design))
     folder = None if out is None else Folder(out)
-    if folder is not None:
-        folder.admit(design, seed_given)
+    begun = folder is not None and folder.admit(design, left_open) is not None
     with workers(options) as pool:
+        design = design if begun else with_shared_step(design, pool)
         if folder is None:
             result = _complete(Points(design), None, pool, progress)
         else:
-            with folder.resumed(design, seed_given) as (points, store):
+            with folder.resumed(design, left_open) as (points, store):
                 result = _complete(points, store, pool, progress)
                 result.to_csv(folder.table_path)
                 folder.note_run(result.computed)

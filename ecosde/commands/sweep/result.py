@@ -17,7 +17,7 @@ from ecosde.ensembles.sweeps import inference
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.points import FIELDS, STATISTICS, Points
 from ecosde.results.base import Result
-from .text import sweep_cautions, sweep_text
+from .text import design_notes, sweep_cautions, sweep_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,7 +53,13 @@ class Sweep(Result):
             for i, state in enumerate(self.model.states)
             for name in FIELDS
         ]
-        return self._frame(np.arange(self.points), [*columns, *self._per_point().items()])
+        columns += self._per_point().items()
+        columns += [
+            (f"{state}_{name}", values[:, i])
+            for i, state in enumerate(self.model.states)
+            for name, values in self._biases().items()
+        ]
+        return self._frame(np.arange(self.points), columns)
 
     def to_xarray(self) -> xr.Dataset:
         """The same numbers, with a dimension for each axis and one for the state."""
@@ -62,6 +68,7 @@ class Sweep(Result):
         axes, taken = self._grid.axes, set(self._grid.names)
         dimensions, state = [axis.names[0] for axis in axes], _free("state", taken)
         arrays = {name: self._points.field(name) for name in FIELDS} | self._per_point()
+        arrays |= self._biases()
         variables = {
             _free(name, taken): (
                 dimensions + [state] * (values.ndim - 1),
@@ -148,7 +155,12 @@ class Sweep(Result):
             "cut": points.cut,
             "error": np.array(points.errors, object),
             "warning": np.array(["; ".join(own) for own in points.cautions], object),
+            "dt": points.dt,
         }
+
+    def _biases(self) -> dict[str, Array]:
+        biases = self._points.biases
+        return {f"{name}_step_error": biases[:, k] for k, name in enumerate(STATISTICS)}
 
     def _frame(
         self, indices: Array, columns: list[tuple[str, Any]], without: int | None = None
@@ -202,6 +214,9 @@ class Sweep(Result):
             "start": self.model.start,
             "vary": [dataclasses.asdict(axis) for axis in self._grid.axes],
             **self._design.settings,
+            "dt": self._design.plan.dt,
+            "step_error": self._points.step_error(),
+            "notes": design_notes(self._design),
             "points": self.points,
             "computed": self.computed,
             "reused": self.reused,

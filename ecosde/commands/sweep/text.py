@@ -7,8 +7,11 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from ecosde.ensembles.sweeps.design import Design
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.points import FIELDS, Points
+from ecosde.results.accuracy import step_error_text
+from ecosde.results.settings import setting_notes
 from ecosde.results.text import text_table, with_error
 
 if TYPE_CHECKING:
@@ -46,11 +49,13 @@ def sweep_text(
     levels = ", ".join(f"{plan.below[i]:g} for {design.model.states[i]}" for i in design.densities)
     quasi = any(plan.below[i] > 0 for i in design.densities)
     event, fall = ("quasi-extinction", "below") if quasi else ("true extinction", "to")
+    shortest = min(points.dt[points.dt > 0], default=plan.dt)
+    finer = f" (down to {shortest:.4g} at some points)" * bool(shortest < plan.dt)
     blocks = [
         f"{design.model.name}: {grid.size:,} points over "
         f"{' and '.join(axis.label for axis in grid.axes)}; {computed:,} computed, {reused:,} "
         f"reused\n{design.paths:,} paths a point to t = {plan.t_end:g}, scheme {plan.scheme}"
-        f"{engine}, dt = {plan.dt:.4g}, seed {plan.seed}, {design.streams} random numbers",
+        f"{engine}, dt = {plan.dt:.4g}{finer}, seed {plan.seed}, {design.streams} random numbers",
         "Final means ± standard error"
         + f", and the risk of {event} with its 95% interval:\nfalling {fall} {levels} "
         f"at any time" * bool(levels) + f".\n{_points_table(points)}",
@@ -65,7 +70,16 @@ def sweep_text(
             f"Trend of the risk, per {unit} {label}. Holm's p allows for every line tested.\n"
             + _trend_table(table, others)
         )
-    return "\n\n".join(blocks)
+    blocks += ["\n".join(design_notes(design)), step_error_text(points.step_error())]
+    return "\n\n".join(filter(None, blocks))
+
+
+def design_notes(design: Design) -> list[str]:
+    """At the middle of the grid. A start that is varied is the user's own affair."""
+    below = design.plan.settings["below"]
+    fixed = {state: level for state, level in below.items() if state not in design.grid.names}
+    middle = design.grid.model_at(design.model, design.grid.size // 2)
+    return setting_notes(middle, design.plan.t_end, fixed)
 
 
 def _points_table(points: Points) -> str:

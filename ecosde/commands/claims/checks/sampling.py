@@ -15,7 +15,9 @@ from ecosde.commands.stationary.function import stationary
 from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
 from ecosde.deterministic.model import Model, has_noise
 from ecosde.ensembles.estimators.sample import beta_interval
+from ecosde.results.settings import fitting_end
 from ..claim import NOT_APPLICABLE, Check, Finding, Trial
+from ..steps import note_step
 
 FEWEST_PATHS = 100  # below this a standard error is too rough for a test at a small level
 
@@ -29,15 +31,20 @@ def noisy(check: Check) -> Check:
 def ensemble(model: Model, trial: Trial, stream: int = 0, **options: Any) -> Run:
     """Runs that differ in `stream` are independent."""
     run: Run = _sampled(simulate, model, trial, stream, records=2, keep=0, **options)
-    return run
+    return note_step(run)
+
+
+def long_run(model: Model, trial: Trial, stream: int = 0) -> Any:
+    """The table of the stationary law, with a row a state and any caution about it."""
+    law = note_step(_law(model, trial, stream))
+    cautions = [next((w for w in law.warnings if s in w.split()), "") for s in model.states]
+    return law.summary().assign(caution=cautions)
 
 
 @functools.lru_cache(maxsize=16)
-def long_run(model: Model, trial: Trial, stream: int = 0) -> Any:
-    """The table of the stationary law, with a row a state and any caution about it."""
-    law = _sampled(stationary, model, trial, stream, burn_in=60, t_end=200, dt=0.025)
-    cautions = [next((w for w in law.warnings if s in w.split()), "") for s in model.states]
-    return law.summary().assign(caution=cautions)
+def _law(model: Model, trial: Trial, stream: int) -> Any:
+    horizon = fitting_end(model)
+    return _sampled(stationary, model, trial, stream, burn_in=0.6 * horizon, t_end=2 * horizon)
 
 
 def share_interval(events: int, trial: Trial) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecosde.commands.bifurcate.function import bifurcate
 from ecosde.deterministic.model import Model, Span, has_noise
-from ecosde.plots.style import colour, literal
+from ecosde.plots.style import colour, literal, time_label
 from ecosde.results.text import cell
 from ..blocks import Blocks, Done, Figure, Finding, Gap, Table, Text, sheet, unless_refused
 from ..evidence import Evidence
@@ -143,7 +143,7 @@ def _one_path(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
         series, plane = page.axes
         for index, name in enumerate(names):
             series.plot(path["kept_time"], path[:, index], color=colour(index), lw=0.7, label=name)
-        series.set(xlabel="time", ylabel="density", ylim=(0, None), xlim=(0, path["kept_time"][-1]))
+        series.set(xlabel=time_label(model), ylabel="density", ylim=(0, None), xlim=(0, path["kept_time"][-1]))
         plane.plot(path[:, 0], path[:, 1], color="0.45", lw=0.45, label="path")
         for equilibrium in stable:
             point = np.array([*equilibrium.state.values()])

@@ -63,15 +63,13 @@ def bands(evidence: Evidence) -> Blocks:
 def _stepping(evidence: Evidence) -> str:
     found = evidence.run(evidence.outline.model).to_dict()
     biases = [
-        f"{with_error(row['bias'], row['bias_se'])} for {label.partition('.')[2]}"
-        for label, row in (found["check_dt"] or {}).items()
-        if label.startswith("mean.") and None not in (row["bias"], row["bias_se"])
+        f"{bias:.1g} for {state}"
+        for state, bias in found["step_error"]["mean"].items()
+        if bias is not None
     ]
-    text = f"The scheme is {found['scheme']}, with step {rounded(found['dt'])}."
-    return text + bool(biases) * (
-        f" At the values given above, halving the step puts the bias of the final mean at "
-        f"{listed(biases)}."
-    )
+    text = f"At the values given above the scheme is {found['scheme']}, with step "
+    estimate = f", whose bias in the final mean is about {listed(biases)}" if biases else ""
+    return f"{text}{rounded(found['dt'])}{estimate}."
 
 
 def stationary(evidence: Evidence) -> Blocks:

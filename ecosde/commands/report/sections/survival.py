@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Model
-from ecosde.plots.style import key_above, literal
+from ecosde.plots.style import key_above, literal, time_label
 from ecosde.results.text import with_error
 from ..blocks import Blocks, Done, Figure, Finding, Table, gap, sheet, stacked
 from ..evidence import METHODS, Evidence, Series
@@ -121,7 +121,7 @@ def _curves_figure(evidence: Evidence, by_both: bool) -> Figure:
             _finish(evidence, ax, series)
         files = page.files()
     caption = (
-        f"The probability of not yet having fallen to {rounded(evidence.settings.below)}. "
+        f"The probability of not yet having fallen to {evidence.settings.level}. "
         f"Coloured curves are Kaplan–Meier estimates from {sampled.paths:,} paths, and their "
         "bands are 95% intervals of the estimate. Curves that stay at 1 hide each other."
     )
@@ -143,7 +143,7 @@ def _lead_figure(evidence: Evidence) -> Figure:
                 ax.plot(curve.where(curve > 0), **_SOLVED | {"color": shade, "lw": 1.3})
                 least = min(least, curve.iloc[-1] / 20)
         ax.set(yscale="log", ylim=(max(least, 10**-_DECADES), 1.5))
-        ax.set_ylabel(f"risk that {literal(species)} has fallen to {evidence.settings.below:g}")
+        ax.set_ylabel(f"risk that {literal(species)} has fallen to {evidence.settings.below[species]:g}")
         _finish(evidence, ax, series)
         if by_both:
             ax.add_artist(ax.get_legend())
@@ -185,5 +185,5 @@ def _draw_sampled(ax: Any, curve: Any, label: str, shade: Any, *, fallen: bool) 
 
 def _finish(evidence: Evidence, ax: Any, series: Series) -> None:
     held = f" (at {series.held})" * bool(series.held)
-    ax.set(xlabel=literal(f"time{held}"), xlim=(0, evidence.settings.t_end))
+    ax.set(xlabel=time_label(evidence.outline.model) + literal(held), xlim=(0, evidence.settings.t_end))
     key_above(ax, columns=3 if len(series.models) == 3 and len(series.dial.symbol) < 4 else 2)

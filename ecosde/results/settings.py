@@ -1,4 +1,4 @@
-"""Where an end time or a threshold makes no sense for a model."""
+"""Where an end time or a threshold makes no sense for a model, and ones that do."""
 
 from __future__ import annotations
 
@@ -9,6 +9,28 @@ from ecosde.ensembles.defaults import DEFAULT_BELOW, DEFAULT_T_END
 
 _SPAN = (3.0, 1e5)  # of the model's fastest time scale, that a sensible end time is
 _SHARE = (1e-9, 0.2)  # of a density's size, that a sensible threshold is
+_HORIZON, _LEEWAY = 250, 10  # in the fastest time scale; and the factor by which a default may miss
+
+
+def fitting_end(model: Model) -> float:
+    """The model's own end time; or else the default, if it spans a fair stretch of its life."""
+    natural = _HORIZON * scales_of(model).time
+    return float(settings_of(model).get("t_end") or _unless_unfit(DEFAULT_T_END, natural))
+
+
+def fitting_below(model: Model) -> dict[str, float]:
+    """The same for each density's threshold, which is then a small share of its size or start."""
+    own, levels = settings_of(model).get("below", {}), {}
+    for state, size in zip(model.states, scales_of(model).sizes, strict=True):
+        if state in densities_of(model):
+            start = model.start[state] or size
+            usual = _unless_unfit(DEFAULT_BELOW, DEFAULT_BELOW * min(size, 10 * start))
+            levels[state] = own.get(state, usual) if isinstance(own, Mapping) else own
+    return levels
+
+
+def _unless_unfit(default: float, natural: float) -> float:
+    return default if 1 / _LEEWAY < natural / default < _LEEWAY else float(f"{natural:.1g}")
 
 
 def setting_notes(model: Model, t_end: float, below: Mapping[str, float]) -> list[str]:
