@@ -63,7 +63,13 @@ def _of_run(plan: Plan, batch: Batch) -> dict[str, Watched]:
         "sd": Watched("final sd", _spread((own["final"] - _centre(own["final"])) ** 2), floor),
         "time_mean": Watched("time average", own["time_mean"], floor),
         "growth": _growth(plan, batch),
-        "extinction": Watched("risk", fell(own), _NEGLIGIBLE, is_crossing=True, hidden_sd=(2 * len(own)) ** -0.5 * (len(own) > 1)),
+        "extinction": Watched(
+            "risk",
+            fell(own),
+            _NEGLIGIBLE,
+            is_crossing=True,
+            hidden_sd=(2 * len(own)) ** -0.5 * (len(own) > 1),
+        ),
     } | {
         name: Watched(
             "mean over time", batch.samples[min(k, plan.records - 1)].T, floor, listed=False

@@ -18,7 +18,7 @@ from ecosde.commands.stationary.function import stationary
 from ecosde.commands.sweep.function import sweep
 from ecosde.commands.threshold.function import threshold
 from ecosde.deterministic.errors import EcosdeError, EcosdeWarning, count, number, positive
-from ecosde.deterministic.model import Model, Span
+from ecosde.deterministic.model import Model, Span, scales_of
 from ecosde.ensembles.estimators.long_run import FEWEST_PATHS
 from ecosde.ensembles.running.planning import path_count
 from ecosde.ensembles.running.pool import ThreadPool
@@ -30,7 +30,7 @@ from .text import rounded, values_text
 METHODS = ("ensemble", "kolmogorov")
 _MAP_SHAPE = (11, 17)
 _COARSE_NODES = 72
-_FACTORS = (2, 4, 8, 16, 32, 128, 512, 2048)
+_SWAMPED = 50  # the map ends, at the latest, where the noise is this much faster than the drift
 _HIGH_RISK = 0.9
 
 
@@ -207,7 +207,12 @@ class Evidence:
             if not set(control) & set(dial.span.names):
                 return model, dial
         tunable, name = with_noise_factor(model)
-        top = next((f for f in _FACTORS if self._ruinous(tunable.with_params({name: f}))), 4)
+        top, quickest = 2, scales_of(model, noise=False).time / _SWAMPED
+        while not self._ruinous(louder := tunable.with_params({name: top})):
+            if scales_of(louder).time < quickest or top > 2**20 or not self.at_risk:
+                top = 4
+                break
+            top *= 2
         levels = tuple(sorted({1, top / 4, top / 2, top}))
         return tunable, Dial(Span((name,), 0, top), "noise", levels)
 

@@ -10,8 +10,8 @@ import numpy as np
 from ecosde.commands.threshold.function import threshold
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Model
-from ecosde.ensembles.defaults import DEFAULT_BELOW
 from ecosde.ensembles.estimators.rhythm import PEAK_RATIO
+from ecosde.results.settings import fitting_below, fitting_end
 from ecosde.stochastic.invasion import fates
 from ecosde.stochastic.kolmogorov.backward import passage_probability
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
@@ -19,7 +19,6 @@ from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Finding, T
 from .base import exact, statistical
 from .sampling import ensemble, long_run, share_interval
 
-_T_END = 100.0
 _GRID = 128
 _APPRECIABLE = 0.1  # a smaller relative fall in the CV does not count as damping
 
@@ -79,8 +78,9 @@ def lowers_risk(model: Model, trial: Trial, name: str, noise: Sequence[str]) -> 
     cases = {0.0: model.with_params({name: 0}), level: model}
     evidence: dict[str, float | None] = {}
     risks, bounds = {}, {}
+    t_end, below = fitting_end(model), min(fitting_below(model).values())
     for stream, (at, case) in enumerate(cases.items()):
-        run = ensemble(case, trial, stream, t_end=_T_END, dt=0.01)
+        run = ensemble(case, trial, stream, t_end=t_end, below=below)
         if run.failed:
             return Finding(INCONCLUSIVE, f"{run.failed:,} paths overflow at {name} = {at:g}.")
         for state, share in run.summary()["extinction"].items():
@@ -89,7 +89,7 @@ def lowers_risk(model: Model, trial: Trial, name: str, noise: Sequence[str]) -> 
             label = f"{state} at {name}={at:g}"
             evidence |= {f"risk_{label}": share, f"low_{label}": low, f"high_{label}": high}
             if not share:
-                solved = _small_risk(case, state)
+                solved = _small_risk(case, state, below, t_end)
                 evidence[f"kolmogorov_{label}"] = solved
                 risks[state, at] = f"{solved:.1e}" if solved else f"under {high:.2g}"
         evidence[f"critical_noise at {name}={at:g}"] = _critical_noise(case, predator, noise)
@@ -105,10 +105,10 @@ def lowers_risk(model: Model, trial: Trial, name: str, noise: Sequence[str]) -> 
         critical = f", and the noise that kills {predator} goes from {before:.3g} to {after:.3g}"
     return Finding(
         SUPPORTED if falls else REFUTED if rises else INCONCLUSIVE,
-        f"As {name} goes from 0 to {level:g}, the risk of falling below {DEFAULT_BELOW} by "
-        f"t = {_T_END:g} goes {changes}{critical}.",
+        f"As {name} goes from 0 to {level:g}, the risk of falling below {below:g} by "
+        f"t = {t_end:g} goes {changes}{critical}.",
         evidence,
-        command=f"extinction --seed {run.seed}",
+        command=f"extinction --t-end {t_end:g} --below {below:g} --seed {run.seed}",
     )
 
 
@@ -145,23 +145,24 @@ def damps(model: Model, trial: Trial, name: str, state: str) -> Finding:
     )
 
 
-def _small_risk(model: Model, state: str) -> float | None:
+def _small_risk(model: Model, state: str, below: float, t_end: float) -> float | None:
     """A risk that no path showed, from the backward equation if that resolves it."""
     diffusion = Diffusion.of(model)
     if diffusion.forced or len(model.states) > 2:
         return None
     try:
-        solved = passage_probability(
-            diffusion, model.states.index(state), DEFAULT_BELOW, _T_END, _GRID
-        )[0]
+        solved = passage_probability(diffusion, model.states.index(state), below, t_end, _GRID)[0]
     except EcosdeError:
         return None
     return float(solved.value) if solved.error < 0.2 * solved.value else None
 
 
 def _critical_noise(model: Model, state: str, noise: Sequence[str]) -> float | None:
+    top = 30 / math.sqrt(fitting_end(model))  # noise per head goes as the root of a rate
     try:
-        found = threshold(model, species=state, vary={",".join(noise): (0, 3)}, method="quadrature")
+        found = threshold(
+            model, species=state, vary={",".join(noise): (0, top)}, method="quadrature"
+        )
     except EcosdeError:
         return None
     return found.critical

@@ -11,15 +11,16 @@ import numpy as np
 from ecosde.commands.simulate.result import Run
 from ecosde.deterministic.model import Array, Model
 from ecosde.ensembles.estimators.sample import mean_of
+from ecosde.results.settings import fitting_end
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from ..claim import INCONCLUSIVE, REFUTED, SUPPORTED, Finding, Trial
 from .base import ABSENT, FAR, exact, from_afar, holds, interior, point, statistical
 from .formulas import TIE, Sides
 from .sampling import ensemble, share_interval
 
-_STEPS = (0.1, 0.01, 0.001)
+_STEPS = (100, 1000, 10_000)
 _FEW = 0.05  # a share of paths
-_TIMES = (75.0, 150.0)
+_TIMES = (0.75, 1.5)  # in the model's horizons
 _LEVEL = math.log(1.25)  # moments this close, as a log ratio, have levelled off
 _TAIL = 0.1
 _NEAR = 1e-4  # a relative distance from an equilibrium
@@ -30,16 +31,18 @@ def never_reach_zero(model: Model, trial: Trial) -> Finding:
     """One test. It uses Euler's scheme: one that is positive by construction is no evidence."""
     diffusion = Diffusion.of(model)
     reachable = [diffusion.name(i) for i in diffusion.free if not diffusion.zero(i).logarithmic]
-    runs = [ensemble(model, trial, scheme="euler", t_end=10, dt=dt) for dt in _STEPS]
+    t_end = fitting_end(model) / 10
+    steps = [t_end / count for count in _STEPS]
+    runs = [ensemble(model, trial, scheme="euler", t_end=t_end, dt=dt) for dt in steps]
     lost = [int(_ever_lost(run).sum()) for run in runs]
     low, high = share_interval(lost[-1], trial)
     shares = [count / trial.paths for count in lost]
-    evidence = {f"share_lost at dt={dt:g}": share for dt, share in zip(_STEPS, shares, strict=True)}
+    evidence = {f"share_lost at dt={dt:g}": share for dt, share in zip(steps, shares, strict=True)}
     evidence |= {"share_low": low, "share_high": high, "boundaries_reachable": len(reachable)}
     course = (
         f"the share of Euler paths that cross zero or overflow goes "
-        f"{', '.join(f'{share:.1%}' for share in shares)} as dt shrinks from {_STEPS[0]} to "
-        f"{_STEPS[-1]}"
+        f"{', '.join(f'{share:.1%}' for share in shares)} as dt shrinks from {steps[0]:g} to "
+        f"{steps[-1]:g}"
     )
     boundary = f"{' and '.join(reachable)} can" if reachable else "No density can"
     verdict = INCONCLUSIVE
@@ -48,7 +51,7 @@ def never_reach_zero(model: Model, trial: Trial) -> Finding:
     elif low > shares[-2] / 2 and (reachable or runs[-1].failed == lost[-1]):
         verdict = REFUTED
     reason = f"{boundary} reach zero, by the drift and noise near it, and {course}."
-    command = f"simulate --scheme euler --t-end 10 --dt {_STEPS[-1]} --seed {runs[-1].seed}"
+    command = f"simulate --scheme euler --t-end {t_end:g} --dt {steps[-1]:g} --seed {runs[-1].seed}"
     return Finding(verdict, reason, evidence, command=command)
 
 
@@ -56,11 +59,12 @@ def never_reach_zero(model: Model, trial: Trial) -> Finding:
 def bounded_in_probability(model: Model, trial: Trial) -> Finding:
     """Five tests. The mean root of the norm forgets start and time, and bounds the tail."""
     starts = {"low": from_afar(model, 1 / FAR), "high": from_afar(model)}
+    early, late = (share * fitting_end(model) for share in _TIMES)
     roots = {}
     evidence: dict[str, float] = {}
-    for stream, (start, t_end) in enumerate(itertools.product(starts, _TIMES)):
-        run = ensemble(starts[start], trial, stream, t_end=t_end, dt=0.05)
-        command = f"simulate --t-end {t_end:g} --dt 0.05 --seed {run.seed}"
+    for stream, (start, t_end) in enumerate(itertools.product(starts, (early, late))):
+        run = ensemble(starts[start], trial, stream, t_end=t_end)
+        command = f"simulate --t-end {t_end:g} --paths {run.paths} --seed {run.seed}"
         if run.failed:
             verdict = REFUTED if share_interval(run.failed, trial)[0] > _TAIL else INCONCLUSIVE
             reason = f"{run.failed:,} of {run.paths:,} paths overflow by t = {t_end:g}."
@@ -68,7 +72,6 @@ def bounded_in_probability(model: Model, trial: Trial) -> Finding:
         roots[start, t_end] = np.sqrt(np.hypot.reduce(_finals(run), axis=1))
         moment, name = mean_of(roots[start, t_end]), f"from {start} at t={t_end:g}"
         evidence |= {f"moment {name}": moment.mean, f"se {name}": moment.se}
-    early, late = _TIMES
     means = {key: float(each.mean()) for key, each in roots.items()}
 
     def gap(one: tuple[str, float], other: tuple[str, float]) -> tuple[float, float]:
@@ -114,7 +117,8 @@ def converge(model: Model, trial: Trial) -> Finding:
     x = np.array(list(target.values()))
     rows = [diffusion.coefficients(i, list(x), log=True)[1] for i in diffusion.free]
     noise = float(np.linalg.norm(rows))
-    run = ensemble(model, trial, t_end=400, dt=0.04)
+    t_end = 4 * fitting_end(model)
+    run = ensemble(model, trial, t_end=t_end)
     finals = _finals(run)
     away = int((~(np.abs(finals / x - 1).max(axis=1) < _NEAR)).sum())
     low, high = share_interval(away, trial)
@@ -128,9 +132,8 @@ def converge(model: Model, trial: Trial) -> Finding:
     return Finding(
         verdict,
         f"The noise {'does not vanish' if noise > TIE else 'vanishes'} at the equilibrium "
-        f"{point(target)}: at t = 400, {away / run.paths:.0%} of paths are away from it, and the "
-        "sd "
-        f"of {state} is {spread[state]:.2g}.",
+        f"{point(target)}: at t = {t_end:g}, {away / run.paths:.0%} of paths are away from it, and "
+        f"the sd of {state} is {spread[state]:.2g}.",
         {
             "noise_per_head": noise,
             "share_away": away / run.paths,
@@ -138,7 +141,7 @@ def converge(model: Model, trial: Trial) -> Finding:
             "share_high": high,
         }
         | {f"sd_{name}": sd for name, sd in spread.items()},
-        command=f"simulate --t-end 400 --dt 0.04 --paths {run.paths} --seed {run.seed}",
+        command=f"simulate --t-end {t_end:g} --paths {run.paths} --seed {run.seed}",
     )
 
 

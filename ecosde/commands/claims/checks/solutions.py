@@ -13,11 +13,11 @@ from ecosde.deterministic.cycles.attractors import path_of
 from ecosde.deterministic.model import Model
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
+from ecosde.results.settings import fitting_end
 from ..claim import INCONCLUSIVE, REFUTED, SUPPORTED, Finding
 from .base import FAR, attractor, exact, from_afar
 from .formulas import scattered, value
 
-_HORIZON = 100.0
 _SLACK = 1e-6
 _ESCAPE = 1e12  # an unsettled sum that grows by this factor has no bound
 
@@ -38,14 +38,14 @@ def stays_positive(model: Model) -> Finding:
         least = min(least, float(rates.min()))
     for start in (model, from_afar(model)):
         position = field.position(np.array(list(start.start.values())))
-        path = integrate(field, position, _HORIZON, tolerance=1e-6, budget=20_000)
+        path = integrate(field, position, fitting_end(model), tolerance=1e-6, budget=20_000)
         if path.ending in ("blow-up", "singular"):
             reason = f"Not every solution lasts: {path.failure}."
             return Finding(REFUTED, reason, {"ends_at": float(path.t[-1])}, model=start)
     return Finding(
         SUPPORTED,
         f"Where a density is zero its drift is never below {least + 0:.4g}, over twelve decades of "
-        f"the others, and no solution tried ends before t = {_HORIZON:g}.",
+        f"the others, and no solution tried ends before t = {fitting_end(model):g}.",
         {"least_drift_at_zero": least + 0.0, "boundary_points": x.size},
     )
 

@@ -143,7 +143,12 @@ def _one_path(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
         series, plane = page.axes
         for index, name in enumerate(names):
             series.plot(path["kept_time"], path[:, index], color=colour(index), lw=0.7, label=name)
-        series.set(xlabel=time_label(model), ylabel="density", ylim=(0, None), xlim=(0, path["kept_time"][-1]))
+        series.set(
+            xlabel=time_label(model),
+            ylabel="density",
+            ylim=(0, None),
+            xlim=(0, path["kept_time"][-1]),
+        )
         plane.plot(path[:, 0], path[:, 1], color="0.45", lw=0.45, label="path")
         for equilibrium in stable:
             point = np.array([*equilibrium.state.values()])

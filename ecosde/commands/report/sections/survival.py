@@ -143,7 +143,9 @@ def _lead_figure(evidence: Evidence) -> Figure:
                 ax.plot(curve.where(curve > 0), **_SOLVED | {"color": shade, "lw": 1.3})
                 least = min(least, curve.iloc[-1] / 20)
         ax.set(yscale="log", ylim=(max(least, 10**-_DECADES), 1.5))
-        ax.set_ylabel(f"risk that {literal(species)} has fallen to {evidence.settings.below[species]:g}")
+        ax.set_ylabel(
+            f"risk that {literal(species)} has fallen to {evidence.settings.below[species]:g}"
+        )
         _finish(evidence, ax, series)
         if by_both:
             ax.add_artist(ax.get_legend())
@@ -185,5 +187,7 @@ def _draw_sampled(ax: Any, curve: Any, label: str, shade: Any, *, fallen: bool) 
 
 def _finish(evidence: Evidence, ax: Any, series: Series) -> None:
     held = f" (at {series.held})" * bool(series.held)
-    ax.set(xlabel=time_label(evidence.outline.model) + literal(held), xlim=(0, evidence.settings.t_end))
+    ax.set(
+        xlabel=time_label(evidence.outline.model) + literal(held), xlim=(0, evidence.settings.t_end)
+    )
     key_above(ax, columns=3 if len(series.models) == 3 and len(series.dial.symbol) < 4 else 2)
