@@ -37,6 +37,12 @@ def warn(*cautions: str) -> None:
         warnings.warn(caution, EcosdeWarning, stacklevel=level)
 
 
+def excuse(error: Exception) -> str:
+    """Why a side calculation gave nothing. Whatever the cause, the main answer stands."""
+    cause = str(error) if isinstance(error, EcosdeError) else f"{type(error).__name__}: {error}"
+    return f"it could not be computed ({cause[:200]})"
+
+
 def plain_signs(text: str) -> str:
     """Replace the signs that come with text pasted from a PDF by their ASCII forms."""
     return text.translate(_TYPOGRAPHY)

@@ -22,7 +22,7 @@ _MOST_BRANCHES = 60
 
 @dataclass(frozen=True)
 class Point:
-    """A hopf, fold or transcritical point. The fields after `state` are those of a Hopf point."""
+    """Where an equilibrium or a forced orbit changes. A field that its kind lacks is None."""
 
     kind: str
     value: float
@@ -143,6 +143,8 @@ class Diagram:
 
     def _holds(self, face: Face, z: Array) -> bool:
         field, x = face.unpack(z)
+        if np.abs(field.gaps(x)[0]).max(initial=0.0) > 1e-6:
+            return False
         return bool(face.present.all() or not field.rates(x)[~face.present].any())
 
     def _add_point(self, face: Face, before: _Sample, after: _Sample) -> None:
@@ -159,47 +161,75 @@ class Diagram:
         if abs(critical.real) > 1e-4 * max(terms, np.abs(nearby).max()):
             self._note(f"stability changes abruptly, as at a kink, at {self._where(face, z)}")
             return
+        side = None
+        if 0 in (before[2], after[2]):
+            side = "above" if (after[2] == 0) == (before[1][-1] > 0) else "below"
         if critical.imag:
             coefficient = first_lyapunov_coefficient(field, x)
-            side = None
-            if 0 in (before[2], after[2]):
-                side = "above" if (after[2] == 0) == (before[1][-1] > 0) else "below"
             word = ["supercritical", "degenerate", "subcritical"][int(np.sign(coefficient)) + 1]
             period = float(2 * np.pi / abs(critical.imag))
             point = Point("hopf", value, field.named(x), side, word, coefficient, period)
+        elif before[1][-1] * after[1][-1] <= 0:
+            point = Point("fold", value, field.named(x))
+        elif opens := self._switch(face, z, before[1]):
+            # The new pair is supercritical on the side where this branch is the less stable.
+            worse = (after[2] - before[2]) * before[1][-1]
+            word = "supercritical" if opens * worse > 0 else "subcritical"
+            point = Point("pitchfork", value, field.named(x), side, word)
         else:
-            turns = before[1][-1] * after[1][-1] <= 0
-            point = Point("fold" if turns else "transcritical", value, field.named(x))
-            if not turns:
-                self._switch(face, z, before[1])
-        if not any(
-            abs(other.value - value) < 1e-7 * width
-            and np.allclose(list(other.state.values()), x, rtol=1e-3, atol=1e-5 * field.scale)
-            for other in self.points
-        ):
-            self.points.append(point)
+            point = Point("transcritical", value, field.named(x))
+        for place, other in enumerate(self.points):
+            state = list(other.state.values())
+            if abs(other.value - value) < 1e-7 * width and np.allclose(
+                state, x, rtol=1e-3, atol=1e-5 * field.scale
+            ):
+                if point.kind == "pitchfork":  # seen from its prongs, it looks like a fold
+                    self.points[place] = point
+                return
+        self.points.append(point)
 
-    def _switch(self, face: Face, z: Array, tangent: Array) -> None:
-        """Seed the branch that crosses this one: with another species, or on the same face."""
+    def _switch(self, face: Face, z: Array, tangent: Array) -> int:
+        """Seed the branch that crosses this one: with another species, or on the same face.
+
+        At a pitchfork, both halves of it lie on one side: the result is 1 above and -1 below.
+        """
         field, x = face.unpack(z)
         values, vectors = np.linalg.eig(face.jacobian(z))
-        null = vectors[:, np.argmin(np.abs(values))].real / np.where(x == 0, field.scale, np.abs(x))
-        joining = ~face.present & (np.abs(null) > 1e-9 * np.abs(null).max())
-        wider = Face(self.field, face.spans, face.present | joining)
+        null = np.abs(field.chart(x)[1] @ vectors[:, np.argmin(np.abs(values))].real)
+        joining = ~face.present & (null > 1e-9 * null.max())
         if joining.any():
-            trace = 1e-7 * field.scale * np.abs(null) / np.abs(null[joining]).max()
+            wider = Face(self.field, face.spans, face.present | joining)
+            trace = 1e-7 * field.scale * null / null[joining].max()
             guess = wider.pack(np.where(joining, trace, x), *face.values(z))
-            normal = np.append(joining[wider.present], 0.0)
-        else:
-            plane = np.linalg.svd(face.balance(z)[1])[2][-2:]
-            along = plane @ tangent
-            normal = np.array([-along[1], along[0]]) @ plane
-            guess = z + 0.01 / POSITIONS_A_SPAN * normal
-        found = Curve(wider.balance).correct(guess, normal, tries=20)
+            self._seed(wider, guess, np.append(joining[wider.present], 0.0))
+            return 0
+        plane = np.linalg.svd(face.balance(z)[1])[2][-2:]
+        along = plane @ tangent
+        normal = np.array([-along[1], along[0]]) @ plane
+        self._seed(face, z + 0.01 / POSITIONS_A_SPAN * normal, normal)
+        return _opening(face, z, np.array([-plane[1, -1], plane[0, -1]]) @ plane, normal)
+
+    def _seed(self, face: Face, guess: Array, normal: Array) -> None:
+        found = Curve(face.balance).correct(guess, normal, tries=20)
         if found is not None and 0 <= found[0][-1] <= 1:
-            field, x = wider.unpack(found[0])
+            field, x = face.unpack(found[0])
             if roots.is_root(field, x[:, None])[0]:
-                self._seeds.append((wider, found[0]))
+                self._seeds.append((face, found[0]))
+
+
+def _opening(face: Face, z: Array, level: Array, normal: Array) -> int:
+    """The side on which a branch lies that leaves `z` both ways along `level`, or else 0."""
+    for reach in (2e-4, 2e-3, 2e-2):  # the further ones are for prongs as flat as x^4
+        steps = (sign * reach * level / np.linalg.norm(level) for sign in (1, -1))
+        ends = [Curve(face.balance).correct(z + step, normal, tries=20) for step in steps]
+        offsets = np.array([end[0][-1] - z[-1] for end in ends if end is not None])
+        if len(offsets) == 2 and np.abs(offsets).max() > 1e-9:
+            return (
+                int(np.sign(offsets[0]))
+                if abs(np.diff(offsets)[0]) < 0.3 * abs(offsets.sum())
+                else 0
+            )
+    return 0
 
 
 _Sample = tuple[Array, Array, int]  # a point, its tangent, and how many eigenvalues grow
@@ -211,7 +241,7 @@ def _unstable(face: Face, z: Array) -> int:
     if not np.isfinite(jacobian).all():
         return -1
     values = np.linalg.eigvals(jacobian)
-    rounding = 1e-12 * np.abs(values.imag) + 1e-14 * np.abs(values).max()
+    rounding = 1e-12 * np.abs(values.imag) + 1e-14 * np.abs(values).max(initial=0.0)
     return int((values.real > rounding).sum())
 
 

@@ -12,10 +12,10 @@ from ..cycles import orbits
 from ..cycles.attractors import path_of, settle
 from ..model import Array, Span
 from ..solving.field import Field
-from ..solving.flow import Path, integrate
 from .arclength import POSITIONS_A_SPAN, Curve
 from .branches import Branch, Point
 from .faces import Face
+from .shots import Shots
 
 _TOLERANCE = 1e-10
 _FIRST_RADIUS = 0.02
@@ -37,13 +37,14 @@ class CycleBranches:
         self.field, self.span = field, span
         self.branches: list[Branch] = []
         self.notes: list[str] = []
-        self._steps = 0
-        self._last: Path
+        self._shots = Shots(_BUDGET)
         self._hopfs = [point for point in points if point.kind == "hopf"]
         self._unused = list(self._hopfs)
         while self._unused:
             self._from_hopf(self._unused.pop(0))
-        for share in (0.5, 0.02, 0.98, 0.25, 0.75) if len(field.names) > 1 else ():
+        for share in (
+            (0.5, 0.02, 0.98, 0.25, 0.75) if len(field.names) - len(field.laws) > 1 else ()
+        ):
             self._from_attractor(span.low + share * (span.high - span.low))
 
     def _from_hopf(self, hopf: Point) -> None:
@@ -107,7 +108,7 @@ class CycleBranches:
         cycles: list[_Cycle] = []
         z, heading = origin, tangent
         for point, ahead in curve.follow(origin, tangent, most=250):
-            positions = self._last.positions[face.present]
+            positions = self._shots.last.positions[face.present]
             peaks = positions[anchor, 0] > positions[anchor].mean()
             if not peaks or orbits.extent(positions) < _FIRST_RADIUS:
                 break  # the equations also hold at an equilibrium, for any period
@@ -129,7 +130,7 @@ class CycleBranches:
         reason = "shooting no longer converges"
         if _period_soars(z - origin, heading, 0.05):
             reason = "their period soars, as it does when they run into a saddle"
-        elif self._steps > _BUDGET:
+        elif self._shots.left <= 0:
             reason = "the work allowed for them is used up"
         self.notes.append(
             f"cycles are followed to {self._where(face.values(z)[0])}, where {reason}"
@@ -137,37 +138,14 @@ class CycleBranches:
         return cycles
 
     def _curve(self, face: Face, anchor: int) -> Curve:
-        present, count = face.present, int(face.present.sum())
-
         def system(z: Array) -> tuple[Array, Array]:
-            failed = np.full(count + 1, np.nan), np.full((count + 1, count + 2), np.nan)
-            if self._steps > _BUDGET:
-                return failed
-            position, period = face.position(z), math.exp(POSITIONS_A_SPAN * z[-2])
-            field = face.unpack(z)[0]
-            size = abs(face.values(z)[0]) / (self.span.high - self.span.low)
-            nudge = math.copysign(1e-5 * min(max(size, 0.03), 1), 0.5 - z[-1])
-            beside = face.unpack(z + nudge * np.eye(len(z))[-1])[0]
-            self._last = path = orbits.turn(field, position, period, _TOLERANCE)
-            shifted = integrate(
-                beside, position, period, tolerance=_TOLERANCE, budget=4 * path.steps
-            )
-            self._steps += path.steps + shifted.steps
-            if path.tangents is None or {path.ending, shifted.ending} != {"done"}:
-                return failed
-            end = path.end[present]
-            if not np.isfinite(end + shifted.end[present]).all():
-                return failed
-            closing = np.column_stack(
-                [
-                    POSITIONS_A_SPAN * (path.tangents[np.ix_(present, present)] - np.eye(count)),
-                    POSITIONS_A_SPAN * period * orbits.velocity(field, path.end)[present],
-                    (shifted.end[present] - end) / nudge,
-                ]
-            )
-            speeds, slopes = face.balance(z)
-            peaking = np.insert(slopes[anchor], count, 0.0)
-            return np.append(end - position[present], speeds[anchor]), np.vstack([closing, peaking])
+            period = math.exp(POSITIONS_A_SPAN * z[-2])
+            closing = self._shots.closing(face, z, period, _TOLERANCE)
+            if closing is None:
+                return np.full(1, np.nan), np.full((1, len(z)), np.nan)
+            speeds, slopes = face.speeds(z)
+            peaking = np.insert(slopes[anchor], -1, 0.0)
+            return np.append(closing[0], speeds[anchor]), np.vstack([closing[1], peaking])
 
         return Curve(system, longest=0.04, shortest=2e-4, tolerance=1e-5, bend=0.2, stretch=3.0)
 
@@ -175,7 +153,7 @@ class CycleBranches:
         """The cycle at `z`, which is where the last shot was aimed."""
         period = math.exp(POSITIONS_A_SPAN * z[-2])
         path = orbits.sampled(face.unpack(z)[0], face.position(z), period, _TOLERANCE)
-        within = np.linalg.eigvals(orbits.return_map(self._last)[0])
+        within = np.linalg.eigvals(orbits.return_map(self._shots.last)[0])
         stable = bool(np.all(np.abs([*within, *orbits.multipliers_across(path)]) < 1 - 1e-7))
         x = path.x
         return _Cycle(face.values(z)[0], x.min(axis=1), x.max(axis=1), stable, period)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..equilibria.roots import spread
 from ..errors import EcosdeError
 from ..model import Array, Model, Span
 from ..solving.field import Field
@@ -18,6 +19,7 @@ FADED = 18.0  # a branch ends once a position has moved this far towards zero or
 def varied_field(model: Model, spans: Sequence[Span]) -> Field:
     """The model's time-averaged ODE, once it is clear that each span changes it."""
     field = Field.of(model, spans)
+    field.check_size()
     symbols = field.code.equations.parameters
     for span, tied in zip(spans, field.varied, strict=True):
         if field.forcing and set(span.names) & set(field.forcing.frequencies):
@@ -28,6 +30,17 @@ def varied_field(model: Model, spans: Sequence[Span]) -> Field:
         if not any(rate.has(symbols[index]) for rate in field.code.drift for index in tied):
             raise EcosdeError(f"{span.label} has no effect on the drift at these parameters")
     return field.averaged()
+
+
+def feels(averaged: Field, spans: Sequence[Span]) -> list[bool]:
+    """Whether each span still changes the drift, once averaging has removed what it can."""
+    felt = np.zeros(len(spans), bool)
+    widths = np.array([span.high - span.low for span in spans])
+    for x in (averaged.scale[:, None] * 10 ** (4 * spread(8, len(averaged.names)) - 2)).T:
+        felt |= (np.abs(averaged.slopes(x)) * widths > 1e-11 * averaged.sizes(x)[:, None]).any(
+            axis=0
+        )
+    return [bool(each) for each in felt]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +68,34 @@ class Face:
         return np.append(self.field.position(x)[self.present] / POSITIONS_A_SPAN, shares)
 
     def balance(self, z: Array) -> tuple[Array, Array]:
+        """The equations of an equilibrium, and their derivatives along z."""
+        return self.with_totals(z, *self.speeds(z))
+
+    def with_totals(self, z: Array, misses: Array, jacobian: Array) -> tuple[Array, Array]:
+        """An equation for each species present, with each law in place of one that it implies."""
+        if not len(self.field.laws):
+            return misses, jacobian
+        field, x = self.unpack(z)
+        widths = field.widths(x)
+        gaps, gradients = field.surface.gaps(x, widths)
+        rows = np.zeros((len(gaps), len(z)))
+        rows[:, : self.present.sum()] = POSITIONS_A_SPAN * gradients[:, self.present]
+        for k in range(-len(self.spans), 0) if field.laws_vary else ():
+            nudge = 1e-6 * np.eye(len(z))[k]
+            ahead, behind = (
+                self.unpack(z + s * nudge)[0].surface.gaps(x, widths)[0] for s in (1, -1)
+            )
+            rows[:, k] = (ahead - behind) / 2e-6
+        if not np.isfinite(rows).all():
+            return misses * np.nan, jacobian
+        # Where some species are absent, fewer laws may be left that differ.
+        fixed = ~field.chart(x)[0] & self.present
+        mix = np.linalg.pinv(gradients[:, fixed])
+        misses, jacobian = misses.copy(), jacobian.copy()
+        misses[fixed[self.present]], jacobian[fixed[self.present]] = mix @ gaps, mix @ rows
+        return misses, jacobian
+
+    def speeds(self, z: Array) -> tuple[Array, Array]:
         """The rates per head, and their derivatives along z."""
         field, x = self.unpack(z)
         speeds, matrix = field.in_positions(x, *field.linear(x))
@@ -66,8 +107,9 @@ class Face:
         return speeds[self.present], jacobian[self.present]
 
     def jacobian(self, z: Array) -> Array:
+        """On the surface of the totals, and in widths."""
         field, x = self.unpack(z)
-        return field.linear(x)[1]
+        return field.on_surface(x)
 
     def trace(self, curve: Curve, seed: Array) -> tuple[Array, Array, list[Array]]:
         """The curve both ways from `seed`: points, tangents, and any end at which it was lost."""

@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import sympy
-from scipy.optimize import linprog
 
 from ..equilibria import roots
 from ..errors import EcosdeError, brief, positive
 from ..model import Array, Model, densities_of, equations_of, resolve
-from ..model.equations import TIME, Equations, derivative, located
-from ..model.expressions import Expr, canonical, parse
+from ..model.equations import Equations, derivative, located
+from ..model.expressions import canonical, parse
 from ..model.numeric import Function, numpy_function
 from ..solving.field import Field
+from .weights import conserved, default_weights
 
 _DECADES = 12  # the search reaches this many powers of ten to either side of a state's scale
 _ROUNDING = 1e-14
-_MOST_TERMS = 500
 
 
 @dataclass(frozen=True)
 class Bound:
-    """With F the weighted sum of densities, F' + rho F <= rho value, so F ends below `value`."""
+    """With F the weighted sum of densities, F' + rho F <= rho value, so F ends below `value`.
+
+    A conserved F stays at `value`, and has no `rho`.
+    """
 
     weights: dict[str, float]
     value: float | None = None
@@ -48,8 +49,26 @@ class Dulac:
 def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> Bound:
     """The least bound that F' + rho F <= gamma gives, over every rho."""
     field = Field.of(model)
-    w = _cancelling_weights(field) if weights is None else _given_weights(model, weights)
-    named = field.named(w)
+    if _leaks(field):
+        field = dataclasses.replace(field, laws=field.laws[:0])
+    choices = default_weights(field) if weights is None else [_given_weights(model, weights)]
+    first = _bound(field, choices[0])
+    others = (_bound(field, w) for w in choices[1:] if first.value is None)
+    return next((bound for bound in others if bound.value is not None), first)
+
+
+def _leaks(field: Field) -> bool:
+    """Whether the drift takes from an absent species. Holding that at zero changes a total."""
+    if not len(field.laws):
+        return False
+    x, t = _located(field, _samples(field))
+    return bool(((x == 0) & (field.rates(x, t) < 0))[field.laws.any(axis=0) & ~field.signed].any())
+
+
+def _bound(field: Field, w: Array) -> Bound:
+    named, slack = field.named(w), 1e-9 * w @ field.scale
+    if conserved(field, w):
+        return Bound(named, float(w @ field.start), note="it is conserved")
     if field.signed.any():
         return Bound(named, note="a signed state has no bound of this form")
     if field.forcing and not field.forcing.period:
@@ -61,7 +80,7 @@ def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> 
             rates = field.rates(x, t)
             rates[(x == 0) & (rates < 0)] = 0.0  # nothing is harvested from an absent species
             rise = w @ rates - _ROUNDING * (w @ field.sizes(x, t))
-        return np.array([np.where(np.isnan(rise), -np.inf, rise), w @ x])
+        return np.array([np.where(np.isnan(rise), -np.inf, rise), np.nan_to_num(w @ x)])
 
     # At each point the bound is rise / rho + F. Choose rho for the points in hand, then add the
     # point that is worst for that rho, until none is worse.
@@ -76,7 +95,7 @@ def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> 
     points = np.hstack([points, rests])
     rise, total = np.append(rise, 0 * rests[0]), np.append(total, parts(rests)[1])
     for _ in range(12):
-        rho = _best_rho(rise, total)
+        rho = _best_rho(rise * field.time, total) / field.time
         mix = np.array([1 / rho, 1.0])
         heights = rise / rho + total
         top, value = _climb(lambda p, mix=mix: mix @ parts(p), points, heights)  # type: ignore[misc]
@@ -86,20 +105,29 @@ def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> 
         rise, total = np.hstack([[rise, total], parts(top)])
     # A true summit is neither a spike nor at the rim of the search.
     beside = top[:, :1] + np.array([-1e-3, 1e-3]) * (top[:, :1] > -_DECADES)
-    is_inner = np.all(np.hstack([top[:-1, :1], points[:-1]]) < _DECADES - 2, axis=0)
-    if is_inner[0] and value > 2 * max(*(mix @ parts(beside)), parts(top)[1, 0], 1e-9):
+    x = _located(field, np.hstack([top[:, :1], points]))[0]
+    is_inner = np.all(x < 10 ** (_DECADES - 2) * field.scale[:, None], axis=0)
+    if is_inner[0] and value > 2 * max(*(mix @ parts(beside)), parts(top)[1, 0], slack):
         return Bound(named, note="the sum's rate of growth has no limit near a pole")
     inner = (rise / rho + total)[is_inner[1:]].max(initial=0.0)
-    if not value <= min(1.01 * inner + 1e-9, 10 ** (_DECADES - 2) * w @ field.scale):
+    if not value <= min(1.01 * inner + slack, 10 ** (_DECADES - 2) * w @ field.scale):
         return Bound(named, note="the sum does not fall fast enough at large densities")
     return Bound(named, float(max(value, inner)), rho)
 
 
+def is_planar(field: Field) -> bool:
+    """Whether there are two states, or two that the conserved totals leave free."""
+    return 2 in (len(field.names), len(field.names) - len(field.laws))
+
+
 def dulac_sign(model: Model, function: str | None = None) -> Dulac:
-    """For two states; of the time-averaged system if forced. The default function is 1/(x y)."""
-    if len(model.states) != 2:
-        raise EcosdeError(f"Dulac's criterion needs two states, not {len(model.states)}")
+    """In a plane; of the time-averaged system if forced. The default function is 1/(x y).
+
+    A law's eigenvalue is zero, so the divergence on a surface is that of all the states.
+    """
     field = Field.of(model).averaged()
+    if not is_planar(field):
+        raise EcosdeError(f"Dulac's criterion needs two states, not {len(model.states)}")
     densities = densities_of(model)
     if function is None:
         function = f"1/({'*'.join(densities)})" if densities else "1"
@@ -113,7 +141,7 @@ def dulac_sign(model: Model, function: str | None = None) -> Dulac:
         x = _located(field, np.maximum(points, 1e-9 - _DECADES))[0]
         values, (rates, jacobian) = evaluate(0.0, x, field.parameters), field.linear(x)
         with np.errstate(all="ignore"):
-            terms = np.vstack([values[0] * jacobian[[0, 1], [0, 1]], values[1:] * rates])
+            terms = np.vstack([values[0] * jacobian.diagonal().T, values[1:] * rates])
             reach = np.abs(values[0]) / field.widths(x) + np.abs(values[1:])
             size = np.abs(terms).sum(axis=0) + (reach * field.sizes(x)).sum(axis=0)
             return np.asarray(np.where(size == 0, 0.0, terms.sum(axis=0) / size))
@@ -121,6 +149,9 @@ def dulac_sign(model: Model, function: str | None = None) -> Dulac:
     points = _samples(field)
     shares = share(points)
     inside = _located(field, points[:, np.all(np.abs(points[:-1]) < 2.5, axis=0)])[0]
+    inside = inside[:, ~np.isnan(inside).any(axis=0)]
+    if not inside.size:
+        raise EcosdeError("Dulac's criterion needs positive densities, which the totals rule out")
     seen = evaluate(0.0, inside, field.parameters)[0]
     if np.isnan(seen).any() or seen.min() < 0 < seen.max() or not seen.any():
         raise EcosdeError(
@@ -177,7 +208,7 @@ def _located(field: Field, points: Array) -> tuple[Array, Array]:
     x = np.where(decades <= -_DECADES, 0.0, field.scale[:, None] * 10**decades)
     x[field.signed] = field.state(decades * math.log(10))[field.signed]
     period = (field.forcing.period or 0.0) if field.forcing else 0.0
-    return x, points[-1] * period / 4
+    return field.onto(x), points[-1] * period / 4
 
 
 def _climb(height: Callable[[Array], Array], points: Array, known: Array) -> tuple[Array, float]:
@@ -215,6 +246,7 @@ def _climb(height: Callable[[Array], Array], points: Array, known: Array) -> tup
     return trail[-1][:, np.argsort(-best)], float(best.max())
 
 
+@np.errstate(over="ignore")
 def _best_rho(rise: Array, total: Array) -> float:
     """The bound is convex in 1/rho, with the rise at the worst point as its slope."""
     low, high = 1e-12, 1e12
@@ -224,7 +256,7 @@ def _best_rho(rise: Array, total: Array) -> float:
             high = middle
         else:
             low = middle
-    return low
+    return low * (1 - 1e-10)  # just short of where distant points, with their rounding, take over
 
 
 def _given_weights(model: Model, weights: Mapping[str, float]) -> Array:
@@ -235,42 +267,3 @@ def _given_weights(model: Model, weights: Mapping[str, float]) -> Array:
         for name, value in weights.items()
     }
     return np.array([given.get(state, 1.0) for state in model.states])
-
-
-def _cancelling_weights(field: Field) -> Array:
-    """Weights under which one species' gain from another cancels that one's loss, as x + y/e."""
-    n = len(field.names)
-    table = _exchanges(field.code.equations, field.code.drift)
-    if table is None:
-        return np.ones(n)
-    shares = table(0.0, field.start, field.parameters).reshape(-1, n)
-    shares = shares[(shares > 0).any(axis=1) & (shares < 0).any(axis=1)]
-    if not len(shares) or not np.isfinite(shares).all():
-        return np.ones(n)
-    shares /= np.abs(shares).max(axis=1, keepdims=True)
-    cost = 1e-6 - shares.sum(axis=0)
-    best = linprog(cost, A_ub=shares, b_ub=np.zeros(len(shares)), bounds=(1, None))
-    return np.asarray(best.x / best.x[0]) if best.success else np.ones(n)
-
-
-@functools.lru_cache(maxsize=64)
-def _exchanges(equations: Equations, drift: tuple[Expr, ...]) -> Function | None:
-    """The coefficient in each equation of each term that joins several states."""
-    table: dict[Expr, list[Expr]] = {}
-    for index, rate in enumerate(drift):
-        for term in _terms(rate):
-            coefficient, shape = term.as_independent(TIME, *equations.states, as_Add=False)
-            if len(shape.free_symbols & set(equations.states)) > 1:
-                table.setdefault(shape, [sympy.S.Zero] * len(drift))[index] += coefficient
-    return numpy_function(equations, list(itertools.chain(*table.values()))) if table else None
-
-
-def _terms(expression: Expr) -> list[Expr]:
-    """The terms once products are multiplied out. Unlike SymPy, this leaves denominators alone."""
-    if expression.is_Add:
-        return [term for part in expression.args for term in _terms(part)]
-    if expression.is_Mul:
-        factors = [_terms(part) for part in expression.args]
-        if math.prod(map(len, factors)) <= _MOST_TERMS:
-            return [sympy.Mul(*picked) for picked in itertools.product(*factors)]
-    return [expression]

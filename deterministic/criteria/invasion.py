@@ -8,17 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ..cycles.attractors import path_of, settle
-from ..equilibria import roots
+from ..cycles.attractors import Attractor, path_of, settle
+from ..cycles.orbits import log_multipliers
 from ..model import Array, Model, resolve
 from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field
 from ..solving.flow import Path
+from .stages import growth_matrices, stages_of
+
+UNSETTLED = "the others do not settle, so this is a finite-time mean"
 
 
 @dataclass(frozen=True)
 class Invasion:
-    """`rate` is the growth per head of the rare species, averaged over where the others settle."""
+    """`rate` is the growth per head of the rare species, averaged over where the others settle.
+
+    Stages that feed each other share one: their leading eigenvalue, or Floquet exponent.
+    """
 
     rate: float | None = None
     residents: dict[str, float] | None = None  # their mean densities
@@ -31,27 +37,76 @@ def invasion_condition(model: Model, species: str) -> Invasion:
     index = field.names.index(resolve("state", species, field.names))
     if field.signed[index]:
         return Invasion(note="it is a signed state, not a density")
-    unit = roots.spread(16, len(field.names) + 1)
-    without = field.scale[:, None] * 10 ** (4 * unit[:-1] - 2)
-    without[index] = 0.0
-    if np.nan_to_num(field.rates(without, 100 * unit[-1])[index]).any():
+    group = stages_of(field, index)
+    if group is None:
         return Invasion(note="its rate of change is not zero when it is absent")
-    start = np.where(field.absent(field.start), field.scale, field.start)
-    start[index] = 0.0
+    start = _without(field, group)
+    if np.isnan(start).any():
+        return Invasion(note="without it, the others cannot make up the conserved totals")
     attractor = settle(field, start, exponent=False, budget=20_000)
     path = path_of(attractor)
     if path is None or attractor.mean is None:
         return Invasion(note=f"without it, {attractor.note}")
-    residents = {name: mean for name, mean in attractor.mean.items() if name != field.names[index]}
-    rate = _mean_rate(path, index, steady=attractor.kind == "equilibrium")
-    note = "the others do not settle, so this is a finite-time mean" * (attractor.kind == "other")
-    return Invasion(rate, residents, _break_even(field, index), note)
+    names = np.array(field.names)
+    residents = {name: attractor.mean[name] for name in names[~group].tolist()}
+    notes = [_caveat(attractor, path, group)]
+    if attractor.kind == "equilibrium":
+        path = _through_time(path)
+    if group.sum() == 1:
+        return Invasion(_mean_rate(path, index), residents, _break_even(field, index), notes[0])
+    notes.insert(0, f"the stages {', '.join(names[group])} feed each other, and share this rate")
+    return Invasion(_shared_rate(path, group), residents, None, "; ".join(filter(None, notes)))
 
 
-def _mean_rate(path: Path, index: int, steady: bool) -> float:
+def _without(field: Field, group: Array) -> Array:
+    """The start of the others, with the same totals. NaN if they cannot make those up.
+
+    A species that is absent is brought in. A state that others fill, such as the recovered, is
+    left for them to fill.
+    """
+    absent = field.absent(field.start) & ~group
+    species = [i for i in np.flatnonzero(absent).tolist() if stages_of(field, i) is not None]
+    start = np.where(group, 0.0, field.start)
+    start[species] = field.scale[species]
+    for each in (start, np.where(absent, field.scale, start)):
+        if not np.isnan(moved := field.onto(each)).any():
+            break
+    return moved
+
+
+def _caveat(attractor: Attractor, path: Path, group: Array) -> str:
+    field, x = path.field, path.x[:, 0]
+    if attractor.kind == "other" or (field.forcing and not field.forcing.period):
+        return UNSETTLED
+    if attractor.kind != "equilibrium":
+        return ""
+    others = ~group[field.chart(x)[0]]
+    matrix = field.averaged().on_surface(x)[np.ix_(others, others)]
+    if np.isfinite(matrix).all() and (np.abs(np.linalg.eigvals(matrix)) * field.time < 1e-13).any():
+        return "the others do not recover from a change, so this says nothing of persistence"
+    return ""
+
+
+def _through_time(path: Path) -> Path:
+    """Residents at rest, over the times that the invader's forcing needs."""
     field = path.field
-    if steady and field.forcing and field.forcing.period:
-        field = field.averaged()
+    if field.forcing is None:
+        return path
+    period = field.forcing.period
+    t = np.linspace(0, period, 4097) if period else np.linspace(1, 10, 20_001) * field.horizon
+    return Path(field, t, np.repeat(path.positions[:, :1], len(t), axis=1), "done", 0)
+
+
+def _shared_rate(path: Path, group: Array) -> float | None:
+    matrices = growth_matrices(path.field, group, path.x, path.t)
+    if not np.isfinite(matrices).all():
+        return None
+    rate = float(log_multipliers(matrices, path.t)[0].real / np.ptp(path.t))
+    return rate if abs(rate) > 1e-12 * np.abs(matrices.diagonal(axis1=1, axis2=2)).max() else 0.0
+
+
+def _mean_rate(path: Path, index: int) -> float:
+    field = path.field
     rate, earlier = (
         float(path.mean(_per_head(field, index, path.x, path.t, trace)))
         for trace in (NEARLY_ZERO, 1e-75)

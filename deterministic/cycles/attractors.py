@@ -54,7 +54,8 @@ def settle(
     """Integrate over ever longer stretches, and after each one test where the path is going."""
     field.check_size()
     field = field.through(start)
-    if not field.forcing and np.all(np.abs(roots.imbalance(field, start[:, None])) < 2e-16):
+    balance = roots.imbalance(field, start[:, None])[: len(start)]
+    if not field.forcing and np.all(np.abs(balance) < 2e-16):
         return _resting_on(field, start)  # rounding would push the path off an unstable one
     position = field.position(start)
     peak, period = position.copy(), field.forcing.period if field.forcing else None
@@ -95,7 +96,7 @@ def settle(
 def _first_stretch(field: Field, start: Array) -> float:
     x = np.where(field.signed, start, np.maximum(start, 1e-3 * field.scale))
     rates = np.abs(field.sizes(x) / field.widths(x))
-    return 30 / float(rates[np.isfinite(rates)].max(initial=0.0) or 1.0)
+    return 30 / float(rates[np.isfinite(rates)].max(initial=0.0) or 1 / field.time)
 
 
 def _rebounds_from_nothing(path: Path) -> bool:
@@ -105,12 +106,24 @@ def _rebounds_from_nothing(path: Path) -> bool:
 
 
 def _still(field: Field, position: Array) -> Path:
-    return Path(field, np.array([0.0, 1.0]), np.column_stack([position, position]), "done", 0)
+    return Path(
+        field, np.array([0.0, field.time]), np.column_stack([position, position]), "done", 0
+    )
 
 
 def _fading(path: Path, peak: Array, share: float) -> Array:
-    """The densities that are falling, and already under this share of their peak."""
-    falling = np.isfinite(path.end) & (path.end <= path.positions[:, 0]) & ~path.field.signed
+    """The densities that are still falling, and already under this share of their peak.
+
+    One that has come to rest, as the susceptibles do after an epidemic, stays however rare it is.
+    """
+    lag, forcing = np.ptp(path.t) / 4, path.field.forcing
+    if forcing and forcing.period:
+        lag = forcing.period * math.ceil(lag / forcing.period)
+    earlier = np.array(
+        [np.interp(path.t[-1] - lag, path.t, u) for u in path.positions.clip(-1e300)]
+    )
+    falling = np.isfinite(path.end) & (path.end <= earlier - 0.01 * (path.steps > 0))
+    falling &= ~path.field.signed
     return np.asarray(falling & (path.end < peak + math.log(share)))
 
 
@@ -119,17 +132,23 @@ def _at_rest(path: Path, peak: Array, radius: float = 1e-5) -> Attractor | None:
     fading = _fading(path, peak, 1e-5)
     if field.forcing:
         gone = fading & (path.positions.max(axis=1) < peak - 70) & (np.ptp(path.t) > 0)
-        if field.forcing.period or orbits.extent(path.positions[~gone]) > 1e-8 or path.t[0] < 1e3:
+        if (
+            field.forcing.period
+            or orbits.extent(path.positions[~gone]) > 1e-8
+            or path.t[0] < field.horizon
+        ):
             return None
         note = f"the path stays put from t = {path.t[0]:.3g} to {path.t[-1]:.3g}"
         return _point(field, np.where(gone, 0.0, x), note)
     never = np.isneginf(path.end)
+    if np.abs(field.gaps(x)[0]).max(initial=0.0) > 1e-4:
+        field = field.through(x)  # a density that is held at zero has changed a total
     for gone in [fading, np.zeros_like(fading)][: 1 + fading.any()]:
         kept = ~gone & ~never
         if (x[kept & ~field.signed] == 0).any():
             continue
         root = roots.newton(field, np.where(gone, 0.0, x)[:, None])
-        balance = roots.imbalance(field, root)[:, 0]
+        balance = roots.imbalance(field, root)[: len(x), 0]
         held = ~kept & (balance < -1e-12)
         gap = np.abs(field.position(root[:, 0])[kept] - path.end[kept]).max(initial=0.0)
         if not (gap < radius and np.all(held | (np.abs(balance) < 1e-12))):
@@ -140,7 +159,8 @@ def _at_rest(path: Path, peak: Array, radius: float = 1e-5) -> Attractor | None:
             names = ", ".join(np.array(field.names)[held])
             note = f"{names} reaches zero and is held there, where the drift points below zero"
             return _point(field, root[:, 0], note)
-        matrix = np.nan_to_num(field.linear(root[:, 0])[1][np.ix_(kept, kept)])
+        moving = kept[field.chart(root[:, 0])[0]]
+        matrix = np.nan_to_num(field.on_surface(root[:, 0])[np.ix_(moving, moving)])
         growth = np.linalg.eigvals(matrix).real.max(initial=-np.inf)
         attracts = growth < -1e-6 * np.abs(matrix).max(initial=0.0)
         stays = orbits.extent(path.positions[kept]) < 1e-8 and path.steps > 0
@@ -182,8 +202,8 @@ def _on_orbit(path: Path, peak: Array) -> tuple[Attractor | Array | None, int]:
             tried += 1
             found = orbits.shoot(field, face.end, period)
             if isinstance(found, Orbit):
-                if np.all(np.abs(found.across)[gone[np.isneginf(face.end)]] < 1 + 1e-9):
-                    return _periodic(_shortest(found)), 0
+                if np.all(np.abs(orbits.multipliers_across(found.path, gone)) < 1 + 1e-9):
+                    return _periodic(_from_the_start(_shortest(found))), 0
                 break
             if found is not None:
                 return np.where(gone, path.end, found), tried
@@ -227,6 +247,21 @@ def _shortest(orbit: Orbit) -> Orbit:
     return orbit
 
 
+def _is_neutral(orbit: Orbit) -> bool:
+    return orbit.within > 1 - 1e-7 * max(orbits.extent(orbit.path.positions), 1)
+
+
+def _from_the_start(orbit: Orbit) -> Orbit:
+    """Among neutral cycles no error heals, so take the one through the start, if there is one."""
+    field = orbit.path.field
+    if field.forcing or not _is_neutral(orbit):
+        return orbit
+    again = orbits.shoot(field, field.position(field.start), orbit.period)
+    if isinstance(again, Orbit) and math.isclose(again.period, orbit.period, rel_tol=1e-4):
+        return again
+    return orbit
+
+
 def _periodic(orbit: Orbit) -> Attractor:
     path, forcing = orbit.path, orbit.path.field.forcing
     if (
@@ -237,7 +272,7 @@ def _periodic(orbit: Orbit) -> Attractor:
     notes = []
     if forcing and forcing.period and orbit.period > 1.5 * forcing.period:
         notes.append(f"a subharmonic: it repeats after {orbit.period / forcing.period:.0f} periods")
-    if orbit.within > 1 - 1e-7:
+    if _is_neutral(orbit):
         notes.append("it is neutral, not a limit cycle: a nearby start stays on another orbit")
     if not np.all(np.abs(orbit.across) < 1):
         notes.append("it need not attract a start that holds the absent species")
@@ -263,7 +298,8 @@ def _other(last: Path, exponent: bool) -> Attractor:
     field, duration = last.field, float(np.ptp(last.t))
     if not exponent:
         return Attractor("other", None, *_range_and_mean(last), _path=last)
-    tangent = np.cos(np.arange(len(field.names))) * np.isfinite(last.end)
+    tangent, basis = np.zeros(len(field.names)), orbits.section(field, last.end)
+    tangent[np.isfinite(last.end)] = basis @ np.cos(np.arange(basis.shape[1]))
     batches = [last]
     for _ in range(_BATCHES + 1):
         path = integrate(

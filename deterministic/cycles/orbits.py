@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse.csgraph import connected_components
 
 from ..model import Array
 from ..model.numeric import NEARLY_ZERO
@@ -53,15 +53,27 @@ def extent(positions: Array) -> float:
     return float(np.ptp(positions[np.isfinite(positions).all(axis=1)], axis=1).max(initial=0.0))
 
 
+def section(field: Field, position: Array, *normals: Array) -> Array:
+    """A basis of the moves of the species present that keep the totals, and cross no normal."""
+    present = np.isfinite(position)
+    rows = np.vstack([field.gaps(field.state(position))[1][:, present], *normals])
+    if not rows.size:
+        return np.eye(present.sum())
+    rows = np.nan_to_num(rows / (np.abs(rows).max(axis=1, keepdims=True) + 1e-300))
+    return np.asarray(scipy.linalg.null_space(rows))
+
+
 def return_map(path: Path) -> tuple[Array, Array]:
     """The derivative of the return map among the species present, and a basis of its section."""
     assert path.tangents is not None
-    present = np.isfinite(path.positions[:, 0])
+    field, position = path.field, path.positions[:, 0]
+    present = np.isfinite(position)
     matrix = path.tangents[np.ix_(present, present)]
-    if path.field.forcing:
-        return matrix, np.eye(len(matrix))
-    normal, flow = (velocity(path.field, path.positions[:, k])[present] for k in (0, -1))
-    basis = np.linalg.svd(normal[None])[2][1:].T
+    if field.forcing:
+        basis = section(field, position)
+        return basis.T @ matrix @ basis, basis
+    normal, flow = (velocity(field, path.positions[:, k])[present] for k in (0, -1))
+    basis = section(field, position, normal)
     return basis.T @ (matrix - np.outer(flow, normal @ matrix) / (normal @ flow)) @ basis, basis
 
 
@@ -73,7 +85,8 @@ def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
     further along the path, as when a spiral shrinks to nothing; or None if the map is no guide.
     """
     origin, position, present = position, position.copy(), np.isfinite(position)
-    for iteration in range(40):
+    moves = 0
+    for _ in range(40):
         path = turn(field, position, period)
         if path.ending != "done" or (np.isfinite(path.end) != present).any():
             return None
@@ -89,16 +102,24 @@ def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
             if abs(delay) > 0.2 * period:
                 return None
             period, miss = period + delay, miss + delay * flow
-            if np.abs(delay * flow).max() ** 2 > size * (0.1 * np.abs(miss).max() + 1e-12):
+            along = np.abs(delay * flow).max()
+            if along**2 > size * (0.1 * np.abs(miss).max() + 1e-12):
                 continue  # the miss along the path would drown the miss across it
         slope, basis = return_map(path)
         values, vectors = np.linalg.eig(slope)
+        if (
+            not field.forcing
+            and not moves
+            and along > 1e-7 * size
+            and (abs(1 - values) < 0.1).any()
+        ):
+            continue  # among neutral orbits, even a trace of that miss would lead to another
         slow = (values.imag == 0) & (values.real > 0) & (values.real < 1.3)
         largest, error = np.abs(values).max(initial=0.0), np.abs(miss).max(initial=0.0)
         if size < SMALLEST_CYCLE:
             if largest < 1 + 1e-8:
-                return position if iteration else None
-        elif largest < 1 + 1e-6 and iteration < 3 and error < 1e-9 * min(size, 1) + 1e-11:
+                return position if moves else None
+        elif largest < 1 + 1e-6 * max(size, 1) and moves < 2 and error < 1e-9 * size + 1e-11:
             return measure(field, position, period)  # it closes already, as a neutral orbit does
         if (np.abs(values[~slow]) > 1).any():
             return None
@@ -107,6 +128,10 @@ def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
         length = np.abs(step).max(initial=0.0)
         step *= min(1.0, min(0.15 * size, 0.5) / (length + 1e-300))
         position[present] += step
+        moves += 1
+        if len(field.laws):
+            moved = field.position(field.onto(field.state(position)))
+            position = np.where(np.isfinite(moved), moved, position)
         if not field.forcing:
             assert path.tangents is not None
             period -= normal @ (path.tangents[np.ix_(present, present)] @ step) / (normal @ flow)
@@ -139,24 +164,49 @@ def sampled(field: Field, position: Array, period: float, tolerance: float = 1e-
     )
 
 
-def multipliers_across(path: Path) -> Array:
+def multipliers_across(path: Path, among: Array | bool = True) -> Array:
     """The factor by which each species that is absent from a periodic path would grow in a turn."""
-    absent = np.isneginf(path.positions[:, 0])
-    if not absent.any():
+    field, x = path.field, path.x
+    absent = np.isneginf(path.positions[:, 0]) & among
+    free, lift = field.chart(x[:, 0])
+    own = absent[free]
+    if not own.any():
         return np.zeros(0, complex)
-    rates, jacobians = path.field.linear(path.x, path.t)
-    blocks = np.moveaxis(jacobians[np.ix_(absent, absent)], -1, 0)
+    rates, jacobians = field.linear(x, path.t)
     with np.errstate(all="ignore"):
-        steps = (blocks[1:] + blocks[:-1]) / 2 * np.diff(path.t)[:, None, None]
-        if np.isfinite(steps).all() and (steps * (1 - np.eye(absent.sum()))).any():
-            # Absent states that feed each other, as life stages do.
-            product = functools.reduce(np.matmul, scipy.linalg.expm(steps)[::-1])
-            if np.isfinite(product).all():
-                return np.linalg.eigvals(product).astype(complex)
-            return np.full(absent.sum(), np.inf, complex)
-        factors = np.exp(steps.sum(axis=0).diagonal())
+        scaled = jacobians[:, absent] * field.scale[absent, None] / field.scale[:, None, None]
+        blocks = np.moveaxis(scaled[absent & free], -1, 0) @ lift[np.ix_(absent, own)]
+        factors = np.exp(np.trapezoid(blocks.diagonal(axis1=1, axis2=2), path.t, axis=0)) + 0j
+        groups = connected_components((blocks != 0).any(axis=0), connection="strong")[1]
+        for group in np.flatnonzero(np.bincount(groups) > 1) if np.isfinite(blocks).all() else ():
+            stages = np.flatnonzero(groups == group)
+            logs = log_multipliers(blocks[:, stages[:, None], stages], path.t)
+            resolved = (logs - logs[0]).real > np.log(SMALLEST_MULTIPLIER)
+            factors[stages] = np.where(resolved, np.exp(logs), 0.0)
     # A drift that points below zero wipes out any trace of the species.
-    return np.where((rates[absent] < 0).any(axis=1), 0.0, factors).astype(complex)
+    return np.where((rates[absent & free] < 0).any(axis=1), 0.0, factors).astype(complex)
+
+
+def log_multipliers(blocks: Array, t: Array) -> Array:
+    """Of v' = A v, given A[time, row, column], for stages that feed each other; largest first."""
+
+    def logs(stride: int) -> Array:
+        kept = np.unique(np.append(np.arange(0, len(t), stride), len(t) - 1))
+        steps = (blocks[kept][1:] + blocks[kept][:-1]) / 2 * np.diff(t[kept])[:, None, None]
+        leading = np.linalg.eigvals(steps).real.max(axis=1)
+        identity, growth = np.eye(steps.shape[1]), leading.sum()
+        factors = scipy.linalg.expm(steps - leading[:, None, None] * identity)
+        while len(factors) > 1:
+            if len(factors) % 2:
+                factors = np.vstack([factors, identity[None]])
+            factors = factors[1::2] @ factors[::2]
+            sizes = np.abs(factors).max(axis=(1, 2)) + 1e-300
+            factors, growth = factors / sizes[:, None, None], growth + np.log(sizes).sum()
+        values = np.linalg.eigvals(factors[0]).astype(complex)
+        return np.asarray(np.log(values[np.argsort(-np.abs(values))] + 1e-300) + growth)
+
+    fine = logs(1)
+    return np.asarray(fine + (fine[0] - logs(2)[0]).real / 3)  # Richardson's extrapolation
 
 
 def returns(path: Path, closeness: float) -> Array:

@@ -45,6 +45,7 @@ def starts(field: Field, effort: int) -> Array:
     # Most starts lie within a factor of a hundred of the scale, where most roots do.
     sizes = 10 ** (1.5 * unit[:n] + (DECADES - 1.5) * unit[:n] ** 5)
     points = field.scale[:, None] * sizes * np.where(field.signed[:, None] & (unit[n:] < 0), -1, 1)
+    points[field.signed, 1] = 0.0  # a root at a cusp there draws no other start
     share = max(4, min(effort // 4, 16 * effort // len(every)))
     counts = [effort if face.all() else share if face.any() else 1 for face in every]
     return np.hstack([points[:, :k] * face[:, None] for face, k in zip(every, counts, strict=True)])
@@ -55,8 +56,10 @@ def far_starts(field: Field) -> Array:
     ladder = np.geomspace(1e-12, 1e12, 97)
     rays = (faces(field)[-64:] * field.scale).T
     rays = np.hstack([rays, np.where(field.signed, -rays.T, rays.T).T][: 1 + field.signed.any()])
-    x = rays[:, :, None] * ladder
+    with np.errstate(over="ignore"):
+        x = rays[:, :, None] * ladder
     turns = (np.abs(np.diff(np.sign(field.rates(x)))) == 2) & (rays != 0)[:, :, None]
+    turns &= turns.sum(axis=2, keepdims=True) < 8  # a sinusoid's would never end
     return np.asarray(x[:, :, 1:][:, turns.any(axis=0) & (np.abs(np.log10(ladder[1:])) > 3)])[
         :, :200
     ]
@@ -65,7 +68,8 @@ def far_starts(field: Field) -> Array:
 def newton(field: Field, x: Array) -> Array:
     """Where each column of `x` ends. It is a root only if `is_root` says so.
 
-    The equations are the rates per head, so a start is not drawn to a boundary root.
+    The equations are the rates per head, so a start is not drawn to a boundary root. A closed
+    system has its totals as further equations.
     """
     x, n = x.astype(float), len(x)
     present, active = ~field.absent(x), np.arange(x.shape[1])
@@ -77,11 +81,15 @@ def newton(field: Field, x: Array) -> Array:
             local = columns(field, active)
             speeds, matrix = local.in_positions(here, *local.linear(here))
             matrix = np.where(free[None] & free[:, None], matrix, 0.0)
+            misses = np.where(free, speeds, 0.0)
+            if len(field.laws):
+                gaps, gradients = local.gaps(here)
+                misses, matrix = np.vstack([misses, gaps]), np.vstack([matrix, gradients])
             rows = np.abs(matrix).max(axis=1) + 1e-300
             matrix /= rows[:, None]
             across = np.abs(matrix).max(axis=0) + 1e-300
             matrix /= across[None]
-            target = np.where(free, -speeds / rows, 0.0)
+            target = -misses / rows
             # A trace of damping lets a start settle on a continuum, where the matrix is singular.
             normal = np.einsum("kim,kjm->mij", matrix, matrix) + 1e-13 * np.eye(n)
             pulled = np.einsum("kim,km->mi", matrix, target)
@@ -89,7 +97,7 @@ def newton(field: Field, x: Array) -> Array:
             normal[~sound], pulled[~sound] = np.eye(n), 0.0
             step = np.linalg.solve(normal, pulled[..., None])[..., 0].T / across
             fall = 0.9 if iteration < 10 else 0.99  # by then, most that fall are bound for zero
-            step = np.clip(step, np.where(signed, -9.0, -fall), 9.0) * free
+            step = np.clip(np.where(sound, step, 0.0), np.where(signed, -9.0, -fall), 9.0) * free
             x[:, active] = here = here + step * field.widths(here)
             lost = (np.abs(here) > 1e14 * scale) | (free & ~signed & (here < 1e-45 * scale))
             length = np.abs(step).max(axis=0)
@@ -101,7 +109,7 @@ def newton(field: Field, x: Array) -> Array:
                 break
     if signed.any():
         # Positions near zero have no relative accuracy, so try zero itself.
-        snapped = np.where(signed & (np.abs(x) < 1e-6), 0.0, x)
+        snapped = np.where(signed & (np.abs(x) < 1e-6 * scale), 0.0, x)
         before, after = (np.abs(imbalance(field, each)).max(axis=0) for each in (x, snapped))
         x = np.where(after <= before + 1e-15, snapped, x)
     return x
@@ -115,21 +123,58 @@ def columns(field: Field, chosen: Array) -> Field:
 
 
 def imbalance(field: Field, x: Array) -> Array:
-    """Each rate as a share of the size of its terms, [state, point]. Rounding leaves 1e-16."""
+    """Each rate as a share of the size of its terms, [state, point]. Rounding leaves 1e-16.
+
+    Further rows hold the gap in each conserved total.
+    """
     rates, jacobian = field.linear(x)
     with np.errstate(all="ignore"):
         reach = np.where(field.absent(x)[None], 0.0, np.abs(jacobian) * field.widths(x)[None])
         sizes = field.sizes(x) + np.nan_to_num(reach, posinf=0.0).sum(axis=1)
         # Far out, a rate such as exp(-x) is zero only because it underflows.
         moves = np.array([rate != 0 for rate in field.code.drift])[:, None]
-        underflows = moves & (sizes < 1e-290) & (np.abs(x) > 1)
-        return np.where(underflows, 1.0, np.where(rates == 0, 0.0, rates / sizes))
+        underflows = moves & (sizes < 1e-290) & (np.abs(x) > field.scale[:, None])
+        shares = np.where(underflows, 1.0, np.where(rates == 0, 0.0, rates / sizes))
+        near = np.flatnonzero((np.abs(shares) < 1e-11).all(axis=0))
+        shares[:, near[_drowned(columns(field, near), x[:, near])]] = 1.0
+    return np.vstack([shares, field.gaps(x)[0]]) if len(field.laws) else shares
+
+
+def _drowned(field: Field, x: Array) -> Array:
+    """Where the rates vanish only since huge terms, which they share, drown the others.
+
+    With y large, (1 - x) exp(y) can be anything within rounding of x = 1. Each rate that holds it
+    then balances, though no one value suits them all, and the Jacobian is singular.
+    """
+    if not x.size:
+        return np.zeros(0, bool)
+    doubtful = weakest(field, x)[0] < 1e-10
+    if doubtful.any():
+        lost = (field.finest(x) < 1e-10 * field.sizes(x)) & ~field.absent(x)
+        doubtful &= lost.any(axis=0)
+    return np.asarray(doubtful)
+
+
+def weakest(field: Field, x: Array) -> tuple[Array, Array]:
+    """How firmly the equations hold each root, from 0 to 1, and the direction that is loosest."""
+    present = ~field.absent(x)
+    with np.errstate(all="ignore"):
+        matrix = field.in_positions(x, *field.linear(x))[1]
+        matrix = np.where(present[None] & present[:, None] & np.isfinite(matrix), matrix, 0.0)
+        terms = np.nan_to_num(field.sizes(x) / field.widths(x))[:, None]
+        matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), terms) + 1e-300
+    matrix += np.eye(len(x))[:, :, None] * ~present
+    matrix = np.vstack([matrix, np.nan_to_num(field.gaps(x)[1])])
+    _, strengths, directions = np.linalg.svd(np.moveaxis(matrix, -1, 0))
+    return strengths[:, -1], directions[:, -1].T
 
 
 def is_root(field: Field, x: Array) -> Array:
     """Which columns are equilibria, other than those that only shadow one on the boundary."""
     scale = field.scale[:, None]
-    found = np.all((np.abs(imbalance(field, x)) < 1e-13) & (np.abs(x) < 1e12 * scale), axis=0)
+    found = np.all(np.abs(imbalance(field, x)) < 1e-13, axis=0) & np.all(
+        1e-12 * np.abs(x) < scale, axis=0
+    )
     small = (x > 0) & (x < 1e-5 * scale) & ~field.signed[:, None] & found
     for index in np.flatnonzero(small.any(axis=1)):
         lower = x.copy()

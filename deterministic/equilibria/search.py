@@ -63,6 +63,8 @@ def search(field: Field, effort: int = 240) -> Search:
 
 
 def _solved(field: Field, x: Array) -> Array:
+    x = field.onto(x)
+    x = x[:, ~np.isnan(x).any(axis=0)]
     if not x.size:
         return x
     ends = roots.newton(field, x)
@@ -74,14 +76,10 @@ def _on_a_continuum(field: Field, x: Array, present: Array) -> Array:
     flat = np.zeros(x.shape[1], bool)
     if not present.any():
         return flat
-    matrices = field.in_positions(x, *field.linear(x))[1][np.ix_(present, present)]
-    matrices = np.nan_to_num(matrices, posinf=0.0, neginf=0.0)
-    terms = (field.sizes(x) / field.widths(x))[present, None]
-    matrices /= np.maximum(np.abs(matrices).max(axis=1, keepdims=True), terms) + 1e-300
-    _, strengths, directions = np.linalg.svd(np.moveaxis(matrices, -1, 0))
-    if strengths[:, -1].min() > 1e-6:
+    strengths, directions = roots.weakest(field, x)
+    if strengths.min() > 1e-6:
         return flat
-    null = directions[:, -1].T
+    null = directions[present]
     for sign in (1, -1):
         aside = field.position(x)
         aside[present] += sign * 0.02 * null

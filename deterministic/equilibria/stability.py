@@ -16,7 +16,10 @@ _NUDGE = 1e-3
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """`stable` says whether it attracts every nearby state that has no negative density."""
+    """`stable` says whether it attracts every nearby state that has no negative density.
+
+    In a closed system those are the states with the same totals, and the eigenvalues are theirs.
+    """
 
     state: dict[str, float]
     eigenvalues: tuple[complex, ...]  # by falling real part; none if the Jacobian is undefined
@@ -26,7 +29,9 @@ class Equilibrium:
 
 
 def classify(field: Field, x: Array) -> Equilibrium:
-    jacobian = field.linear(x)[1]
+    jacobian = field.on_surface(x)
+    if not jacobian.size:
+        return Equilibrium(field.named(x), (), "fixed", True, "the totals allow no other state")
     if not np.isfinite(jacobian).all():
         stable, seen = _probe(field, x, [])
         note = f"the Jacobian is undefined here; {seen}"
@@ -66,10 +71,11 @@ def _neutral(field: Field, x: Array, jacobian: Array, values: Array) -> Array:
     present, widths = ~field.absent(x), field.widths(x)
     nudged = x + 1e-7 * widths * present * np.cos(np.arange(len(x)))
     with np.errstate(all="ignore"):
-        moved = np.linalg.eigvals(np.nan_to_num(field.linear(nudged)[1], posinf=0, neginf=0))
+        moved = np.linalg.eigvals(np.nan_to_num(field.on_surface(x, nudged), posinf=0, neginf=0))
         terms = np.nan_to_num(field.sizes(x) / widths, posinf=0.0).max()
     shift = np.abs((moved[np.abs(values[:, None] - moved).argmin(axis=1)] - values).real)
     # A double root is known to only 1e-8, so its zero eigenvalue is no better.
+    present = present[field.chart(x)[0]]
     own = np.abs(values[:, None] - np.linalg.eigvals(jacobian[np.ix_(present, present)]))
     double = (values.imag == 0) & (own.min(axis=1, initial=np.inf) <= 1e-6 * np.abs(values))
     noise = np.where(double, 3.0, 1e-5) * shift + 1e-14 * max(np.abs(values).max(), terms)
@@ -78,26 +84,26 @@ def _neutral(field: Field, x: Array, jacobian: Array, values: Array) -> Array:
 
 def _probe(field: Field, x: Array, directions: list[Array]) -> tuple[bool, str]:
     """Follow paths from nearby, and say whether they all come back."""
-    absent = field.absent(x)
-    unit = np.where(absent, field.scale, field.widths(x))
-    axes = [*(d / unit for d in directions), *np.eye(len(x))]
-    offsets = [np.ones(len(x)), *(sign * axis for axis in axes for sign in (1, -1))]
+    absent, unit, (free, lift) = field.absent(x), field.widths(x), field.chart(x)
+    axes = [*directions, *np.eye(free.sum())]
+    offsets = [np.ones(free.sum()), *(sign * axis for axis in axes for sign in (1, -1))]
 
     def distance(position: Array) -> float:
         return float(np.abs((field.state(position) - x) / unit).max() / _NUDGE)
 
     returned = True
     for offset in offsets:
-        inside = np.where(absent, np.maximum(offset, 0), offset)
-        if np.abs(inside).max() < 1e-9 * np.abs(offset).max():
+        inside = lift @ np.where(absent[free], np.maximum(offset, 0), offset)
+        if np.abs(inside).max() <= 1e-9 * np.abs(offset).max() or (inside[absent] < 0).any():
             continue
         start = field.position(x + _NUDGE * unit * inside / np.abs(inside).max())
         path = integrate(
             field,
             start,
-            1e15,
+            1e18 * field.time,
             tolerance=1e-9,
             budget=3000,
+            depth=1.0,
             stop=lambda u: not 0.01 < distance(u) < 30,
         )
         if distance(path.end) >= 30:
@@ -112,9 +118,10 @@ def first_lyapunov_coefficient(field: Field, x: Array) -> float:
     This is the projection formula for n dimensions, with an eigenvector of unit length. Second
     and third derivatives are central differences of the exact Jacobian.
     """
-    present = ~field.absent(x)
-    block, widths = np.ix_(present, present), field.widths(x)[present]
-    a = field.linear(x)[1][block]
+    free, lift = field.chart(x)
+    present = ~field.absent(x)[free]
+    block, lift = np.ix_(present, present), lift[:, present]
+    a, widths = field.on_surface(x)[block], field.widths(x)
     values, left, right = scipy.linalg.eig(a, left=True)
     if not (values.imag > 0).any():
         return 0.0
@@ -123,10 +130,9 @@ def first_lyapunov_coefficient(field: Field, x: Array) -> float:
     p = left[:, critical].conj() / (left[:, critical].conj() @ q)
 
     def differences(direction: Array) -> tuple[Array, Array]:
-        h = 3e-4 / max(np.abs(direction / widths).max(), 1e-30)
-        shift = np.zeros(len(x))
-        shift[present] = h * direction
-        ahead, behind = (field.linear(x + sign * shift)[1][block] for sign in (1, -1))
+        h = 3e-4 / max(np.abs(lift @ direction).max(), 1e-30)
+        shift = h * widths * (lift @ direction)
+        ahead, behind = (field.on_surface(x, x + sign * shift)[block] for sign in (1, -1))
         return (ahead - behind) / (2 * h), (ahead - 2 * a + behind) / h**2
 
     (real_slope, real_bend), (imag_slope, imag_bend) = differences(q.real), differences(q.imag)
@@ -135,5 +141,6 @@ def first_lyapunov_coefficient(field: Field, x: Array) -> float:
     harmonic = np.linalg.lstsq(2j * omega * np.eye(len(a)) - a, b @ q)[0]
     terms = np.array([p @ (real_bend + imag_bend) @ q, -2 * p @ b @ mean, p @ b.conj() @ harmonic])
     total = terms.sum().real
-    noise = 1e-6 * np.abs(terms).sum() + 1e-7 * omega * np.abs(q / widths).max() ** 2
-    return float(total / (2 * omega)) if abs(total) > noise else 0.0
+    noise = 1e-6 * np.abs(terms).sum() + 1e-7 * omega * np.abs(lift @ q).max() ** 2
+    length = np.linalg.norm(widths * (lift @ q))
+    return float(total / (2 * omega * length**2)) if abs(total) > noise else 0.0

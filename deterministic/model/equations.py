@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +16,7 @@ from .expressions import Expr, canonical, parse
 
 TIME = sympy.Symbol("t", real=True)
 MAX_TERM_CHAIN = 30
+_MOST_TERMS = 500
 
 Table = tuple[tuple[str, str], ...]
 
@@ -54,6 +57,17 @@ class Equations:
 def derivative(expression: Expr, symbol: Expr) -> Expr:
     """The derivative away from the kinks of abs, min and max."""
     return sympy.diff(expression, symbol).replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
+
+
+def terms_of(expression: Expr) -> list[Expr]:
+    """The terms once products are multiplied out. Unlike SymPy, this leaves denominators alone."""
+    if expression.is_Add:
+        return [term for part in expression.args for term in terms_of(part)]
+    if expression.is_Mul:
+        factors = [terms_of(part) for part in expression.args]
+        if math.prod(map(len, factors)) <= _MOST_TERMS:
+            return [sympy.Mul(*picked) for picked in itertools.product(*factors)]
+    return [expression]
 
 
 def zeros_beside_logs(product: Expr, states: Collection[Expr]) -> list[Expr]:

@@ -29,6 +29,9 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "sqrt": sympy.sqrt,
     "exp": sympy.exp,
     "log": sympy.log,
+    "ln": sympy.log,
+    "log10": lambda x: sympy.log(x) / sympy.log(10),
+    "pow": lambda base, exponent: _power(base, exponent),
     "sin": sympy.sin,
     "cos": sympy.cos,
     "tanh": sympy.tanh,
@@ -151,6 +154,9 @@ class _Builder:
         if name in ("min", "max"):
             if not 2 <= len(args) <= MAX_EXTREMA:
                 raise EcosdeError(f"{name} takes 2 to {MAX_EXTREMA} arguments, got {len(args)}")
+        elif name == "pow":
+            if len(args) != 2:
+                raise EcosdeError(f"pow takes two arguments, got {len(args)}")
         elif len(args) != 1:
             hint = "; for a decimal comma, write a point" if args else ""
             raise EcosdeError(f"{name} takes one argument, got {len(args)}{hint}")

@@ -25,6 +25,7 @@ class Forcing:
     extremes: tuple[float, float] | None = None  # when a lone sinusoid is at -1 and at +1
     frequencies: tuple[str, ...] = ()  # the parameters that set the period
     fastest: float = 0.0  # the highest angular frequency, where time enters only by sinusoids
+    moments: tuple[float, ...] = ()  # the times that it names, as 50 in a pulse at t - 50
 
 
 def model_forcing(model: Model) -> Forcing | None:
@@ -41,7 +42,10 @@ def find_forcing(equations: Equations, parts: tuple[Expr, ...], values: Array) -
         return None
     waves = _waves(equations, timed)
     if waves is None:
-        return Forcing()
+        moments = _moments(equations, timed)(0.0, np.ones(len(equations.states)), values)
+        return Forcing(
+            moments=tuple(np.unique(moments[(moments > 0) & (moments < np.inf)]).tolist())
+        )
     angles, evaluate, names = waves
     state = np.linspace(0.7, 1.3, len(equations.states))
     rates, offsets = angles(0.0, state, values).reshape(2, -1)
@@ -85,6 +89,20 @@ def _waves(
     ]
     angles = numpy_function(equations, [*waves.values(), *offsets])
     return angles, numpy_function(equations, parts), tuple(names)
+
+
+@functools.lru_cache(maxsize=128)
+def _moments(equations: Equations, parts: tuple[Expr, ...]) -> Function:
+    """When each sum that is linear in time, and holds no state, is zero."""
+    sums = {each for part in parts for each in part.atoms(sympy.Add)}
+    zeros = [
+        -each.subs(TIME, 0) / rate
+        for each in sums
+        if not each.has(*equations.states)
+        and (rate := sympy.diff(each, TIME)) != 0
+        and not rate.has(TIME)
+    ]
+    return numpy_function(equations, [zero for zero in zeros if not zero.has(sympy.zoo, sympy.nan)])
 
 
 def _common_period(rates: Sequence[float]) -> float | None:

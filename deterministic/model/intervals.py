@@ -5,7 +5,20 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from ..errors import EcosdeError, brief, number
+from ..errors import EcosdeError, brief
+from .constants import constant
+
+
+def _parted(text: str) -> list[str]:
+    """Split at the commas outside brackets, so not at that of pow(2, 3)."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts
 
 
 @dataclass(frozen=True)
@@ -18,15 +31,14 @@ class Interval:
     @classmethod
     def read(cls, key: str, value: object) -> Interval:
         """From a closed pair [0, 1], or from text such as "[0, 1)"."""
-        if isinstance(value, str) and (
-            match := re.fullmatch(r"([\[(])([^,]+),([^,]+)([\])])", value.strip())
-        ):
-            ends, opens = (match[2], match[3]), (match[1] == "(", match[4] == ")")
+        match = isinstance(value, str) and re.fullmatch(r"([\[(])(.+)([\])])", value.strip())
+        if match and len(ends := _parted(match[2])) == 2:
+            opens = (match[1] == "(", match[3] == ")")
         elif isinstance(value, list | tuple) and len(value) == 2:
-            ends, opens = (value[0], value[1]), (False, False)
+            ends, opens = list(value), (False, False)
         else:
             raise EcosdeError(f'{key} must be [low, high] or "(low, high]", got {brief(value)}')
-        low, high = (number(key, end, infinite=True) for end in ends)
+        low, high = (constant(key, end, infinite=True) for end in ends)
         if low > high:
             raise EcosdeError(f"{key}: the low end {low:g} is above the high end {high:g}")
         return cls(low, high, *opens)

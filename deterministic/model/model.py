@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 
 from ..errors import EcosdeError, brief, choice, number, positive, unknown
+from .constants import constant
 from .equations import Equations, Table, build_equations, located
 from .expressions import canonical
 from .intervals import Interval
@@ -31,13 +32,13 @@ class Model:
         self,
         name: str = "model",
         *,
-        start: Mapping[str, float],
+        start: Mapping[str, float | str],
         drift: Mapping[str, str | float],
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, float | str] | None = None,
         terms: Mapping[str, str | float] | None = None,
         noise: Mapping[str, Mapping[str, str | float]] | None = None,
         presets: Mapping[str, Mapping[str, Any]] | None = None,
-        ranges: Mapping[str, str | Sequence[float]] | None = None,
+        ranges: Mapping[str, str | Sequence[float | str]] | None = None,
         settings: Mapping[str, Any] | None = None,
         signed: Sequence[str] = (),
         calculus: str = "ito",
@@ -107,7 +108,9 @@ class Model:
     def presets(self) -> tuple[str, ...]:
         return tuple(self._presets)
 
-    def with_params(self, values: Mapping[str, float] | None = None, /, **named: float) -> Model:
+    def with_params(
+        self, values: Mapping[str, float | str] | None = None, /, **named: float | str
+    ) -> Model:
         """The model with other parameters. A key such as "xi1,xi2" sets several at once."""
         changed = copy.copy(self)
         given = _untied("parameter", {**_table("parameters", values), **named}, self._parameters)
@@ -116,7 +119,9 @@ class Model:
         }
         return changed
 
-    def with_start(self, values: Mapping[str, float] | None = None, /, **named: float) -> Model:
+    def with_start(
+        self, values: Mapping[str, float | str] | None = None, /, **named: float | str
+    ) -> Model:
         """The model with other initial values."""
         changed = copy.copy(self)
         given = _untied("state", {**_table("start", values), **named}, self.states)
@@ -167,16 +172,16 @@ class Model:
     def _setting(self, key: str, value: object) -> Any:
         with located("settings"):
             if choice("setting", key, ("t_end", "below", "time_unit")) == "t_end":
-                return positive(key, value)
+                return positive(key, constant(key, value))
             if key == "time_unit":
                 return _text(key, value)
             if not isinstance(value, Mapping):
-                return number(key, value)
+                return constant(key, value)
             levels = _untied("state", _table(key, value), self.states)
-            return {state: number(f"below.{state}", level) for state, level in levels.items()}
+            return {state: constant(f"below.{state}", level) for state, level in levels.items()}
 
     def _start_value(self, state: str, value: object) -> float:
-        result = number(f"start.{state}", value)
+        result = constant(f"start.{state}", value)
         if result < 0 and state not in self._signed:
             raise EcosdeError(
                 f"start.{state}: a density cannot be negative, got {result:g}. "
@@ -185,7 +190,7 @@ class Model:
         return result + 0.0  # -0.0 would carry its sign into 1/x
 
     def _parameter_value(self, name: str, value: object) -> float:
-        result = number(f"parameters.{name}", value)
+        result = constant(f"parameters.{name}", value)
         if name in self._ranges and result not in self._ranges[name]:
             raise EcosdeError(
                 f"parameters.{name}: {result:g} is outside its range {self._ranges[name]}"

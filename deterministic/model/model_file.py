@@ -22,7 +22,7 @@ _BUILT_IN = resources.files("ecosde.deterministic") / "built_in"
 _KEYS = tuple(inspect.signature(Model).parameters)
 _BARE_KEY = re.compile(r"(?m)(^[ \t]*\[?|[{,.][ \t]*)([^\W\d]\w*)(?=[ \t]*[=\].])")
 _BARE_NUMBER = re.compile(
-    r"(?m)^([^=#\n]+=[ \t]*)([-+−–]?[\d.][\d.,]*(?:[eE][-+−–]?\d+)?)(?=\s*$|\s*#)"
+    r"(?m)^([^=#\n]+=[ \t]*)((?:[-+−–(\d.]|pi)(?:[-+−–×*/^() \d.,eE]|pi)*?)(?=[ \t]*(?:$|#))"
 )
 _STRING = re.compile(r'("""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*)')
 
@@ -110,7 +110,7 @@ def _tables(text: str) -> dict[str, Any]:
 
 
 def _as_strict_toml(text: str) -> str:
-    """Quote what people write and TOML forbids: Greek keys, and numbers such as .5 or −1."""
+    """Quote what people write and TOML forbids: Greek keys, and numbers such as .5, −1 or 2/7."""
     pieces = _STRING.split(text)
     for index in range(0, len(pieces), 2):  # the odd pieces are strings and comments
         piece = re.sub(r"[^\S\n]", " ", pieces[index])

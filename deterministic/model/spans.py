@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..errors import EcosdeError, brief, number
+from ..errors import EcosdeError, brief
+from .constants import constant
 from .model import Model, ranges_of, resolve
 
-Vary: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[float]]
+Vary: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[float | str]]
 
 _INSET = 1e-6  # how far inside an open end a span stops, as a share of its length
 
@@ -77,7 +78,7 @@ def _span(model: Model, key: object, ends: object) -> Span:
     pair = listed.split(":") if isinstance(listed, str) else listed
     if not isinstance(pair, list | tuple) or len(pair) != 2:
         raise EcosdeError(f"{what} takes two ends, LOW:HIGH, got {brief(ends)}")
-    low, high = (number(what, end) for end in pair)
+    low, high = (constant(what, end) for end in pair)
     if not low < high:
         raise EcosdeError(f"{what}: the low end {low:g} must be below the high end {high:g}")
     inset = _INSET * (high - low)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
+from sympy.codegen.cfunctions import expm1
 
 from ..errors import EcosdeError
 from ..model import (
@@ -27,7 +28,7 @@ from ..model import (
     scales_of,
     start_vector,
 )
-from ..model.equations import TIME, Equations, derivative
+from ..model.equations import TIME, Equations, derivative, terms_of
 from ..model.expressions import Expr
 from ..model.forcing import Forcing, find_forcing
 from ..model.numeric import NEARLY_ZERO, Function, numpy_function, with_limits
@@ -55,6 +56,10 @@ class _Code:
     @functools.cached_property
     def sizes(self) -> Function:
         return numpy_function(self.equations, [_magnitude(f) for f in self.drift])
+
+    @functools.cached_property
+    def terms(self) -> list[Function]:
+        return [numpy_function(self.equations, [*map(_magnitude, terms_of(f))]) for f in self.drift]
 
     @functools.cached_property
     def linear(self) -> Function:
@@ -92,7 +97,19 @@ def _code(equations: Equations, zeros: tuple[int, ...]) -> _Code:
         if rate.has(sympy.zoo, sympy.nan):
             names = ", ".join(equations.names[p] for p in removed if written.has(p))
             raise EcosdeError(f"drift.{equations.names[state]} is undefined with {names} at zero")
-    return _Code(equations, drift)
+    return _Code(
+        equations, tuple(f.replace(lambda e: e.is_Add, _without_cancelling) for f in drift)
+    )
+
+
+def _without_cancelling(total: Expr) -> Expr:
+    """1 - exp(-x) as -expm1(-x), which keeps its rate per head at densities below 1e-16."""
+    for term in total.args:
+        for factor in sympy.Mul.make_args(term):
+            base, power = factor.as_base_exp()
+            if not power.is_number and base.is_positive and -(rest := term / factor) in total.args:
+                return total - term + rest + rest * expm1(power * sympy.log(base))
+    return total
 
 
 @functools.lru_cache(maxsize=64)
@@ -181,15 +198,28 @@ class Field:
         """The states that are free on the surface, and how all move with them, in widths."""
         return self.surface.chart(self.widths(x), self.absent(x))
 
-    def on_surface(self, x: Array) -> Array:
-        """The Jacobian of the free states, in widths. It lacks the zero eigenvalue of each law."""
+    def on_surface(self, x: Array, at: Array | None = None) -> Array:
+        """The Jacobian of the free states, in widths. It lacks the zero eigenvalue of each law.
+
+        Given `at`, it is taken there, but with the free states and the widths of `x`.
+        """
         widths = self.widths(x)
         with np.errstate(all="ignore"):
-            matrix = self.linear(x)[1] * widths / widths[:, None]
+            matrix = self.linear(x if at is None else at)[1] * widths / widths[:, None]
             if not len(self.laws):
                 return np.asarray(matrix)
             free, lift = self.chart(x)
             return np.asarray(matrix[free] @ lift)
+
+    def gaps(self, x: Array) -> tuple[Array, Array]:
+        """How far each total is from the start's, and its gradient in the positions present."""
+        return self.surface.gaps(x, np.where(self.absent(x), 0.0, self.widths(x)))
+
+    @property
+    def horizon(self) -> float:
+        """A time by which a forcing that is not periodic has shown all that it does."""
+        moments = self.forcing.moments if self.forcing else ()
+        return max(1e3 * self.time, 2 * max(moments, default=0.0))
 
     def at(self, *values: ArrayLike) -> Field:
         """The field with a value for each span. Arrays of values run beside those of states."""
@@ -229,6 +259,11 @@ class Field:
     def sizes(self, x: Array, t: ArrayLike = 0.0) -> Array:
         """The summed size of each rate's terms, against which a rate counts as zero."""
         return self._mean(self.code.sizes, np.where(x == 0, NEARLY_ZERO, x), t)
+
+    def finest(self, x: Array) -> Array:
+        """The size of each rate's smallest term, other than one that is zero."""
+        sizes = [self._mean(terms, x, 0.0) for terms in self.code.terms]
+        return np.array([np.where(each > 0, each, np.inf).min(axis=0) for each in sizes])
 
     def linear(self, x: Array, t: ArrayLike = 0.0) -> tuple[Array, Array]:
         """The rates and the exact Jacobian, which is not finite where it is undefined."""

@@ -81,18 +81,22 @@ def integrate(
     floors = np.where(field.signed, -_CEILING, -np.inf).tolist()
     first = levels(field, position, t0)
     faintest = np.where(field.signed, np.maximum(depth * np.where(first > 0, first, 1), 1e-280), 1)
+    moments = [moment - t0 for moment in field.forcing.moments] if field.forcing else []
     ending: Ending | None = None
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "lsoda")
         while ending is None:
             leg = Leg(field, position, t0 + elapsed, tangents, faintest)
-            for solver in leg.steps(duration - elapsed, tolerance):
+            # A step must not pass over a pulse, so a leg ends in the middle of the next one.
+            until = min([duration, *(m for m in moments if m > elapsed + 1e-12 * (t0 + elapsed))])
+            for solver in leg.steps(until - elapsed, tolerance):
                 steps += 1
-                record.add(leg, solver, elapsed)
+                last = solver.status == "finished" and until == duration
+                record.add(leg, solver, elapsed, last)
                 reached = leg.y[: leg.n].tolist()
                 if max(reached) > _CEILING or any(map(operator.lt, reached, floors)):
                     ending = "unbounded"
-                elif solver.status == "finished":
+                elif last:
                     ending = "done"
                 elif stop is not None and stop(leg.positions(leg.y)):
                     ending = "stopped"
@@ -139,9 +143,8 @@ class _Record:
         self.times, self.positions = [np.zeros(1)], [position[:, None].copy()]
         self._wanted, self._per_step = wanted, per_step
 
-    def add(self, leg: Leg, solver: Any, elapsed: float) -> None:
+    def add(self, leg: Leg, solver: Any, elapsed: float, last: bool) -> None:
         if self._wanted is not None:
-            last = solver.status == "finished"
             due = len(self._wanted) if last else self._wanted.searchsorted(elapsed + leg.s)
             inner, self._wanted = self._wanted[:due] - elapsed, self._wanted[due:]
             if self._per_step > 1:

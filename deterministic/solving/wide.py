@@ -93,6 +93,7 @@ def _linear_at_zero(function: Callable[[float], float]) -> Callable[[Wide], Wide
 
 FUNCTIONS: dict[str, Callable[..., Wide | float]] = {
     "exp": exp,
+    "expm1": _linear_at_zero(math.expm1),
     "log": _log,
     "sqrt": lambda value: _wide(value) ** 0.5,
     "sin": _linear_at_zero(math.sin),

@@ -11,6 +11,7 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, brief, count, number
 from ecosde.deterministic.model import Array, Model, equations_of, resolve
+from ecosde.deterministic.model.constants import constant
 from ecosde.deterministic.model.spans import check_distinct, tied_names, vary_entries
 
 Varied: TypeAlias = str | Sequence[str] | Mapping[str, str | Iterable[float]]
@@ -159,7 +160,7 @@ def _listed(what: str, given: object) -> tuple[float, ...]:
         raise EcosdeError(f"{what} takes a list of numbers or a grid, got {brief(given)}")
     values = []
     for value in given:
-        values.append(number(what, value) + 0.0)
+        values.append(constant(what, value) + 0.0)
         if len(values) > MAX_POINTS:
             raise EcosdeError(f"{what} has over {MAX_POINTS:,} points, the most a sweep takes")
     if not values:
@@ -171,7 +172,7 @@ def _spaced(what: str, text: str) -> tuple[tuple[float, ...], bool]:
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise EcosdeError(f"{what} takes {_FORMS}; got {brief(text)}")
-    low, high, log = number(what, parts[0]), number(what, parts[1]), len(parts) == 4
+    low, high, log = constant(what, parts[0]), constant(what, parts[1]), len(parts) == 4
     points = count(f"{what}: the count", parts[2], least=1 if low == high else 2)
     _check_size(what, points)
     if log and min(low, high) <= 0:

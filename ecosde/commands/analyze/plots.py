@@ -13,7 +13,7 @@ from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Array, Model, equations_of
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
-from ecosde.plots.style import colour, key_above, literal, panels, styled
+from ecosde.plots.style import colour, key_above, literal, panels, styled, time_label
 
 
 class Portrait(NamedTuple):
@@ -30,7 +30,8 @@ def analysis(model: Model, rows: pd.DataFrame, portrait: Portrait, kind: str, ax
         trajectory(model, rows, axes[0])
     if kind != "series":
         x = rows.to_numpy()[:, 1:].T
-        (_phase_line if len(x) == 1 else _phase_plane)(portrait, x, axes[-1])
+        shown = _shown(portrait.field)
+        (_phase_line if len(shown) == 1 else _phase_plane)(portrait, x, shown, axes[-1])
     return axes if kind == "all" else axes[0]
 
 
@@ -40,7 +41,7 @@ def trajectory(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     for index, state in enumerate(model.states):
         ax.plot(rows["t"], rows[state], color=colour(index), label=literal(state))
     signed = any(equations_of(model).signed)
-    ax.set(xlabel="time", ylabel="value" if signed else "density")
+    ax.set(xlabel=time_label(model), ylabel="value" if signed else "density")
     ax.margins(x=0)
     if not signed:
         ax.set_ylim(bottom=0)
@@ -77,7 +78,7 @@ def envelopes(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
             ax.axhline(value, color=colour(index), ls=styles[level], lw=1)
     for level, style in styles.items():
         ax.plot([], [], color="0.3", ls=style, lw=1, label=f"envelope at {level:+d}")
-    ax.set(xlabel="time", ylabel="density")
+    ax.set(xlabel=time_label(model), ylabel="density")
     ax.margins(x=0)
     key_above(ax, columns=4)
     return ax
@@ -95,45 +96,75 @@ def response(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     return ax
 
 
-def _phase_plane(portrait: Portrait, x: Array, ax: Axes) -> None:
-    """The first two states. With more, it is a projection, which has no flow or nullclines."""
+def _shown(field: Field) -> list[int]:
+    """The first states, up to two, that the conserved totals leave free."""
+    shown: list[int] = []
+    laws = field.laws * field.scale
+    laws = laws / np.abs(laws).max(axis=1, keepdims=True)
+    for index in range(len(field.names)):
+        rest = np.delete(laws, [*shown, index], axis=1)
+        if (np.linalg.matrix_rank(rest, 1e-12) if rest.size else 0) == len(laws):
+            shown.append(index)
+    return shown[:2] or [0]
+
+
+def _rates(field: Field, shown: list[int], grid: Array) -> Array:
+    """Of the states shown, with the others found from the totals; masked off the surface."""
+    others = np.delete(np.arange(len(field.names)), shown)
+    x = np.zeros((len(field.names), grid[0].size))
+    x[shown] = grid.reshape(len(shown), -1)
+    if len(others):
+        left = field.surface.totals[:, None] - field.laws @ x
+        x[others] = (
+            np.linalg.solve(field.laws[:, others], left) if len(others) == len(left) else np.nan
+        )
+    rates = np.where((x[~field.signed] < 0).any(axis=0), np.nan, field.rates(x)[shown])
+    return np.ma.masked_invalid(rates.reshape(grid.shape))
+
+
+def _phase_plane(portrait: Portrait, x: Array, shown: list[int], ax: Axes) -> None:
+    """With more than two free states it is a projection, which has no flow or nullclines."""
     field, names = portrait.autonomous, portrait.field.names
     points = np.array([list(e.state.values()) for e in portrait.equilibria]).reshape(-1, len(x)).T
     orbit = path_of(portrait.attractor) if portrait.attractor.period else None
     seen = x if orbit is None else np.hstack([x, orbit.x])
-    limits = [_limits(seen[i], points[i], portrait.field.signed[i]) for i in (0, 1)]
-    if field is not None and len(x) == 2:
-        _flow_and_nullclines(field, limits, ax)
-    ax.plot(x[0], x[1], color="0.35", lw=0.6, label="path")
-    ax.plot(x[0, 0], x[1, 0], "s", color="0.35", ms=3.5, label="start", clip_on=False)
+    limits = [_limits(portrait.field, i, seen[i], points[i]) for i in shown]
+    if field is not None and len(x) - len(field.laws) == 2:
+        _flow_and_nullclines(field, shown, limits, ax)
+    ax.plot(*x[shown], color="0.35", lw=0.6, label="path")
+    ax.plot(*x[shown, 0], "s", color="0.35", ms=3.5, label="start", clip_on=False)
     if orbit is not None:
         label = "cycle" if portrait.attractor.kind == "cycle" else "forced orbit"
-        ax.plot(orbit.x[0], orbit.x[1], color=colour(2), lw=1.8, label=label)
-    ax.set(xlim=limits[0], ylim=limits[1], xlabel=literal(names[0]), ylabel=literal(names[1]))
-    _mark_equilibria(portrait, points[0], points[1], ax)
+        ax.plot(*orbit.x[shown], color=colour(2), lw=1.8, label=label)
+    across, up = shown
+    ax.set(xlim=limits[0], ylim=limits[1], xlabel=literal(names[across]), ylabel=literal(names[up]))
+    _mark_equilibria(portrait, points[across], points[up], ax)
     key_above(ax, columns=4)
 
 
-def _flow_and_nullclines(field: Field, limits: list[tuple[float, float]], ax: Axes) -> None:
+def _flow_and_nullclines(
+    field: Field, shown: list[int], limits: list[tuple[float, float]], ax: Axes
+) -> None:
     # Just inside the axes, so that an invariant axis is not taken for a crossing.
     across, up = (np.linspace(low + 1e-6 * (high - low), high, 240) for low, high in limits)
-    rates = np.ma.masked_invalid(field.rates(np.array(np.meshgrid(across, up))))
+    rates = _rates(field, shown, np.array(np.meshgrid(across, up)))
     look: dict[str, Any] = {"color": "0.82", "linewidth": 0.5, "arrowsize": 0.7, "zorder": 0}
     ax.streamplot(across, up, rates[0], rates[1], density=0.8, **look)
-    for index, name in enumerate(field.names):
-        if rates[index].min() < 0 < rates[index].max():
-            ax.contour(across, up, rates[index], [0], colors=[colour(index)], linewidths=1.1)
-            averaged = " on average" * (field.times is not None)
-            ax.plot([], [], color=colour(index), lw=1.1, label=literal(f"{name}′ = 0{averaged}"))
+    for index, rate in zip(shown, rates, strict=True):
+        if rate.min() < 0 < rate.max():
+            ax.contour(across, up, rate, [0], colors=[colour(index)], linewidths=1.1)
+            label = f"{field.names[index]}′ = 0" + " on average" * (field.times is not None)
+            ax.plot([], [], color=colour(index), lw=1.1, label=literal(label))
 
 
-def _phase_line(portrait: Portrait, x: Array, ax: Axes) -> None:
-    field, name = portrait.autonomous or portrait.field, literal(portrait.field.names[0])
-    points = np.array([e.state[field.names[0]] for e in portrait.equilibria])
-    limits = _limits(x[0], points, field.signed[0])
+def _phase_line(portrait: Portrait, x: Array, shown: list[int], ax: Axes) -> None:
+    field, (index,) = portrait.autonomous or portrait.field, shown
+    name = literal(field.names[index])
+    points = np.array([e.state[field.names[index]] for e in portrait.equilibria])
+    limits = _limits(field, index, x[index], points)
     grid = np.linspace(*limits, 400)
     ax.axhline(0, color="0.82", lw=0.8)
-    ax.plot(grid, field.rates(grid[None])[0], color=colour(0))
+    ax.plot(grid, _rates(field, shown, grid[None])[0], color=colour(index))
     when = " on average" if field.times is not None else " at t = 0" * bool(field.forcing)
     ax.set(xlim=limits, xlabel=name, ylabel=f"{name}′{when}")
     _mark_equilibria(portrait, points, 0 * points, ax)
@@ -159,9 +190,10 @@ def _mark_equilibria(portrait: Portrait, across: Array, up: Array, ax: Axes) -> 
             )
 
 
-def _limits(path: Array, points: Array, signed: bool) -> tuple[float, float]:
+def _limits(field: Field, index: int, path: Array, points: Array) -> tuple[float, float]:
     """Room for the path, and for the equilibria that would not shrink it to a speck."""
+    signed = field.signed[index]
     values = np.append(path, points[np.abs(points) <= 6 * (np.abs(path).max() or np.inf)])
     low, high = float(values.min()) if signed else 0.0, float(values.max())
-    margin = 0.1 * (high - low) or 1.0
+    margin = 0.1 * (high - low) or float(field.scale[index])
     return low - margin * signed, high + margin

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ecosde.deterministic.criteria.bounds import Bound, Dulac, dulac_sign, ultimate_bound
+from ecosde.deterministic.criteria.bounds import Bound, Dulac, dulac_sign, is_planar, ultimate_bound
 from ecosde.deterministic.criteria.invasion import Invasion, invasion_condition
 from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
 from ecosde.deterministic.equilibria.search import search
 from ecosde.deterministic.equilibria.stability import Equilibrium, classify
-from ecosde.deterministic.errors import EcosdeError, choice, count, positive
-from ecosde.deterministic.model import Array, Model, Vary, check_start, read_spans
+from ecosde.deterministic.errors import EcosdeError, choice, count, excuse, positive, warn
+from ecosde.deterministic.model import Array, Model, Vary, check_start, read_spans, settings_of
 from ecosde.deterministic.model.forcing import Forcing
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
@@ -25,6 +25,16 @@ from ecosde.results.text import section, state_text
 from . import text
 from .tables import Envelopes, Response, Stroboscopic, Trajectory
 from .text import equilibrium_table
+
+_Part = TypeVar("_Part")
+
+
+def _aside(compute: Callable[[], _Part], otherwise: Callable[[str], _Part]) -> _Part:
+    """One part of the analysis, or a stand-in that says why there is none."""
+    try:
+        return compute()
+    except Exception as error:
+        return otherwise(excuse(error))
 
 
 class Analysis(Result):
@@ -52,26 +62,40 @@ class Analysis(Result):
     @functools.cached_property
     def attractor(self) -> Attractor:
         """Where the solution from the model's start ends up."""
-        return settle(self._field, self._field.start)
+        return _aside(
+            lambda: settle(self._field, self._field.start), lambda why: Attractor("other", note=why)
+        )
 
     @functools.cached_property
     def invasion(self) -> dict[str, Invasion]:
         """For each species, whether it grows when rare."""
-        return {state: invasion_condition(self.model, state) for state in self.model.states}
+        return {
+            state: _aside(
+                functools.partial(invasion_condition, self.model, state),
+                lambda why: Invasion(note=why),
+            )
+            for state in self.model.states
+        }
 
     @functools.cached_property
     def bound(self) -> Bound:
         """The best ultimate bound on a weighted sum of the densities."""
-        return ultimate_bound(self.model)
+        ones = dict.fromkeys(self.model.states, 1.0)
+        return _aside(lambda: ultimate_bound(self.model), lambda why: Bound(ones, note=why))
 
     @functools.cached_property
     def dulac(self) -> Dulac | None:
-        """The sign of the Dulac divergence, for two states and an autonomous system."""
-        planar = len(self.model.states) == 2 and self._autonomous is not None
-        return dulac_sign(self.model) if planar else None
+        """The sign of the Dulac divergence, for an autonomous system in a plane."""
+        if self._autonomous is None or not is_planar(self._field):
+            return None
+        return _aside(
+            lambda: dulac_sign(self.model), lambda why: warn(f"Dulac's sign is left out: {why}")
+        )
 
     def trajectory(self, *, t_end: float | None = None, points: int = 2001) -> Trajectory:
-        """The solution at evenly spaced times; by default, for long enough to see it settle."""
+        """The solution at evenly spaced times; by default to `t_end` of the model's
+        settings, or else for long enough to see it settle.
+        """
         points = count("points", points, least=2, most=1_000_000)
         t_end = self._horizon() if t_end is None else positive("t_end", t_end)
         return Trajectory(self.model, np.linspace(0, t_end, points))
@@ -120,17 +144,19 @@ class Analysis(Result):
         found = (
             text.equilibria_lines(model, self.equilibria, self.continua) if self._autonomous else ()
         )
-        sections = {
+        totals = list(text.total_lines(self._field))
+        sections = {"Conserved totals, to which all below keeps": totals} if totals else {}
+        sections |= {
             f"Equilibria{of}": [*found, self.search],
-            f"Attractor from {state_text(model.start)}: {kind}": text.attractor_lines(
-                self.attractor
+            f"Attractor from {state_text(model.start)}: {kind}": list(
+                text.attractor_lines(self.attractor)
             ),
-            "Invasion when rare": (text.invasion_line(*pair) for pair in self.invasion.items()),
-            "Ultimate bound": text.bound_lines(self.bound),
+            "Invasion when rare": [text.invasion_line(*pair) for pair in self.invasion.items()],
+            "Ultimate bound": list(text.bound_lines(self.bound)),
         }
         if dulac := self.dulac:
-            sections[f"Dulac divergence{of}, with {dulac.function}"] = text.dulac_lines(dulac)
-        blocks = [section(title, list(lines)) for title, lines in sections.items()]
+            sections[f"Dulac divergence{of}, with {dulac.function}"] = list(text.dulac_lines(dulac))
+        blocks = [section(title, lines) for title, lines in sections.items()]
         return "\n\n".join([f"{model.name}, without noise", *blocks])
 
     def _json(self) -> Mapping[str, Any]:
@@ -155,23 +181,33 @@ class Analysis(Result):
         return self._field.forcing
 
     def _horizon(self) -> float:
-        attractor, path = self.attractor, path_of(self.attractor)
-        assert path is not None
+        if given := settings_of(self.model).get("t_end"):
+            return float(given)
+        attractor, path, field = self.attractor, path_of(self.attractor), self._field
+        usual = float(f"{100 * field.time:.2g}")
+        if path is None:
+            return usual
         if attractor.range is None:
-            return 0.999 * float(path.t[-1]) or 1.0
+            return 0.999 * float(path.t[-1]) or usual
         if attractor.period:
             slowest = max((abs(m) for m in attractor.multipliers if abs(m) < 1 - 1e-7), default=0)
             return attractor.period * round(min(4 - 4 / math.log(slowest or 1e-9), 30))
         if attractor.kind == "other":
             return float(np.ptp(path.t)) / 4
-        field, rest = self._field, path.x[:, 0]
-        reach = 0.002 * np.where(rest == 0, field.scale, np.abs(rest))
+        rest = path.x[:, 0]
+        reach = 0.002 * np.where(rest == 0, np.abs(field.start), np.abs(rest))
+        reach = np.where(reach == 0, 0.002 * field.scale, reach)
 
         def arrived(position: Array) -> bool:
             return bool(np.all(np.abs(field.state(position) - rest) < reach))
 
         start = field.position(field.start)
-        if arrived(start) or (field.forcing and not self.averaged):
-            return 100.0
-        approach = integrate(field, start, 1e15, tolerance=1e-6, budget=1500, stop=arrived)
+        if field.forcing and not self.averaged:
+            return max([usual, *(2 * moment for moment in field.forcing.moments)])
+        if arrived(start):
+            return usual
+        longest = 1e18 * field.time
+        approach = integrate(
+            field, start, longest, tolerance=1e-6, budget=1500, depth=1.0, stop=arrived
+        )
         return float(f"{1.5 * approach.t[-1]:.2g}")

@@ -3,17 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from ecosde.deterministic.criteria.bounds import Bound, Dulac
-from ecosde.deterministic.criteria.invasion import Invasion
+from ecosde.deterministic.criteria.invasion import UNSETTLED, Invasion
 from ecosde.deterministic.cycles.attractors import Attractor
 from ecosde.deterministic.cycles.orbits import SMALLEST_MULTIPLIER
 from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Model
+from ecosde.deterministic.solving.field import Field
 from ecosde.results.text import cell, sentence, state_text, text_table, with_error
+
+
+def total_lines(field: Field) -> Iterator[str]:
+    for law, total in zip(field.laws, field.surface.totals, strict=True):
+        yield f"{_sum(field.named(law))} = {total:.7g}"
+
+
+def _sum(weights: Mapping[str, float]) -> str:
+    terms = (
+        f"{'-' if weight < 0 else '+'} " + f"{abs(weight):.6g} {state}".removeprefix("1 ")
+        for state, weight in weights.items()
+        if weight
+    )
+    return " ".join(terms).removeprefix("+ ")
 
 
 def equilibria_lines(
@@ -57,6 +72,8 @@ def invasion_line(state: str, invasion: Invasion) -> str:
     if invasion.rate is None or invasion.residents is None:
         return f"{state}: does not apply; {invasion.note}."
     verdict = "invades" if invasion.rate > 0 else "cannot invade"
+    if UNSETTLED in invasion.note:
+        verdict = "grows" if invasion.rate > 0 else "declines"
     text = f"{state}: {verdict if invasion.rate else 'is on the threshold'}, "
     rate = f"the rate {invasion.rate:.6g}" if math.isfinite(invasion.rate) else "an infinite rate"
     text += f"at {rate} per head"
@@ -68,11 +85,11 @@ def invasion_line(state: str, invasion: Invasion) -> str:
 
 
 def bound_lines(bound: Bound) -> Iterator[str]:
-    total = " + ".join(
-        f"{weight:.6g} {state}".removeprefix("1 ") for state, weight in bound.weights.items()
-    )
+    total = _sum(bound.weights)
     if bound.value is None:
         yield f"None found for F = {total} from F' + rho F <= gamma: {bound.note}."
+    elif bound.rho is None:
+        yield f"F = {total} stays at {bound.value:.6g}, since {bound.note}."
     else:
         source = f"F' + rho F <= gamma at rho = {bound.rho:.4g}"
         yield f"F = {total} ends below {bound.value:.6g}, from {source}."
@@ -91,7 +108,15 @@ def dulac_lines(dulac: Dulac) -> Iterator[str]:
 
 
 def equilibrium_table(model: Model, equilibria: Sequence[Equilibrium]) -> pd.DataFrame:
-    rows = [[*e.state.values(), e.kind, e.stable, spectrum(e.eigenvalues)] for e in equilibria]
+    rows = [
+        [
+            *e.state.values(),
+            e.kind,
+            e.stable,
+            "none" if e.kind == "fixed" else spectrum(e.eigenvalues),
+        ]
+        for e in equilibria
+    ]
     return pd.DataFrame(rows, columns=[*model.states, "kind", "stable", "eigenvalues"])
 
 

@@ -10,7 +10,7 @@ def bifurcate(model: ModelLike, *, vary: Vary, cells: int | None = None) -> Bifu
     """Continue the ODE's equilibria and cycles along `vary`: "mu=0:1" or {"mu": (0, 1)}.
 
     Two spans give a map of regimes instead, with `cells` to a side (40 by default).
-    A forced model is replaced by its time-averaged system.
+    A forced model has the equilibria of its time-averaged system, and its own periodic orbits.
     """
     loaded = load(model)
     spans = read_spans(loaded, vary, most=2)

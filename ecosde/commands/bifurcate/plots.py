@@ -10,7 +10,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from ecosde.deterministic.continuation.branches import Branch, Diagram
+from ecosde.deterministic.continuation.branches import Branch, Diagram, Point
 from ecosde.deterministic.continuation.regimes import Boundary
 from ecosde.deterministic.model import Array, Span, resolve
 from ecosde.plots.style import colour, key_above, literal, panels, styled
@@ -20,23 +20,69 @@ _POINTS = {
     "hopf": ("Hopf", "o", "-"),
     "fold": ("fold", "^", "--"),
     "transcritical": ("transcritical", "s", ":"),
+    "pitchfork": ("pitchfork", "D", "-."),
+    "period-doubling": ("period doubling", "P", "-"),
+    "torus": ("torus", "*", "-"),
+    "branching": ("branching", "D", "-"),
 }
 
 
 @styled()
 def diagram(
-    found: Diagram, cycles: list[Branch], species: str | None, ax: Any
+    found: Diagram,
+    cycles: list[Branch],
+    forced: list[Branch],
+    points: list[Point],
+    species: str | None,
+    ax: Any,
 ) -> Axes | list[Axes]:
     states = found.field.names
     shown = states if species is None else [resolve("state", species, states)]
-    axes = panels(ax, len(shown))
+    axes, inner = panels(ax, len(shown)), np.linspace(found.span.low, found.span.high, 41)[1:-1]
     for state, each in zip(shown, axes, strict=True):
-        _one_state(found, found.branches + cycles, states.index(state), each)
+        index = states.index(state)
+        if forced:
+            _forced(forced, points, index, each)
+        _one_state(found, found.branches + cycles, index, each)
+        _trim(found.branches + cycles + forced, index, inner, each)
     return axes if species is None else axes[0]
+
+
+def _forced(orbits: list[Branch], points: list[Point], index: int, ax: Axes) -> None:
+    """The lowest and highest values on each forced orbit, with its points marked on the highest."""
+    shade = colour(4 if index != 4 else 0)
+    for branch in orbits:
+        for piece, stable in branch.pieces():
+            style, label = ("-", "stable") if stable else ("--", "unstable")
+            ends = np.column_stack([branch.low[index, piece], branch.high[index, piece]])
+            ax.plot(
+                branch.values[piece],
+                ends,
+                style,
+                color=shade,
+                lw=1.4 if stable else 0.9,
+                label=[f"{label} forced orbit", "_"],
+                zorder=3,
+            )
+    for point in points:
+        label, marker, _ = _POINTS[point.kind]
+        height = max(b.high[index, b.values == point.value].max(initial=-np.inf) for b in orbits)
+        ax.plot(
+            point.value,
+            height,
+            marker,
+            color=shade,
+            mec="black",
+            mew=0.5,
+            ms=6,
+            label=f"{label} of an orbit",
+            zorder=5,
+        )
 
 
 def _one_state(found: Diagram, branches: list[Branch], index: int, ax: Axes) -> None:
     span, state = found.span, found.field.names[index]
+    mean = " on average" * (found.field.times is not None)
     # Stable pieces go last, since branches overlap where a species is absent.
     for wanted, style, word in ((False, "--", "unstable"), (True, "-", "stable")):
         for branch in branches:
@@ -48,7 +94,7 @@ def _one_state(found: Diagram, branches: list[Branch], index: int, ax: Axes) -> 
                 )
                 if branch.periods is None:
                     shade, width = ("black", 1.4) if wanted else ("0.45", 0.9)
-                    ax.plot(values, low, style, color=shade, lw=width, label=word)
+                    ax.plot(values, low, style, color=shade, lw=width, label=word + mean)
                     continue
                 style = "." if len(values) == 1 else style
                 ax.plot(
@@ -59,19 +105,23 @@ def _one_state(found: Diagram, branches: list[Branch], index: int, ax: Axes) -> 
                     high,
                     style,
                     color=colour(index),
-                    label=f"{word} cycle",
+                    label=f"{word} cycle{mean}",
                 )
                 if wanted:
                     ax.fill_between(values, low, high, color=colour(index), alpha=0.12, lw=0)
     for point in found.points:
         label, marker, _ = _POINTS[point.kind]
         ax.plot(
-            point.value, point.state[state], marker, color=colour(3), ms=5, label=label, zorder=5
+            point.value,
+            point.state[state],
+            marker,
+            color=colour(3),
+            ms=5,
+            label=label + mean,
+            zorder=5,
         )
-    _trim(branches, index, np.linspace(span.low, span.high, 41)[1:-1], ax)
-    averaged = ", time-averaged system" * (found.field.times is not None)
-    ax.set(xlim=(span.low, span.high), xlabel=literal(span.label), ylabel=literal(state) + averaged)
-    key_above(ax)
+    ax.set(xlim=(span.low, span.high), xlabel=literal(span.label), ylabel=literal(state))
+    key_above(ax, columns=2 if mean else 3)
 
 
 def _trim(branches: list[Branch], index: int, values: Array, ax: Axes) -> None:

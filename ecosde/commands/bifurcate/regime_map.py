@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ecosde.deterministic.continuation.faces import varied_field
+from ecosde.deterministic.continuation.faces import feels, varied_field
 from ecosde.deterministic.continuation.regimes import boundaries, stable_sets
+from ecosde.deterministic.errors import warn
 from ecosde.deterministic.model import Model, Span
 from ecosde.progress import progress_bar
 from ecosde.results.base import Result
@@ -27,6 +28,12 @@ class RegimeMap(Result):
         self.model, self._spans = model, spans
         field = varied_field(model, spans)
         self.averaged = field.times is not None
+        for span, felt in zip(spans, feels(field, spans), strict=True):
+            if self.averaged and not felt:
+                warn(
+                    f"the map is of the time-averaged system, which does not feel {span.label}; "
+                    "vary it alone to follow the forced orbit"
+                )
         shares = (np.arange(cells) + 0.5) / cells
         self._centres = [span.low + shares * (span.high - span.low) for span in spans]
         rows = []
@@ -39,7 +46,7 @@ class RegimeMap(Result):
 
     @property
     def curves(self) -> pd.DataFrame:
-        """The curves of Hopf, fold and transcritical points, in order along each."""
+        """The curves of Hopf, fold, transcritical and pitchfork points, in order along each."""
         rows = [
             [number, boundary.kind, *values]
             for number, boundary in enumerate(self._boundaries)

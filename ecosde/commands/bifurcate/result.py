@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ecosde.deterministic.continuation.branches import Branch, Diagram, Point
 from ecosde.deterministic.continuation.cycle_branches import CycleBranches
-from ecosde.deterministic.continuation.faces import varied_field
+from ecosde.deterministic.continuation.faces import feels, varied_field
+from ecosde.deterministic.continuation.forced_branches import ForcedBranches
+from ecosde.deterministic.errors import excuse
 from ecosde.deterministic.model import Model, Span, check_start
+from ecosde.deterministic.solving.field import Field
 from ecosde.results.base import Result
 from ecosde.results.text import cell, section, sentence, state_text, text_table
 
@@ -23,19 +26,59 @@ if TYPE_CHECKING:
 _HOPF_COLUMNS = ("stable_side", "criticality", "lyapunov_coefficient", "period")
 
 
+class _Followed(NamedTuple):
+    branches: list[Branch]
+    notes: list[str]
+    points: list[Point]
+
+
+def _followed(what: str, follow: Callable[[], CycleBranches | ForcedBranches]) -> _Followed:
+    """Periodic orbits, or else a note, since the equilibria stand without them."""
+    try:
+        found = follow()
+    except Exception as error:
+        return _Followed([], [f"the branch of {what} is left out: {excuse(error)}"], [])
+    return _Followed(
+        found.branches, found.notes, found.points if isinstance(found, ForcedBranches) else []
+    )
+
+
 class Bifurcation(Result):
-    """The cycles are continued when first needed, so reading only `points` is quick."""
+    """Cycles and forced orbits are followed when first needed, so reading `points` is quick.
+
+    A forced model's `points` are those of its time-averaged system. If averaging removes the
+    parameter, they are its `orbit_points`.
+    """
 
     def __init__(self, model: Model, span: Span) -> None:
         check_start(model)  # the search for cycles begins there
         self.model, self._span = model, span
         self._diagram = Diagram(varied_field(model, [span]), span)
         self.averaged = self._diagram.field.times is not None
-        self.points: list[Point] = self._diagram.points
+        self._felt = not self.averaged or feels(self._diagram.field, [span])[0]
+        self.points: list[Point] = self._diagram.points if self._felt else self.orbit_points
 
     @functools.cached_property
-    def _cycles(self) -> CycleBranches:
-        return CycleBranches(self._diagram.field, self._span, self.points)
+    def _cycles(self) -> _Followed:
+        field, points = self._diagram.field, self._diagram.points
+        return _followed("cycles", lambda: CycleBranches(field, self._span, points))
+
+    @functools.cached_property
+    def _forced(self) -> _Followed:
+        if not self.averaged:
+            return _Followed([], [], [])
+        field = Field.of(self.model, [self._span])
+        return _followed("forced orbits", lambda: ForcedBranches(field, self._span))
+
+    @property
+    def orbit_points(self) -> list[Point]:
+        """Where the periodic orbits of a forced model itself double, fold or lose stability."""
+        return self._forced.points
+
+    @property
+    def orbits(self) -> pd.DataFrame:
+        """The period and the range of a forced model's own orbits, in order along each branch."""
+        return self._periodic_table(self._forced.branches)
 
     @property
     def branches(self) -> pd.DataFrame:
@@ -52,9 +95,12 @@ class Bifurcation(Result):
     @property
     def cycles(self) -> pd.DataFrame:
         """The period and the range of the cycles, in order along each branch."""
+        return self._periodic_table(self._cycles.branches)
+
+    def _periodic_table(self, branches: list[Branch]) -> pd.DataFrame:
         rows = [
             [number, b.values[k], b.periods[k], *b.low[:, k], *b.high[:, k], b.stable[k]]
-            for number, b in enumerate(self._cycles.branches)
+            for number, b in enumerate(branches)
             for k in range(len(b.values))
             if b.periods is not None
         ]
@@ -64,7 +110,7 @@ class Bifurcation(Result):
     @property
     def notes(self) -> list[str]:
         """Where a branch could not be followed, or was left out."""
-        return list(dict.fromkeys(self._diagram.notes + self._cycles.notes))
+        return list(dict.fromkeys(self._diagram.notes + self._cycles.notes + self._forced.notes))
 
     def summary(self) -> pd.DataFrame:
         """The bifurcation points, one to a row."""
@@ -79,33 +125,55 @@ class Bifurcation(Result):
         """The diagram of each state on a list of axes, or of `species` alone on one."""
         from . import plots
 
-        return plots.diagram(self._diagram, self._cycles.branches, species, ax)
+        return plots.diagram(
+            self._diagram,
+            self._cycles.branches,
+            self._forced.branches,
+            self.orbit_points,
+            species,
+            ax,
+        )
 
     def __str__(self) -> str:
-        span, of = self._span, ", time-averaged" * self.averaged
-        blocks = [
-            f"{self.model.name}, without noise{of}: {span}",
-            section(
-                "Bifurcation points", [self._point_text(p) for p in self.points] or ["None found."]
-            ),
-            section("Branches of equilibria", [self._equilibria_text()]),
-        ]
+        of = " of the time-averaged system" * self.averaged
+        blocks = [f"{self.model.name}, without noise: {self._span}"]
+        if self.averaged:
+            points = [self._point_text(p, "orbit") for p in self.orbit_points]
+            tables = [self._cycle_text(b) for b in self._forced.branches]
+            blocks.append(
+                section("Bifurcation points of the forced orbits", points or ["None found."])
+            )
+            blocks.append(section("Forced orbits", tables or ["None found."]))
+        points = [self._point_text(p, "equilibrium") for p in self._diagram.points]
+        none = "None found." if self._felt else f"None: averaging removes {self._span.label}."
+        blocks.append(section(f"Bifurcation points{of}", points or [none]))
+        blocks.append(section(f"Branches of equilibria{of}", [self._equilibria_text()]))
         if self._cycles.branches:
-            blocks.append(section("Cycles", [self._cycle_text(b) for b in self._cycles.branches]))
+            blocks.append(
+                section(f"Cycles{of}", [self._cycle_text(b) for b in self._cycles.branches])
+            )
         if self.notes:
             blocks.append(section("Notes", list(map(sentence, self.notes))))
         return "\n\n".join(blocks)
 
-    def _point_text(self, point: Point) -> str:
-        place = f"{self._span.label} = {point.value:.7g}, where {state_text(point.state)}"
-        text = f"{point.kind.capitalize()} point at {place}"
+    def _point_text(self, point: Point, subject: str) -> str:
+        figures, when = (6, " at t = 0") if subject == "orbit" else (7, "")
+        place = f"{self._span.label} = {point.value:.{figures}g}"
+        state = state_text(point.state, figures)
+        text = f"{point.kind.capitalize()} point at {place}, where {state}{when}."
+        side = f"stable {point.stable_side} it" if point.stable_side else "unstable on both sides"
+        if subject == "orbit":
+            return f"{text} The orbit has period {point.period:.6g}" + (
+                f", and is {side}." if point.stable_side else "."
+            )
+        if point.criticality is None:
+            return text
+        text += f" The equilibrium is {side}. The point is {point.criticality}"
         if point.kind != "hopf":
             return f"{text}."
-        side = f"stable {point.stable_side} it" if point.stable_side else "unstable on both sides"
         return (
-            f"{text}. The equilibrium is {side}. The point is {point.criticality} (first Lyapunov "
-            f"coefficient {point.lyapunov_coefficient:.4g}), and cycles start with period "
-            f"{point.period:.6g}."
+            f"{text} (first Lyapunov coefficient {point.lyapunov_coefficient:.4g}), and cycles "
+            f"start with period {point.period:.6g}."
         )
 
     def _equilibria_text(self) -> str:
@@ -137,6 +205,10 @@ class Bifurcation(Result):
         def named(rows: Any) -> dict[str, Any]:
             return dict(zip(self.model.states, rows, strict=True))
 
+        def periodic(b: Branch) -> dict[str, Any]:
+            ends = {"low": named(b.low), "high": named(b.high)}
+            return {"value": b.values, "period": b.periods, "stable": b.stable} | ends
+
         return {
             "model": self.model.name,
             "vary": [vars(self._span)],
@@ -146,10 +218,8 @@ class Bifurcation(Result):
                 {"value": b.values, "state": named(b.low), "stable": b.stable}
                 for b in self._diagram.branches
             ],
-            "cycles": [
-                {"value": b.values, "period": b.periods, "stable": b.stable}
-                | {"low": named(b.low), "high": named(b.high)}
-                for b in self._cycles.branches
-            ],
+            "cycles": [periodic(b) for b in self._cycles.branches],
+            "orbit_points": [vars(point) for point in self.orbit_points],
+            "orbits": [periodic(b) for b in self._forced.branches],
             "notes": self.notes,
         }

@@ -126,3 +126,34 @@ def test_the_hopf_line_is_straight_along_a_parameter_of_the_noise():
     (line,) = boundaries(herd, read_spans(herd, ["mu=0:1", "xi1,xi2=0:2"], most=2), ["hopf"])
     assert line.values[0] == pytest.approx(0.5143722, abs=1e-6)
     assert sorted(line.values[1, [0, -1]]) == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("drift", "side", "criticality"),
+    [
+        ("p*x - x^3", "below", "supercritical"),
+        ("p*x + x^3", "below", "subcritical"),
+        ("-p*x - x^5", "above", "supercritical"),
+        ("p*(x - p) - (x - p)^3", "below", "supercritical"),
+    ],
+)
+def test_a_pitchfork_and_the_side_of_its_prongs(drift, side, criticality):
+    result = along((-1, 1), ["x"], x=drift)
+    assert points(result) == [("pitchfork", 0)]
+    assert (result.points[0].stable_side, result.points[0].criticality) == (side, criticality)
+
+
+def test_a_slightly_lopsided_pitchfork_is_a_fold_and_a_crossing():
+    result = along((-1, 1), ["x"], x="p*x + 0.02*x^2 - x^3")
+    assert points(result) == [("fold", -1e-4), ("transcritical", 0)]
+
+
+def test_a_toggle_switch_breaks_its_symmetry_along_a_curve():
+    model = ecosde.Model(
+        start={"x": 1, "y": 0.5},
+        parameters={"a": 1, "d": 1},
+        drift={"x": "a/(1 + y^2) - d*x", "y": "a/(1 + x^2) - d*y"},
+    )
+    (curve,) = boundaries(model, read_spans(model, ["a=1:4", "d=1:1.5"], most=2))
+    assert curve.kind == "pitchfork" and sorted(curve.values[1, [0, -1]]) == [1, 1.5]
+    assert curve.values[0] == pytest.approx(2 * curve.values[1], rel=1e-5)

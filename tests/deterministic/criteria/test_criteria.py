@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import ecosde
 from ecosde.deterministic.criteria.bounds import ultimate_bound
@@ -127,3 +129,43 @@ def test_the_rate_is_averaged_over_a_cycle_of_the_residents():
     drift = {"x": "x - x*y", "y": "x*y - y", "z": "z*(3*x - 2 - z)"}
     analysis = ecosde.analyze(ecosde.Model(start={"x": 3, "y": 1, "z": 1}, drift=drift))
     assert analysis.invasion["z"].rate == pytest.approx(1, rel=1e-5)
+
+
+def invasion(**drift):
+    return ecosde.analyze(ecosde.Model(start=dict.fromkeys(drift, 0.1), drift=drift)).invasion
+
+
+def test_stages_that_feed_each_other_share_their_leading_eigenvalue():
+    def rates(b):
+        found = invasion(
+            S=f"0.02*(1 - S) - {b}*S*I",
+            E=f"{b}*S*I - 35.86*E",
+            I="35.84*E - 100.02*I",
+            R="100*I - 0.02*R",
+        )
+        return [each.rate for each in found.values()]
+
+    leading = pytest.approx(np.linalg.eigvals([[-35.86, 1800], [35.84, -100.02]]).max())
+    assert rates(1800) == [None, leading, leading, None]
+    assert rates(100.0757)[2] < 0 < rates(100.0759)[2]
+
+
+def test_forced_stages_share_their_floquet_exponent_and_not_that_of_the_average():
+    def moved(t, flat):
+        return (np.array([[-1, 2 + 2 * math.sin(t)], [1, -2]]) @ flat.reshape(2, 2)).ravel()
+
+    end = solve_ivp(moved, (0, 2 * math.pi), [1, 0, 0, 1], rtol=1e-11, atol=1e-13).y[:, -1]
+    exponent = math.log(np.linalg.eigvals(end.reshape(2, 2)).max()) / (2 * math.pi)
+    found = invasion(J="(2 + 2*sin(t))*A - J", A="J - 2*A - A^2")
+    assert found["J"].rate == pytest.approx(exponent, rel=1e-6) and exponent < -0.01
+
+
+def test_a_saturating_response_keeps_its_slope_at_zero():
+    found = invasion(x="x*(1 - x) - 2*y*(1 - exp(-3*x))", y="y*(1 - y)")
+    assert found["x"].rate == pytest.approx(1 - 2 * 3)
+
+
+def test_a_forcing_that_is_not_periodic_is_judged_late_and_gets_no_verdict():
+    model = ecosde.Model(start={"x": 1}, drift={"x": "x*(-tanh(t - 20) - x)"})
+    analysis = ecosde.analyze(model)
+    assert analysis.invasion["x"].rate == pytest.approx(-1) and "invade" not in str(analysis)

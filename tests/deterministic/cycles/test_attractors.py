@@ -130,3 +130,19 @@ def test_an_absent_species_stays_absent_unless_it_immigrates():
     assert alone.mean == {"N": pytest.approx(4), "P": 0} and "does not attract" in alone.note
     lifted = ecosde.analyze(ecosde.load("refuge").with_start(x=0, y=0)).attractor
     assert lifted.mean == pytest.approx({"x": 4.725993, "y": 1.758991}, abs=1e-6)
+
+
+@pytest.mark.parametrize(("x", "known"), [(20, 7.862867), (400, None)])
+def test_a_neutral_cycle_with_a_deep_dip_is_the_one_through_the_start(x, known):
+    def rates(_, u):
+        return [1.5 - math.exp(min(u[1], 20)), math.exp(min(u[0], 20)) - 3]
+
+    def peak(_, u):
+        return u[1] - math.log(1.5)
+
+    peak.direction = 1
+    path = solve_ivp(rates, (0, x), np.log([x, 12]), "DOP853", events=peak, rtol=1e-12, atol=1e-12)
+    attractor = ode(x=(x, "1.5*x - x*y"), y=(12, "x*y - 3*y")).attractor
+    assert attractor.period == pytest.approx(known or np.diff(path.t_events[0])[0], rel=1e-7)
+    assert attractor.range["x"][1] == pytest.approx(math.exp(path.y_events[0][0, 0]), rel=1e-6)
+    assert "neutral" in attractor.note

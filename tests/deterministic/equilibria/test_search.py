@@ -55,3 +55,10 @@ def test_a_continuum_is_named_and_the_path_finds_its_place_on_it():
     assert analysis.continua == [("x", "y")] and "continuum" in str(analysis)
     assert all(0 in e.state.values() for e in analysis.equilibria)
     assert analysis.attractor.mean == pytest.approx({"x": 0.2, "y": 0.8})  # y/x^2 is constant
+
+
+@pytest.mark.parametrize("reaction", ["0.15*(1 - x)*exp(y)", "(0.15*exp(y) - 0.15*x*exp(y))"])
+def test_rates_that_drown_in_a_huge_term_are_no_equilibrium(reaction):
+    analysis = ode(x=(0.4, f"-x + {reaction}"), y=(0.4, f"-1.74*y + 7.06*{reaction}"))
+    (only,) = analysis.equilibria
+    assert only.state == pytest.approx({"x": 0.7811461, "y": 3.169478}) and not analysis.continua

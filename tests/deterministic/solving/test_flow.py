@@ -94,3 +94,8 @@ def test_an_epidemic_in_years_keeps_its_people():
     path = solved(5, S=(999_990, "-5e-4*S*I"), I=(10, "5e-4*S*I - 73*I"), R=(0, "73*I"))
     assert path.x[0, -1] == pytest.approx(1067.954, abs=1e-3)
     assert path.x.sum(axis=0) == pytest.approx(1e6, rel=1e-13)
+
+
+def test_no_step_passes_over_a_short_pulse():
+    path = solved(100, x=(1, "exp(-((t - 37.3)/0.01)^2)"))
+    assert path.x[0, -1] == pytest.approx(1 + 0.01 * math.sqrt(math.pi), rel=1e-8)

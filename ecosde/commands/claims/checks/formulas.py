@@ -104,7 +104,8 @@ def scattered(model: Model, decades: float, count: int = 2000) -> Array:
     """The start, then states that are ever further from it, [state, point]."""
     offsets = (2 * roots.spread(count, len(model.states)) - 1) * decades
     offsets = offsets[:, np.argsort(np.abs(offsets).max(axis=0))]
-    x = Field.of(model).scale[:, None] * 10**offsets
+    field = Field.of(model)
+    x = np.where(field.start == 0, field.scale, np.abs(field.start))[:, None] * 10**offsets
     x[:, 1:] = np.vectorize(lambda each: float(f"{each:.3g}"))(x[:, 1:])
     return np.asarray(x)
 

@@ -115,3 +115,19 @@ def test_a_plot_leaves_the_users_matplotlib_settings_alone():
     with plt.rc_context({"axes.prop_cycle": plt.cycler(color=["red"])}):
         ecosde.analyze(AWKWARD).plot()
         assert plt.rcParams["axes.prop_cycle"].by_key()["color"] == ["red"]
+
+
+def test_the_settings_give_the_plotted_time_and_its_unit():
+    model = ecosde.Model(
+        start={"x": 1}, drift={"x": "-x"}, settings={"t_end": "365/2", "time_unit": "days"}
+    )
+    ax = ecosde.analyze(model).plot(kind="series")
+    assert (ax.get_xlim(), ax.get_xlabel()) == ((0, 182.5), "time (days)")
+
+
+def test_no_side_calculation_costs_the_equilibria(cli, monkeypatch):
+    for part in ("settle", "invasion_condition", "ultimate_bound", "dulac_sign"):
+        monkeypatch.setattr(f"ecosde.commands.analyze.result.{part}", lambda *_: 1 / 0)
+    outcome = cli("analyze", "herd")
+    assert outcome.code == 0 and "stable focus" in outcome.out and "Dulac" in outcome.err
+    assert " ".join(outcome.out.split()).count("could not be computed") == 4

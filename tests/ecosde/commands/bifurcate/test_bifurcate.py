@@ -57,3 +57,9 @@ def test_a_users_names_stay_text_in_a_diagram():
     )
     diagram = ecosde.bifurcate(model, vary="branch=0.1:1")
     assert "Transcritical point at branch = 0.5" in str(diagram) and len(diagram.plot()) == 2
+
+
+def test_cycles_that_fail_do_not_cost_the_points(monkeypatch):
+    monkeypatch.setattr("ecosde.commands.bifurcate.result.CycleBranches", lambda *_: 1 / 0)
+    found = ecosde.bifurcate("herd", vary="mu=0.505:2").to_dict()
+    assert found["points"][0]["kind"] == "hopf" and "could not be computed" in found["notes"][0]

@@ -1,0 +1,63 @@
+"""Which states are rare together: a species alone, or stages that feed each other."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..equilibria import roots
+from ..model import Array
+from ..model.numeric import NEARLY_ZERO
+from ..solving.field import Field
+
+_MOST_TRIED = 300
+
+
+def stages_of(field: Field, index: int) -> Array | None:
+    """The fewest densities, this one among them, that stay absent together and all feed each other.
+
+    None if there are none, as for a species that immigrates, or for the recovered of an epidemic.
+    """
+    n = len(field.names)
+    unit = roots.spread(16, n + 1)
+    points = field.scale[:, None] * 10 ** (4 * unit[:-1] - 2)
+    t = unit[-1] * ((field.forcing and field.forcing.period) or field.horizon)
+    if field.forcing and field.forcing.moments:
+        t[:8] = np.resize(field.forcing.moments, 8)
+
+    def fed(absent: Array) -> Array:
+        return np.asarray(np.nan_to_num(field.rates(points * ~absent[:, None], t)).any(axis=1))
+
+    alone = np.eye(n, dtype=bool)
+    waiting: deque[Array] = deque([alone[index]])
+    tried: set[bytes] = set()
+    while waiting and len(tried) < _MOST_TRIED:
+        group = waiting.popleft()
+        if group.tobytes() in tried:
+            continue
+        tried.add(group.tobytes())
+        lifted = np.flatnonzero(fed(group) & group)
+        if len(lifted):
+            # Pare the others down to a few that still feed it. One of those must be absent too.
+            removed = group
+            for other in alone[~group & ~field.signed]:
+                removed = removed | other if fed(removed | other)[lifted[0]] else removed
+            waiting += [group | other for other in alone[~removed & ~field.signed]]
+        elif group.sum() == 1 or _joined(growth_matrices(field, group, points, t), field.time):
+            return group
+    return None
+
+
+def growth_matrices(field: Field, group: Array, x: Array, t: Array) -> Array:
+    """A[point, row, column] such that the rare stages, as shares of their scales, have v' = A v."""
+    scale = field.scale[group]
+    rare = np.where(group[:, None], NEARLY_ZERO * field.scale[:, None], x)
+    blocks = np.moveaxis(field.linear(rare, t)[1][np.ix_(group, group)], -1, 0)
+    return np.asarray(blocks * scale / scale[:, None])
+
+
+def _joined(matrices: Array, time: float) -> bool:
+    feeds = (matrices * time > 1e-40).any(axis=0)
+    return bool(connected_components(feeds, connection="strong")[0] == 1)
