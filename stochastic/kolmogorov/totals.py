@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ecosde.deterministic.model import Array
+from ecosde.deterministic.solving.surface import Surface
 
 _ROUNDING = 1e-10
 
@@ -28,18 +29,11 @@ def onto_totals(start: Array, present: Array, signed: Array, laws: Array, sizes:
     x = start * present
     if not (laws * start)[:, ~present].any():
         return np.asarray(x)
-    units = abs(laws) @ abs(start)
-    weights = laws / np.where(units > 0, units, abs(laws) @ sizes)[:, None]
     # A state that starts at zero takes a share only if the others cannot.
-    for guess in (x, np.where((x == 0) & present & ~signed & laws.any(0), sizes, x)):
-        for _ in range(100):
-            missing = weights @ (start - guess)
-            if abs(missing).max() < 1e-14:
-                return np.asarray(guess)
-            give = np.where(signed, sizes * present, guess)
-            pull = np.linalg.lstsq((weights * give) @ weights.T, missing, rcond=1e-14)[0] @ weights
-            guess = guess + give * np.where(signed, pull, pull.clip(-0.9, 100))
-    return np.full(len(start), np.nan)
+    seeded = np.where((x == 0) & present & ~signed & laws.any(0), sizes, x)
+    surface = Surface(laws * present, laws @ start)
+    kept, shared = surface.onto(np.column_stack([x, seeded]), signed, sizes).T
+    return np.asarray(shared if np.isnan(kept).any() else kept)
 
 
 def blocks(laws: Array, free: tuple[int, ...], sizes: Array) -> list[tuple[list[int], Array]]:
