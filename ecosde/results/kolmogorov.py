@@ -6,6 +6,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ecosde.deterministic.errors import EcosdeError, count, warn
 from ecosde.deterministic.model import Model, check_start
 from ecosde.stochastic.invasion.stages import absent
@@ -22,8 +24,9 @@ NO_GRID = dict.fromkeys(["grid", "domain", "edge_mass"])
 @contextlib.contextmanager
 def pointing_to_ensembles(model: Model) -> Iterator[None]:
     try:
-        yield
-    except UnsuitableError as error:
+        with np.errstate(all="ignore"):  # what overflows is refused where it shows
+            yield
+    except (UnsuitableError, np.linalg.LinAlgError) as error:
         raise EcosdeError(
             f"the Kolmogorov method cannot handle {model.name}: {error}. "
             "Use the ensemble method (--method ensemble)"

@@ -32,11 +32,15 @@ def doubt(invader: Invader, grows: bool) -> str | None:
         if invader.met.drifts_freely:
             return "the other states do not recover from what it does to them"
         residents = invader.residents
-        groups = {stages_of(residents, state) for state in residents.densities}
-        rivals = [group for group in groups if group and residents.without(*group).possible]
+        rivals = _losable(residents, residents.densities)
         if len(rivals) > 1:
             return "two others or more can be lost, and they may not all last together"
+        gone = [i for i in invader.others.densities if i not in residents.free]
         with np.errstate(all="ignore"):
+            if _swayed(diffusion, invader.stages, gone):
+                return (
+                    f"its growth depends on its ratio to {diffusion.names(gone)} when all are rare"
+                )
             return _may_collapse(invader, rivals) if grows else _may_last(invader)
     except UnsuitableError as error:
         return str(error)
@@ -61,22 +65,33 @@ def exhausts(diffusion: Diffusion, state: int) -> bool:
     return bool(found.success and (found.x @ rates <= 1e-9 * (found.x @ terms) - needed / 2).all())
 
 
+def _losable(diffusion: Diffusion, states: list[int]) -> list[tuple[int, ...]]:
+    """The groups of stages, among `states`, that can be at zero and that do not stand still."""
+    still = diffusion.laws[np.count_nonzero(diffusion.laws, axis=1) == 1].any(0)
+    groups = {stages_of(diffusion, state) for state in states if not still[state]}
+    return [group for group in groups if group and diffusion.without(*group).possible]
+
+
 def _may_collapse(invader: Invader, rivals: list[tuple[int, ...]]) -> str | None:
     diffusion, residents, stages = invader.diffusion, invader.residents, invader.stages
     face = diffusion.only(*residents.free, *stages)
     gone = [i for i in invader.others.densities if i not in residents.free]
-    if _overtaken(diffusion, stages, gone):
-        return f"its growth depends on its ratio to {diffusion.names(gone)} when all are rare"
     felt = [i for i in gone if diffusion.equations.states[i] in diffusion.symbols(stages)]
     if felt and _escapes(face):
         return f"without {diffusion.names(felt)} it has no bound, so its swings may widen for ever"
+    # Where residents take turns, as in rock, paper and scissors, it meets each of them.
+    for group in _losable(invader.others, residents.densities) if felt else ():
+        instead = Invader(diffusion.without(*group), invader.species)
+        new = [i for i in instead.residents.densities if i in felt]
+        if new and solved_rate(instead).value <= 0:
+            return f"it cannot invade {diffusion.names(new)}, which may take over after a crash"
     for rival in rivals:
         apart = Invader(face.without(*rival), invader.species)
         if solved_rate(apart).value > 0:
             continue
         needed = Invader(face, rival[0])
         lasts = solved_rate(needed).value > 0
-        if not lasts or (not needed.cause and _overtaken(face, rival, list(stages))):
+        if not lasts or (not needed.cause and _swayed(face, rival, list(stages))):
             return f"it needs {face.names(rival)}, which may not recover from a crash"
     return None
 
@@ -86,6 +101,8 @@ def _may_last(invader: Invader) -> str | None:
     face = diffusion.only(*invader.residents.free, *stages)
     if _escapes(face):
         return "it can also grow without bound"
+    if floor := face.noisy and wall(face, invader.species, -1):
+        return f"it cannot fall past {floor[0]:.6g}"
     if any((abs(face.probed[i][1:]) > 0).any() for i in stages):
         return None
     x, t = face.probes
@@ -103,13 +120,14 @@ def held_at_top(diffusion: Diffusion, state: int) -> float | None:
     return found[0] if found and found[1].traps else None
 
 
-def _overtaken(diffusion: Diffusion, stages: tuple[int, ...], others: list[int]) -> bool:
-    """Whether others that are rare, but far less so, can stop the growth of the rare stages."""
+def _swayed(diffusion: Diffusion, stages: tuple[int, ...], others: list[int]) -> bool:
+    """Whether others that are rare, but far less so, can turn the growth of the rare stages."""
     x, t = diffusion.without(*others).probes
     crowded = x.copy()
     crowded[others] = LESS_RARE * diffusion.scales.sizes[others, None]
     free, pressed = (growth_when_rare(diffusion, stages, each, t) for each in (x, crowded))
-    return bool(((free > 0) & (pressed <= 0)).any())
+    noticed = np.minimum(abs(free), abs(pressed)) * diffusion.scales.time > 1e-30
+    return bool((noticed & ((free > 0) != (pressed > 0))).any())
 
 
 def _escapes(diffusion: Diffusion) -> bool:

@@ -97,10 +97,12 @@ class Invader:
         """Why the rate is infinite, if it is."""
         if not self.stages or not self.others.possible:
             return self._kept_from_zero()
-        face = self.diffusion.only(*self.residents.free, *self.stages)
-        # One stage at a time, since the noise of a birth is that of the parents' number.
-        alone = face.without(*(i for i in self.stages if i != self.species))
-        return _CAUSES.get(alone.zero(self.species))
+        try:
+            beside = self.residents.free
+        except UnsuitableError:  # it meets some of them, whichever are left
+            beside = self.met.free
+        # Without the other stages, whose births bring a noise of their own.
+        return _CAUSES.get(self.diffusion.only(*beside, self.species).zero(self.species))
 
     def _kept_from_zero(self) -> Cause:
         diffusion, species = self.diffusion, self.species

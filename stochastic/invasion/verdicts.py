@@ -12,6 +12,7 @@ import numpy as np
 from ecosde.deterministic.model import Model, densities_of
 from ..kolmogorov.diffusion import Diffusion, UnsuitableError
 from ..kolmogorov.quadrature import stationary_rule
+from ..kolmogorov.walls import wall
 from .doubts import doubt, exhausts, held_at_top
 from .rates import Cause, Invader, Rate, solved_rate
 from .residents import course
@@ -88,6 +89,8 @@ def _fate(diffusion: Diffusion, state: int) -> Fate:
             f"breaks out, at the rate {rate:.6g}, and then dies out" if rate > 0 else "dies out"
         )
         return Fate("dies out", f"{name} {course}: it lives on what is never replaced", rate)
+    if found.value <= 0 and diffusion.noisy and (floor := wall(diffusion, state, -1)):
+        return Fate("persists", f"{name} persists: it cannot fall past {floor[0]:.6g}", rate)
     if found.value <= 0 and (top := held_at_top(diffusion, state)) is not None:
         return Fate("either", f"chance decides whether {name} ends at zero or at {top:.6g}", rate)
     if found.cause is Cause.ABSORBED:
@@ -95,7 +98,7 @@ def _fate(diffusion: Diffusion, state: int) -> Fate:
     if found.cause is Cause.NOISE:
         sure = "reaches zero surely" if _returns(diffusion, state) else "can reach zero"
         return Fate("reaches zero", f"{name} {sure}: {found.cause.value}", rate)
-    if found.value == 0 and not diffusion.only(state).noisy:
+    if found.value == 0 and not _noisy_when_rare(diffusion, state):
         return Fate("unknown", f"the invasion rate of {name} is zero, which does not decide", 0.0)
 
     grows = found.value > 0
@@ -113,6 +116,11 @@ def _fate(diffusion: Diffusion, state: int) -> Fate:
         return Fate("unknown", f"the fate of {name} is not known: {why}, but {objection}", rate)
     outcome: Outcome = "persists" if grows else "dies out"
     return Fate(outcome, f"{name} {outcome}: {why}", rate)
+
+
+def _noisy_when_rare(diffusion: Diffusion, state: int) -> bool:
+    """Then a rate of zero leaves its logarithm a random walk, which keeps going lower."""
+    return bool(diffusion.only(state).edge(state).rows[1:, 0].any())
 
 
 def _returns(diffusion: Diffusion, state: int) -> bool:

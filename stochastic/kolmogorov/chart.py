@@ -104,6 +104,16 @@ class Chart:
     def coordinate_of(self, state: int) -> Coordinate | None:
         return next((each for each in self.coordinates if each.state == state), None)
 
+    @property
+    def traps(self) -> tuple[bool, bool]:
+        """Whether a path along a single coordinate may end at its lower and at its upper end."""
+        only, *more = self.coordinates
+        if more or not only.top:
+            return False, False
+        logs = Chart(self.diffusion, only.state, logs=True)
+        low, high = logs.coefficients([np.log([FLOOR, 1 / only.gap])])[0][0]
+        return not only.zero.lifted and low < 0, not only.top.kind.lifted and high > 0
+
     def positions(self, state: int) -> list[int]:
         """Of the coordinates that `state` depends on."""
         found = [k for k, each in enumerate(self.coordinates) if each.change[state]]

@@ -91,6 +91,8 @@ class Axis:
         ends = np.arcsinh((np.array([self.low, self.high]) - self.centre) / self.scale)
         y: Array = self.centre + self.scale * np.sinh(np.linspace(ends[0], ends[1], count))
         y[0], y[-1] = self.low, self.high
+        if not (np.diff(y) > 0).all():
+            raise UnsuitableError("it gathers at a point, or in too narrow a range for a grid")
         return y
 
     @property

@@ -1,4 +1,4 @@
-"""The upper bound that a density's own equation sets, as 1 is for a gene's frequency."""
+"""The bounds that a density's own equation sets, as 1 is for a gene's frequency."""
 
 from __future__ import annotations
 
@@ -20,16 +20,16 @@ from .edges import Edge
 WALL_GAP = 1e-10
 
 
-def wall(diffusion: Diffusion, state: int) -> tuple[float, Edge] | None:
-    """The least value, from the start up, that the density cannot pass, and what happens there."""
+def wall(diffusion: Diffusion, state: int, way: int = 1) -> tuple[float, Edge] | None:
+    """The nearest value that a density cannot pass on its way up, or down, and its edge there."""
     start, (probes, t) = diffusion.start[state], diffusion.probes
-    for value in _candidates(diffusion, state):
-        if value < start * (1 - WALL_GAP):
+    for value in _candidates(diffusion, state)[::way]:
+        if way * (value - start) < -WALL_GAP * start:
             continue
         x = np.stack([probes] * 3, axis=1)
-        x[state] = value * (1 - np.array([[WALL_GAP], [1e4 * WALL_GAP], [-1e4 * WALL_GAP]]))
-        rows = -diffusion.rows(state, x, t)
-        edge = Edge(rows[:, :2], value - x[state, :2])
+        x[state] = value * (1 - way * WALL_GAP * np.array([[1], [1e4], [-1e4]]))
+        rows = -way * diffusion.rows(state, x, t)
+        edge = Edge(rows[:, :2], abs(value - x[state, :2]))
         if np.isnan(edge.rows).any(0).all():
             continue
         # Without noise of its own, a density that is only turned back has no edge to resolve.

@@ -170,8 +170,9 @@ def _risk(
 
 
 def _mean_time(diffusion: Diffusion, state: int, below: float, finest: int | None) -> _MeanTime:
-    own = Chart(diffusion, state).coordinate_of(state)
-    if own and own.top and own.top.kind is Zero.ABSORBING:
+    chart = Chart(diffusion, state)
+    own = chart.coordinate_of(state)
+    if own and own.top and (own.top.kind is Zero.ABSORBING or chart.traps[1]):
         end = f"{own.last[state]:.6g}"
         return _MeanTime(math.inf, reason=f"it is infinite, since a path can end at {end} instead")
     try:

@@ -17,6 +17,7 @@ from ecosde.results.base import Result
 from ecosde.results.text import text_table, with_error
 from ecosde.stochastic.invasion import fates_of
 from ecosde.stochastic.kolmogorov import marginals
+from ecosde.stochastic.kolmogorov.chart import Chart
 from ecosde.stochastic.kolmogorov.diffusion import UnsuitableError
 from ecosde.stochastic.kolmogorov.forward import (
     QUANTILES,
@@ -182,6 +183,8 @@ def solve_stationary(model: Model, grid: int | None) -> KolmogorovStationary:
             raise UnsuitableError(
                 f"chance decides what is left of {diffusion.names(diffusion.free)}"
             )
+        if (chart := Chart(diffusion)).traps == (False, True):
+            return KolmogorovStationary(model, None, lost, chart.coordinates[0].last + chart.fixed)
         law = stationary_law(checks.with_noise(diffusion), finest)
         if not (law.relative_error < checks.HOPELESS and np.isfinite(law.mass).all()):
             raise UnsuitableError(f"a grid of {law.grid.count} nodes a side does not resolve it")
