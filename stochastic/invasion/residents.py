@@ -8,11 +8,14 @@ from collections.abc import Callable, Collection
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ecosde.deterministic.cycles.attractors import Attractor, find_attractor, path_of
+from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, Model
+from ecosde.deterministic.solving.field import Field
 from ..kolmogorov.diffusion import Diffusion, UnsuitableError
 from ..kolmogorov.edges import log_rows
+
+_BUDGET = 20_000  # integrator steps, at each value of a scan
 
 
 def declining(residents: Diffusion) -> list[int]:
@@ -76,6 +79,7 @@ class _Settling:
 @functools.lru_cache(maxsize=8)
 def _attractor(settling: _Settling) -> Attractor:
     try:
-        return find_attractor(settling.model)
+        field = Field.of(settling.model)
+        return settle(field, field.start, exponent=False, budget=_BUDGET)
     except EcosdeError as error:
         raise UnsuitableError(str(error)) from None

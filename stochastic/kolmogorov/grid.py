@@ -160,7 +160,7 @@ def cell_widths(y: Array) -> Array:
 def mixture(*weights: Array) -> Array:
     """Equal shares of each weight that is not lost to underflow."""
     shares = [abs(weight) / total for weight in weights if (total := abs(weight).sum()) > 0]
-    return np.asarray(np.mean(shares, axis=0))
+    return np.asarray(np.mean(shares, axis=0)) if shares else np.nan * weights[0]
 
 
 def fit_grid(

@@ -60,7 +60,10 @@ def joint_density(grid: Grid, mass: Array, pair: list[int], values: list[Array])
     (first, second), (corner, sides) = chart.coordinates, _corners(chart)
     widths = [cell_widths(y) * c.slope(y) for c, y in zip((first, second), grid.nodes, strict=True)]
     if second.nested:
-        widths[0] = widths[0] * first.shares(grid.nodes[0])[1].clip(1e-300)
+        left = first.shares(grid.nodes[0])[1]
+        widths[0] = widths[0] * np.where(
+            left > 0, left, left[-2] / 4
+        )  # the tip's cell is not empty
     volume = functools.reduce(np.multiply.outer, widths) * abs(np.linalg.det(sides[pair]))
     wanted = np.array(np.meshgrid(*values, indexing="ij")).reshape(2, -1)
     x = corner + sides @ np.linalg.solve(sides[pair], wanted - corner[pair])

@@ -1,7 +1,9 @@
+import itertools
 import math
 
+import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import ecosde
 from ecosde.stochastic.invasion import fates, rate_by_quadrature
@@ -82,11 +84,6 @@ def test_at_no_immigration_the_herd_prey_dies_when_its_noise_outweighs_its_growt
         assert found[0].rate == pytest.approx(1 - xi1**2 / 2)
 
 
-def test_life_stages_are_not_judged_one_at_a_time():
-    stages = pair("3*I - R", "0.1*R", "R - I - I^2")
-    assert {fate.outcome for fate in fates(Diffusion.of(stages)).values()} == {"unknown"}
-
-
 @pytest.mark.parametrize(
     ("drift", "outcome"),
     [("X^2", "persists"), ("X^1.1", "persists"), ("-X^2", "dies out"), ("0", "unknown")],
@@ -100,3 +97,59 @@ def test_growth_per_head_that_vanishes_with_the_density_is_a_rate_of_zero(drift,
 def test_a_rate_that_is_only_small_is_kept():
     slow = ecosde.Model(start={"X": 1}, drift={"X": "1e-40*X - X^2"})
     assert fates(Diffusion.of(slow))[0].rate == pytest.approx(1e-40, abs=0)
+
+
+def test_a_resident_between_two_bounds_has_a_beta_law():
+    model = pair("0.1*(1 - R) - 0.3*R", "sqrt(R*(1 - R))", "I*R^2", 0.5)
+    assert rate(model) == pytest.approx(stats.beta(0.2, 0.6).moment(2), rel=1e-5)
+
+
+@pytest.mark.parametrize("start", [(0.9, 0.1), (0.2, 0.8), (0, 1)])
+def test_the_residents_hold_the_whole_total(start):
+    sis = ecosde.Model(
+        start=dict(zip("SI", start, strict=True)),
+        drift={"S": "0.5*I - S*I", "I": "S*I - 0.5*I"},
+        noise={"W": {"S": "-0.5*S*I", "I": "0.5*S*I"}},
+    )
+    assert rate(sis) == pytest.approx(1 - 0.5 - 0.5**2 / 2)
+
+
+def test_many_ages_grow_at_the_root_of_lotkas_equation():
+    ages = [f"A{k}" for k in range(12)]
+    drift = {b: f"{a} - 1.1*{b}" for a, b in itertools.pairwise(ages)}
+    drift["A0"] = "A9 + A10 + A11 - 1.1*A0 - A0^2"
+    model = ecosde.Model(start=dict.fromkeys(ages, 1), drift=drift)
+    root = optimize.brentq(lambda r: sum((r + 1.1) ** -k for k in (10, 11, 12)) - 1, -0.5, 1)
+    assert [rate(model, age) for age in (0, 5, 11)] == pytest.approx([root] * 3)
+
+
+def test_hosts_and_vectors_invade_together_whichever_is_common_at_the_start():
+    model = ecosde.Model(
+        start={"S": 0.1, "I": 0.9, "U": 1, "V": 9},
+        drift={"S": "I - S*V", "I": "S*V - I", "U": "2*V - U*I", "V": "U*I - 2*V"},
+    )
+    assert rate(model) == pytest.approx(max(np.linalg.eigvals([[-1, 1], [10, -2]])))
+
+
+def test_noise_common_to_all_stages_costs_half_its_variance():
+    model = ecosde.Model(
+        start={"J": 1, "A": 1},
+        drift={"J": "4*A - J", "A": "J - A - A^2"},
+        noise={"W": {"J": "0.6*J", "A": "0.6*A"}},
+    )
+    assert rate(model) == pytest.approx(1 - 0.18)
+
+
+def test_forced_stages_beside_a_forced_resident_grow_at_their_floquet_exponent():
+    model = ecosde.Model(
+        start={"R": 1, "J": 1, "A": 1},
+        drift={"R": "2 + 2*sin(t) - R - R*A", "J": "R*A - (1 + cos(t))*J", "A": "J - 2*A"},
+    )
+
+    def slope(t, y):
+        matrix = [[-1 - math.cos(t), 2 + math.sin(t) - math.cos(t)], [1, -2]]
+        return (matrix @ y.reshape(2, 2)).ravel()
+
+    turn = integrate.solve_ivp(slope, (0, math.tau), [1, 0, 0, 1], rtol=1e-11, atol=1e-13).y[:, -1]
+    exponent = math.log(max(np.linalg.eigvals(turn.reshape(2, 2)))) / math.tau
+    assert rate(model) == pytest.approx(exponent, abs=1e-6)
