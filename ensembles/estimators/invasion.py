@@ -2,35 +2,33 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ecosde.deterministic.model import Array, Model, definition_of
+from ecosde.deterministic.model.forcing import model_forcing
+from ecosde.deterministic.model.probe import probe
 from ecosde.stochastic.invasion import Invader, Rate
+from ecosde.stochastic.invasion.residents import course
 from ecosde.stochastic.invasion.stages import growth_when_rare
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
-from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.plan import Batch, Plan
 from ..running.cautions import failed_paths, stepping_cautions
 from ..running.pool import Pool
 from ..running.request import Request, run_paths
 from .sample import mean_of
+from .watched import Watch, Watched
 
 # A prime number of intervals, so that the samples do not fall in step with a forcing.
 RECORDS = 2040
+UNSETTLED = "the other states had not settled after the burn-in: use a longer t_end"
+TURNOVERS, _PERIODS = 800, 20
+_NEGLIGIBLE = 1e-6  # of the growth's size
 _VALUES_AT_ONCE = 2_000_000
 _HELD_AT = 1e-30  # of their sizes: too rare to be felt, and too common for the kernel to rescale
-
-
-@dataclass(frozen=True)
-class Growths:
-    """Each path's mean growth of the rare species, after the burn-in."""
-
-    whole: Array
-    settled: bool  # whether the first and the second half of that time agree
-    outcomes: Array
 
 
 def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate:
@@ -42,14 +40,62 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
     if invader.cause:
         return invader.cause.rate
     plan = dataclasses.replace(plan, model=while_rare(invader))
-    found = growths(plan, invader, paths, pool)
-    if failed_paths(found.outcomes).any() or not np.isfinite(found.whole).all():
+    chunk = max(_VALUES_AT_ONCE // (plan.records * len(plan.model.states)), 1)
+    averages, outcomes = [], []
+    for first in range(0, paths, chunk):
+        size = min(chunk, paths - first)
+        batch = run_paths(Request(plan, size, first, sampled=size), pool)
+        growth = _growth(invader, plan, batch)
+        averages.append([_tapered_mean(part) for part in (growth, *np.array_split(growth, 2))])
+        outcomes.append(batch.outcomes)
+    whole, early, late = np.concatenate(averages, axis=1)
+    outcome = np.concatenate(outcomes)
+    if failed_paths(outcome).any() or not np.isfinite(whole).all():
         raise UnsuitableError("paths blow up or become undefined; try a smaller dt")
-    cautions = stepping_cautions(plan, found.outcomes)
-    if not found.settled:
-        cautions.append("the other states had not settled after the burn-in: use a longer t_end")
-    reach = float(stdtrit(paths - 1, 0.975))
-    return Rate(float(found.whole.mean()), mean_of(found.whole).se, reach, tuple(cautions))
+
+    cautions = stepping_cautions(plan, outcome)
+    trend = late - early
+    if abs(trend.mean()) > 4 * mean_of(trend).se + 1e-4 * abs(growth).mean():
+        cautions.append(UNSETTLED)
+    error = mean_of(whole).se
+    return Rate(float(whole.mean()), error, float(stdtrit(paths - 1, 0.975)), tuple(cautions))
+
+
+def rate_watch(invader: Invader) -> Watch:
+    """What the choice of a step looks at, in the model `while_rare`."""
+
+    def measure(plan: Plan, batch: Batch) -> dict[str, Watched]:
+        growth = _growth(invader, plan, batch)
+        values = np.full(batch.outcomes.shape, np.nan)
+        values[:, invader.species] = _tapered_mean(growth)
+        floor = _NEGLIGIBLE * (abs(np.nan_to_num(growth)).mean() + 1 / plan.t_end)
+        return {"rate": Watched("invasion rate", values, floor)}
+
+    return Watch(measure, RECORDS)
+
+
+def horizon(invader: Invader) -> float:
+    """An end time by which the slowest of the states that matter has turned over many times."""
+    diffusion, residents, stages = invader.diffusion, invader.residents, list(invader.stages)
+    equations, scales = diffusion.equations, diffusion.scales
+    x = np.zeros(len(scales.sizes))
+    for states, level in ((list(residents.free), 1), (stages, _HELD_AT)):
+        x[states] = level * scales.sizes[states]
+    moving = [*(residents.free if _settled(invader) is None else ()), *stages * (len(stages) > 1)]
+    parts = [(equations.drift[i], *equations.noise[i]) for i in moving]
+    terms = [probe(diffusion.model, own, x)[1] / x[i] for i, own in zip(moving, parts, strict=True)]
+    rates = [rate for own in terms if 0 < (rate := own[0] + own[1:] @ own[1:]) < np.inf]
+    forcing = model_forcing(diffusion.model)
+    periods = [_PERIODS * forcing.period] if forcing and forcing.period else []
+    return float(max([TURNOVERS / min(rates, default=1 / scales.time), *periods]))
+
+
+def _settled(invader: Invader) -> Array | None:
+    """A point of the residents' attractor at time zero, if they have no noise and have one."""
+    if not invader.residents.noisy:
+        with contextlib.suppress(UnsuitableError):
+            return course(invader.residents)[0](np.zeros(1))[:, 0]
+    return None
 
 
 def while_rare(invader: Invader) -> Model:
@@ -58,7 +104,9 @@ def while_rare(invader: Invader) -> Model:
     Stages are kept rare by one more death rate, the same for all, which leaves their mix alone.
     """
     diffusion, stages = invader.diffusion, list(invader.stages)
-    model, start = diffusion.model, invader.residents.start.copy()
+    model, start = diffusion.model, _settled(invader)
+    start = (invader.residents.start if start is None else start).copy()
+    start[diffusion.densities] = start[diffusion.densities].clip(0)
     if len(stages) > 1:
         start[stages] = _HELD_AT * diffusion.scales.sizes[stages]
         definition = definition_of(model)
@@ -75,24 +123,11 @@ def while_rare(invader: Invader) -> Model:
     return model.with_start(dict(zip(model.states, start, strict=True)))
 
 
-def growths(plan: Plan, invader: Invader, paths: int, pool: Pool) -> Growths:
-    """`plan` is of the model `while_rare`."""
+def _growth(invader: Invader, plan: Plan, batch: Batch) -> Array:
+    """[time, path], after the burn-in."""
     settled = plan.record_steps >= plan.burn_in_steps
-    times = plan.times[settled, None]
-    chunk = max(_VALUES_AT_ONCE // (plan.records * len(plan.model.states)), 1)
-    averages, outcomes = [], []
-    for first in range(0, paths, chunk):
-        size = min(chunk, paths - first)
-        batch = run_paths(Request(plan, size, first, sampled=size), pool)
-        x = batch.samples[settled].swapaxes(0, 1)
-        growth = growth_when_rare(invader.diffusion, invader.stages, x, times)
-        averages.append([_tapered_mean(part) for part in (growth, *np.array_split(growth, 2))])
-        outcomes.append(batch.outcomes)
-    whole, early, late = np.concatenate(averages, axis=1)
-    with np.errstate(all="ignore"):
-        trend = late - early
-        drifts = abs(trend.mean()) > 4 * mean_of(trend).se + 1e-4 * abs(growth).mean()
-    return Growths(whole, not drifts, np.concatenate(outcomes))
+    x = batch.samples[settled].swapaxes(0, 1)
+    return growth_when_rare(invader.diffusion, invader.stages, x, plan.times[settled, None])
 
 
 def _tapered_mean(series: Array) -> Array:

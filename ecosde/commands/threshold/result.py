@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,20 @@ class Threshold(Result):
     """The zeros of a species' invasion rate along a parameter. `critical` is the first, or None."""
 
     def __init__(
-        self, model: Model, species: str, span: Span, curve: RateCurve, settings: dict[str, Any]
+        self,
+        model: Model,
+        species: str,
+        span: Span,
+        curve: RateCurve,
+        simulated: Callable[[float | None], dict[str, Any]] | None,
     ) -> None:
-        self.model, self.species, self.method = model, species, str(settings["method"])
-        self._span, self._curve, self._settings = span, curve, settings
+        """`simulated` gives the settings of a simulation, with its bias at a critical value."""
+        self.model, self.species = model, species
+        self.method = "simulation" if simulated else "quadrature"
+        self._span, self._curve = span, curve
         self._crossings = curve.crossings(_TOLERANCE[self.method])
         self.critical = self._crossings[0].value if self._crossings else None
+        self._settings = simulated(self.critical) if simulated else {}
 
     def summary(self) -> pd.DataFrame:
         """A row for each crossing."""
@@ -93,6 +102,7 @@ class Threshold(Result):
             "model": self.model.name,
             "species": self.species,
             "vary": {"names": self._span.names, "low": self._span.low, "high": self._span.high},
+            "method": self.method,
             **self._settings,
             **{key: first.get(key) for key in ("critical", "low", "high", "persists")},
             "reason": self._reason(),
@@ -117,6 +127,8 @@ class Threshold(Result):
                     **self._settings
                 )
             )
+            if math.isfinite(bias := self._settings["step_error"]["rate"][name]):
+                lines.append(f"Estimated bias of the rate from the step (step_error): {bias:.1g}")
         for each in self._crossings:
             value = f"{each.value:.7g}"
             if each.jump:

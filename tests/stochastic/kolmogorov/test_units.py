@@ -65,7 +65,7 @@ def in_many_units(name, count=2):
 
 @pytest.mark.parametrize("name", ["herd", "closed", "bounded", "signed", "additive"])
 def test_laws_risks_and_fates(name):
-    answers = []
+    answers, outcomes = [], set()
     for own, time, sizes in in_many_units(name):
         first, options = own.states[0], {"method": "kolmogorov", "grid": 36}
         law = ecosde.stationary(own, **options).summary()[["mean", "sd", "q95"]].T / sizes
@@ -74,8 +74,10 @@ def test_laws_risks_and_fates(name):
         risk = risk.summary().loc[first]
         fates = fates_of(own, own.states).values()
         numbers = [*law.to_numpy().ravel(), risk["probability"], risk["mean_time"] / time]
-        answers.append([*numbers, *(f.rate * time for f in fates), *(f.outcome for f in fates)])
+        answers.append([*numbers, *(fate.rate * time for fate in fates)])
+        outcomes.add(tuple(fate.outcome for fate in fates))
     assert answers[1:] == [pytest.approx(answers[0], rel=1e-4, abs=1e-9)] * 2
+    assert len(outcomes) == 1
 
 
 @pytest.mark.parametrize(
@@ -86,6 +88,15 @@ def test_a_threshold_by_quadrature(name, species, vary, critical):
     for own, _, _ in in_many_units(name):
         (found,) = ecosde.threshold(own, species=species, vary=vary).to_dict()["crossings"]
         assert (found["critical"], found["jump"]) == (pytest.approx(critical, abs=1e-6), False)
+
+
+def test_a_threshold_by_simulation():
+    answers = []
+    for own, time, _ in in_many_units("stages", count=1):
+        found = ecosde.threshold(own, species="A", vary="a=1:1.4", paths=16, seed=1).to_dict()
+        bias = found["step_error"]["rate"]["A"]
+        answers.append([found["critical"], found["t_end"] / time, found["dt"] / time, bias * time])
+    assert answers[1] == pytest.approx(answers[0], rel=1e-4)
 
 
 @pytest.mark.parametrize(("time", "size"), [(365, 1e6), (1 / 200, 1e-6)])

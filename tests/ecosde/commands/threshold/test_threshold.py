@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 from scipy import stats
@@ -116,6 +117,72 @@ def test_values_at_which_the_resident_has_no_law_are_left_out_and_warned_of():
         result = ecosde.threshold(model, species="I", vary="c=0:1")
     assert result.critical == pytest.approx(0.25)
     assert math.isnan(result.rates()["rate"].iloc[0])
+
+
+@pytest.mark.parametrize("method", ["quadrature", "simulation"])
+@pytest.mark.parametrize("infected", [0.1, 0.7])
+def test_the_residents_of_a_closed_epidemic_hold_its_total(method, infected):
+    sis = ecosde.Model(
+        start={"S": 1 - infected, "I": infected},
+        parameters={"beta": 1},
+        drift={"S": "0.5*I - beta*S*I", "I": "beta*S*I - 0.5*I"},
+        noise={"W": {"S": "-0.5*S*I", "I": "0.5*S*I"}},
+    )
+    result = ecosde.threshold(sis, species="I", vary="beta=0:2", method=method, paths=2, seed=1)
+    assert result.critical == pytest.approx(0.625, abs=4e-5)
+    assert "dies out below" in str(result)
+
+
+def test_the_exposed_and_the_infected_invade_together():
+    seir = ecosde.Model(
+        start={"S": 0.06, "E": 0.001, "I": 0.001},
+        parameters={"b0": 1800, "a": 0},
+        terms={"b": "b0*(1 + a*cos(2*pi*t))"},
+        drift={"S": "0.02*(1 - S) - b*S*I", "E": "b*S*I - 35.86*E", "I": "35.84*E - 100.02*I"},
+    )
+    result = ecosde.threshold(seir, species="I", vary="b0=0:2000")
+    assert result.critical == pytest.approx(35.86 * 100.02 / 35.84)
+
+
+def test_noisy_stages_grow_at_their_top_lyapunov_exponent():
+    model = ecosde.Model(
+        start={"J": 1, "A": 1},
+        drift={"J": "2*A - J", "A": "J - A - A^2"},
+        noise={"W": {"J": "0.8*J"}},
+    )
+    # A grows at J/A - 1, and J/A has a generalised inverse Gaussian law.
+    exact = stats.geninvgauss(-1, 4 * math.sqrt(2) / 0.64, scale=math.sqrt(2)).mean() - 1
+    plan = make_plan(model, t_end=200, dt=0.01, burn_in=20, records=RECORDS, seed=1)
+    rate = rate_by_simulation(plan, 0, 128, ThreadPool(1))
+    assert abs(rate.value - exact) < 4 * rate.error < 0.004
+
+
+def test_the_step_and_the_end_time_follow_a_fast_resident():
+    model = ecosde.Model(
+        start={"R": 1, "I": 1},
+        parameters={"a": 1},
+        drift={"R": "40*R*(1 - R - I)", "I": "I*(a*R - 0.5)"},
+        noise={"W": {"R": "3*R"}},
+    )
+    options = {"species": "I", "vary": "a=0.4:0.8", "method": "simulation", "paths": 64, "seed": 1}
+    answer = ecosde.threshold(model, **options).to_dict()
+    assert abs(answer["critical"] - 0.5 / 0.8875) < answer["high"] - answer["low"] < 0.02
+    assert abs(answer["step_error"]["rate"]["I"]) < answer["rates"]["error"][-1] / 3
+    with pytest.warns(ecosde.EcosdeWarning, match="smaller dt"):
+        ecosde.threshold(model, dt=0.05, **options)
+
+
+def test_no_fate_is_given_where_the_residents_do_not_recover():
+    sir = ecosde.Model(
+        start={"S": 0.99, "I": 0.01},
+        parameters={"b": 0.5},
+        drift={"S": "-b*S*I", "I": "b*S*I - 0.2*I"},
+        noise={"W": {"I": "0.1*I"}},
+    )
+    for vary in ("b=0:1", "b=0.5:1"):
+        result = ecosde.threshold(sir, species="I", vary=vary)
+        assert "do not recover" in result.to_dict()["doubt"]
+        assert not re.search("persists|dies out|true extinction", str(result))
 
 
 def test_the_command_writes_its_picture_and_table(cli, tmp_path):
