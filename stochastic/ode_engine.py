@@ -10,16 +10,20 @@ from scipy.integrate import simpson
 
 from ecosde.deterministic.model import Array, Model, has_noise
 from ecosde.deterministic.model.conservation import exchanges
+from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.solving.field import MAX_STATES, Field
 from ecosde.deterministic.solving.flow import Path, integrate
 from .plan import Batch, Control, Plan
 
 _TOLERANCES = (1e-11, 1e-12)  # of a plan, and of its refinement
-_BUDGET = 100_000  # beyond these steps, the kernel is the faster
+_BUDGET, _STEPS_A_RADIAN = 60_000, 15  # beyond so many steps, the kernel is the faster
 
 
 def is_solved(plan: Plan) -> bool:
     if has_noise(plan.model) or len(plan.model.states) > MAX_STATES:
+        return False
+    forcing = model_forcing(plan.model)
+    if forcing and _STEPS_A_RADIAN * forcing.fastest * plan.t_end > _BUDGET:
         return False
     return _path(plan).ending != "budget"
 

@@ -34,7 +34,7 @@ class Ladder:
             change, spread, count = _moments(coarse - fine)
             variance = spread**2 / count
             if self._change is None:
-                self.order = self._usual = self._seen = np.broadcast_to(usual, change.shape)
+                self.order = self._usual = self._seen = usual + np.zeros(change.shape)
             else:
                 self._measure_order(self._change, change, variance, highest, doublings)
                 shrink = 0.5 ** (self.order * doublings)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecosde.deterministic.equilibria.stability import Equilibrium
-from ecosde.deterministic.model import Model
+from ecosde.deterministic.model import Model, scales_of
 from ecosde.deterministic.model.numeric import NEARLY_ZERO
 from ecosde.deterministic.solving.field import Field
 from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
@@ -125,7 +125,8 @@ def _attracts_all(model: Model, target: Equilibrium) -> Finding:
     # A cycle would enclose the one interior equilibrium, and catch a path that comes from afar.
     distant = from_afar(model)
     reached, kind = ranges(distant), attractor(distant).kind
-    if np.allclose(list(reached.values()), np.c_[list(target.state.values())], 1e-5, 1e-12):
+    rest, sizes = np.c_[list(target.state.values())], np.c_[scales_of(model).sizes]
+    if np.allclose(list(reached.values()), rest, 1e-5, 1e-12 * sizes):
         reason = (
             f"{name} is stable, has no rival, and attracts the path from {point(distant.start)}."
         )

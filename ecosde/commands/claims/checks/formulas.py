@@ -18,6 +18,7 @@ from ecosde.deterministic.model.expressions import canonical, parse
 from ecosde.deterministic.model.numeric import Function, numpy_function
 from ecosde.deterministic.solving.field import Field
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
+from ecosde.results.settings import fitting_end
 from ..claim import NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
 from .base import ABSENT, Which, exact, holds, point
 
@@ -129,7 +130,7 @@ def drift_at_most(model: Model, state: str, limit: str, where: str) -> Finding:
         f"the stated limit of {most[first]:.4g}.",
         there | {"drift": float(drift[first]), "limit": float(most[first])},
         model=model.with_start(there),
-        command="analyze --show trajectory --t-end 0.001 --points 2",
+        command=f"analyze --show trajectory --t-end {fitting_end(model) / 1e5:g} --points 2",
     )
 
 

@@ -26,7 +26,7 @@ def hopf_at(model: Model, name: str, top: str, formula: str) -> Finding:
             f"Continuation finds a {each.criticality} Hopf point at {name} = {each.value:.7g}, "
             f"where the formula gives {stated:.7g}."
         )
-        verdict = holds(np.isclose(stated, each.value, rtol=1e-5, atol=1e-6))
+        verdict = holds(np.isclose(stated, each.value, rtol=1e-5, atol=1e-6 * span.high))
         evidence = _evidence(each) | {"formula": stated}
         findings.append(Finding(verdict, reason, evidence, command=_command(span)))
     if findings:
