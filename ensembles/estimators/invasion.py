@@ -53,6 +53,10 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
     if failed_paths(outcome).any() or not np.isfinite(whole).all():
         raise UnsuitableError("paths blow up or become undefined; try a smaller dt")
 
+    stages = list(invader.stages)
+    if (outcome["final"][:, stages] > _HELD_AT**0.3 * invader.diffusion.scales.sizes[stages]).any():
+        raise UnsuitableError("its stages grow too fast to be kept rare")
+
     cautions = stepping_cautions(plan, outcome)
     trend = late - early
     if abs(trend.mean()) > 4 * mean_of(trend).se + 1e-4 * abs(growth).mean():
@@ -115,12 +119,22 @@ def while_rare(invader: Invader) -> Model:
         # As parameters, so that one kernel serves every value of a scan.
         values = {f"{prefix}{i}": start[i] * len(stages) for i in stages}
         level = " + ".join(f"{model.states[i]}/{prefix}{i}" for i in stages)
-        definition["parameters"] = model.parameters | values | {prefix: diffusion.scales.time}
+        definition["parameters"] = model.parameters | values | {prefix: _restraint(invader, start)}
         for name in map(diffusion.name, stages):
             own = definition["drift"][name]
-            definition["drift"][name] = f"({own}) - {name}*log({level})/{prefix}"
+            definition["drift"][name] = f"({own}) - {prefix}*{name}*tanh(log({level})/4)"
         model = Model(**definition)
     return model.with_start(dict(zip(model.states, start, strict=True)))
+
+
+def _restraint(invader: Invader, start: Array) -> float:
+    """A rate well above any that the stages keep up: no mix outgrows the best single stage."""
+    diffusion, stages = invader.diffusion, list(invader.stages)
+    usual = np.where(start > 0, np.maximum(start, diffusion.scales.sizes), start)
+    x = np.repeat(usual[:, None, None], len(stages), axis=1)
+    x[stages] = (np.eye(len(stages)) + 1e-9)[..., None] * diffusion.scales.sizes[stages, None, None]
+    growth = abs(growth_when_rare(diffusion, stages, x, diffusion.probes[1][:1]))
+    return 2 * max(float(np.nan_to_num(growth).max()), 1 / diffusion.scales.time)
 
 
 def _growth(invader: Invader, plan: Plan, batch: Batch) -> Array:
