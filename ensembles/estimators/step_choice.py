@@ -122,7 +122,8 @@ class _Pilot:
             sound = self._rung(steps, self._affordable(work, steps), doublings)
             needed, rungs = self._needed(steps) if sound else 8 * steps, rungs + 1
             enough = max(2 * steps, least) if free else plan.steps
-            too_dear = 6 * steps * self.block > max(4 * work, _SLIGHT_WORK / self.cost)
+            run = max(self.paths, self.block) * min(needed, most)
+            too_dear = 6 * steps * self.block > max(run / 4, _SLIGHT_WORK / self.cost)
             if rungs > 1 and sound and (needed <= enough or (free and too_dear)):
                 break
             if 2 * steps > most * (0.6 if free else 1):
@@ -252,11 +253,9 @@ def _fail_alike(coarse: Batch, fine: Batch) -> bool:
 
 
 def _tidy(plan: Plan, steps: float) -> int:
-    """So many steps, or a few more, such that the burn-in and the records fall on steps."""
+    """So many steps, or a few more, such that the burn-in and the usual records fall on steps."""
     unit = math.lcm(FEWEST_STEPS, plan.steps // math.gcd(plan.steps, plan.burn_in_steps))
     unit = unit if unit <= max(steps, 10_000) else FEWEST_STEPS
-    if plan.records > 1 and (both := math.lcm(unit, plan.records - 1)) <= max(steps, 10_000):
-        unit = both
     return unit * math.ceil(max(steps, plan.records - 1) / unit - 1e-9)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosde.deterministic.model import Array, equations_of
+from ecosde.deterministic.model import Array, equations_of, scales_of
 from ecosde.stochastic.plan import Batch, Plan
 from .marginals import QUANTILES
 from .sample import fell
@@ -50,10 +50,9 @@ def _spread(squared_deviations: Array) -> Array:
     return np.where(sd > 0, (squared_deviations / sd + sd) / 2, 0 * squared_deviations)
 
 
-def _growth(plan: Plan, batch: Batch) -> Watched:
+def _growth(plan: Plan, batch: Batch, time: float) -> Watched:
     rates = np.where(equations_of(plan.model).signed, np.nan, batch.outcomes["growth"])
-    window = plan.t_end - plan.burn_in_steps * plan.dt
-    return Watched("growth rate", rates, _NEGLIGIBLE * (1 / window + abs(_centre(rates))))
+    return Watched("growth rate", rates, _NEGLIGIBLE * (1 / time + abs(_centre(rates))))
 
 
 def _of_run(plan: Plan, batch: Batch) -> dict[str, Watched]:
@@ -62,7 +61,7 @@ def _of_run(plan: Plan, batch: Batch) -> dict[str, Watched]:
         "mean": Watched("final mean", own["final"], floor),
         "sd": Watched("final sd", _spread((own["final"] - _centre(own["final"])) ** 2), floor),
         "time_mean": Watched("time average", own["time_mean"], floor),
-        "growth": _growth(plan, batch),
+        "growth": _growth(plan, batch, plan.t_end - plan.burn_in_steps * plan.dt),
         "extinction": Watched(
             "risk",
             fell(own),
@@ -113,7 +112,7 @@ def _of_law(plan: Plan, batch: Batch) -> dict[str, Watched]:
         "mean": Watched("mean", means, floor),
         "sd": Watched("sd", spreads, floor),
         "cv": Watched("CV", ratios, floor / abs(mean)),
-        "growth": _growth(plan, batch),
+        "growth": _growth(plan, batch, scales_of(plan.model).time),
     } | {name: Watched(name, each.T, floor, drives=False) for name, each in quantiles}
 
 
@@ -122,7 +121,7 @@ LAW_WATCH = Watch(_of_law, records=41)
 
 def _roughly(plan: Plan, batch: Batch) -> dict[str, Watched]:
     law = _of_law(plan, batch)
-    floor = 0.02 * _centre(law["sd"].values) + law["sd"].floor
+    floor = 2e-4 * _centre(law["sd"].values) + law["sd"].floor
     return {name: dataclasses.replace(law[name], floor=floor) for name in ("mean", "sd")}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ecosde.deterministic.errors import warn
 from ecosde.deterministic.model import ModelLike, load
 from ecosde.ensembles.running.planning import check_memory
-from ecosde.ensembles.running.pool import Pool
+from ecosde.ensembles.running.pool import Pool, ThreadPool
 from ecosde.ensembles.running.request import Request
 from ecosde.ensembles.sweeps.design import make_design
 from ecosde.ensembles.sweeps.folder import Folder
@@ -55,7 +55,7 @@ def sweep(
     folder = None if out is None else Folder(out)
     begun = folder is not None and folder.admit(design, left_open) is not None
     with workers(options) as pool:
-        design = design if begun else with_shared_step(design, pool)
+        design = design if begun else with_shared_step(design, ThreadPool(options["threads"]))
         if folder is None:
             result = _complete(Points(design), None, pool, progress)
         else:

@@ -87,10 +87,10 @@ def test_failed_paths_are_censored_and_widen_the_interval():
 
 def test_true_extinction_of_a_birth_and_death_process():
     feller = ecosde.Model(start={"X": 2}, drift={"X": "-0.1*X"}, noise={"W": {"X": "sqrt(X)"}})
-    with pytest.warns(EcosdeWarning, match="cut at zero"):
-        row = ecosde.extinction(feller, below=0, t_end=5, dt=1e-3, paths=2000, seed=5).summary()
-        law = ecosde.stationary(feller, paths=200, seed=5)
-    row = row.loc["X"]
+    risk = ecosde.extinction(feller, below=0, t_end=5, seed=5)
+    law = ecosde.stationary(feller, paths=200, seed=5)
+    row = risk.summary().loc["X"]
+    assert risk.warnings == law.warnings == []
     assert abs(row["probability"] - np.exp(-0.4 / np.expm1(0.5))) < 4 * row["error"]
     assert (row["event"], row["at_zero"]) == ("true extinction", row["events"])
     assert "reached zero" in law.to_dict()["reason"]

@@ -46,11 +46,13 @@ def test_no_number_depends_on_the_threads():
 
 def test_a_path_depends_only_on_the_seed_and_its_index():
     def paths(count, seed, **settings):
-        return ecosde.simulate(HERD, paths=count, t_end=20, seed=seed, **settings).per_path()
+        return ecosde.simulate(
+            HERD, paths=count, t_end=20, dt=0.01, seed=seed, **settings
+        ).per_path()
 
     assert paths(1001, 3, records=7, keep=0).iloc[:2000].equals(paths(1000, 3))
     assert len({*paths(1000, 3)["final"], *paths(1000, 4)["final"]}) == 4000
-    plan, pool = make_plan(HERD, t_end=20, seed=3), ThreadPool()
+    plan, pool = make_plan(HERD, t_end=20, dt=0.01, seed=3), ThreadPool()
     shifted = run_paths(Request(plan, 100, first=37), pool).outcomes
     assert shifted.tobytes() == run_paths(Request(plan, 137), pool).outcomes[37:].tobytes()
 
@@ -86,7 +88,8 @@ def test_streamed_statistics_are_those_of_the_whole_paths():
 
 @pytest.mark.parametrize("engine", ["numba", "sdeint"])
 def test_half_the_step_follows_the_same_brownian_paths(engine):
-    plan, pool = make_plan(HERD, t_end=1.01, seed=1, engine=engine, scheme="euler"), ThreadPool()
+    plan = make_plan(HERD, t_end=1.01, dt=0.01, seed=1, engine=engine, scheme="euler")
+    pool = ThreadPool()
     coarse, fine = (
         run_paths(Request(each, 70, keep_increments=True), pool).increments
         for each in (plan, plan.halved())

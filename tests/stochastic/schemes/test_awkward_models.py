@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 import ecosde
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecosde.EcosdeWarning")
-SCHEMES = ["euler", "milstein", "split"]
+SCHEMES = ["euler", "milstein", "split", "halfline"]
 
 
 def one_state(start, drift, *noises, **keys):
@@ -25,8 +25,8 @@ def finals(run):
 
 def test_paths_below_zero_are_cut_counted_and_warned_of():
     model = one_state(50, "2 - 3*X", "sqrt(2)", "-sqrt(3*X)")
-    with pytest.warns(ecosde.EcosdeWarning, match="cut at zero"):
-        run = ecosde.simulate(model, paths=500, t_end=4, seed=1, keep=500)
+    with pytest.warns(ecosde.EcosdeWarning, match="does not vanish at zero"):
+        run = ecosde.simulate(model, paths=500, t_end=4, dt=0.01, scheme="euler", seed=1, keep=500)
     kept = run.to_xarray()["kept"].values
     assert (run.failed, run.scheme, kept.min()) == (0, "euler", 0)
     assert run.cut == (kept == 0).any(axis=(1, 2)).sum() > 0
@@ -181,7 +181,8 @@ def test_paths_that_overflow_are_counted_and_kept_out_of_means():
 
 def test_a_step_too_long_for_the_model_is_warned_of():
     model = one_state(1, "500*X*(1 - X)", "0.1*X")
-    assert "fastest time scale" in ecosde.simulate(model, paths=64, t_end=1, seed=1).warnings[0]
+    coarse = ecosde.simulate(model, paths=64, t_end=1, dt=0.01, seed=1)
+    assert "fastest time scale" in coarse.warnings[0]
     assert ecosde.simulate(model, paths=64, t_end=1, dt=1e-4, seed=1).warnings == []
 
 
