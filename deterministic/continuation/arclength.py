@@ -87,8 +87,13 @@ class Curve:
                 return
             if found[1] @ tangent > np.cos(self.bend / 2):
                 step *= 1.6
+            # As a species fades, its branch runs straight on while the parameters stand.
+            idle = (
+                found[1] @ tangent > np.cos(0.01) and abs(tangent[-self.parameters :]).max() < 0.02
+            )
             z, tangent = found
             stretched = min(self.stretch * float(np.linalg.norm(z - origin)), 9.0) + 1
+            stretched = 10.0 if idle and not self.stretch else stretched
             step = min(step, self.longest / max(1 / stretched, abs(tangent[-1])))
             z[-self.parameters :] = np.clip(z[-self.parameters :], 0, 1)
             if edge is not None:

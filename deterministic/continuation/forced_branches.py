@@ -101,7 +101,7 @@ class ForcedBranches:
             closing = (shots or self._shots).closing(face, z, turns * self._period, tolerance)
             return closing or (np.full(1, np.nan), np.full((1, len(z)), np.nan))
 
-        return Curve(system, 1, 0.08, 5e-4, tolerance=1e4 * tolerance, bend=0.25, stretch=3.0)
+        return Curve(system, 1, 0.08, 2e-5, tolerance=1e4 * tolerance, bend=0.25, stretch=3.0)
 
     def _orbit(
         self,
@@ -261,9 +261,15 @@ class ForcedBranches:
         if rank == 0 and kind != "fold":
             side = "above" if (not right.growing) == (right.z[-1] > left.z[-1]) else "below"
         (value,), (field, x) = face.values(orbit.z), face.unpack(orbit.z)
-        point = Point(kind, value, field.named(x), side, period=turns * self._period)
-        near = 1e-5 * (self.span.high - self.span.low)
-        if any(p.kind == kind and abs(p.value - value) < near for p in self.points):
+        width = self.span.high - self.span.low
+        point = Point(
+            kind,
+            value if abs(value) > 1e-7 * width else 0.0,
+            field.named(x),
+            side,
+            period=turns * self._period,
+        )
+        if any(p.kind == kind and abs(p.value - value) < 1e-5 * width for p in self.points):
             return False
         self.points.append(point)
         return kind == "period-doubling"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from ..model import Array, Model, resolve
 from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field
 from ..solving.flow import Path
-from .stages import growth_matrices, stages_of
+from .stages import growth_matrices, joined, stage_sets
 
 UNSETTLED = "the others do not settle, so this is a finite-time mean"
 
@@ -37,25 +38,43 @@ def invasion_condition(model: Model, species: str) -> Invasion:
     index = field.names.index(resolve("state", species, field.names))
     if field.signed[index]:
         return Invasion(note="it is a signed state, not a density")
-    group = stages_of(field, index)
-    if group is None:
-        return Invasion(note="its rate of change is not zero when it is absent")
+    # Infected hosts are rare with infected vectors. Their healthy kin would do on paper too, but
+    # feed them only while there is an infection, which the residents then lack.
+    doubtful = []
+    for group in itertools.islice(stage_sets(field, index), 6):
+        invasion, holds = _invasion(field, index, group)
+        if holds:
+            return invasion
+        doubtful.append(invasion)
+    fed = Invasion(note="its rate of change is not zero when it is absent")
+    return min(doubtful, key=lambda each: each.rate is None, default=fed)
+
+
+def _invasion(field: Field, index: int, group: Array) -> tuple[Invasion, bool]:
+    """That of these stages, and whether they feed each other where the residents settle."""
     start = _without(field, group)
     if np.isnan(start).any():
-        return Invasion(note="without it, the others cannot make up the conserved totals")
+        return Invasion(note="without it, the others cannot make up the conserved totals"), False
     attractor = settle(field, start, exponent=False, budget=20_000)
     path = path_of(attractor)
     if path is None or attractor.mean is None:
-        return Invasion(note=f"without it, {attractor.note}")
+        return Invasion(note=f"without it, {attractor.note}"), False
     names = np.array(field.names)
     residents = {name: attractor.mean[name] for name in names[~group].tolist()}
-    notes = [_caveat(attractor, path, group)]
+    note = _caveat(attractor, path, group)
     if attractor.kind == "equilibrium":
         path = _through_time(path)
     if group.sum() == 1:
-        return Invasion(_mean_rate(path, index), residents, _break_even(field, index), notes[0])
-    notes.insert(0, f"the stages {', '.join(names[group])} feed each other, and share this rate")
-    return Invasion(_shared_rate(path, group), residents, None, "; ".join(filter(None, notes)))
+        return Invasion(_mean_rate(path, index), residents, _break_even(field, index), note), True
+    matrices = growth_matrices(field, group, path.x, path.t)
+    if not np.isfinite(matrices).all():
+        return Invasion(note="the rates of its stages have no limit when they are rare"), False
+    rate = float(log_multipliers(matrices, path.t)[0].real / np.ptp(path.t))
+    if abs(rate) <= 1e-12 * np.abs(matrices.diagonal(axis1=1, axis2=2)).max():
+        rate = 0.0
+    shared = f"the stages {', '.join(names[group])} feed each other, and share this rate"
+    note = f"{shared}; {note}" if note else shared
+    return Invasion(rate, residents, None, note), joined(matrices, field.time)
 
 
 def _without(field: Field, group: Array) -> Array:
@@ -65,7 +84,9 @@ def _without(field: Field, group: Array) -> Array:
     left for them to fill.
     """
     absent = field.absent(field.start) & ~group
-    species = [i for i in np.flatnonzero(absent).tolist() if stages_of(field, i) is not None]
+    species = [
+        i for i in np.flatnonzero(absent).tolist() if next(stage_sets(field, i), None) is not None
+    ]
     start = np.where(group, 0.0, field.start)
     start[species] = field.scale[species]
     for each in (start, np.where(absent, field.scale, start)):
@@ -95,14 +116,6 @@ def _through_time(path: Path) -> Path:
     period = field.forcing.period
     t = np.linspace(0, period, 4097) if period else np.linspace(1, 10, 20_001) * field.horizon
     return Path(field, t, np.repeat(path.positions[:, :1], len(t), axis=1), "done", 0)
-
-
-def _shared_rate(path: Path, group: Array) -> float | None:
-    matrices = growth_matrices(path.field, group, path.x, path.t)
-    if not np.isfinite(matrices).all():
-        return None
-    rate = float(log_multipliers(matrices, path.t)[0].real / np.ptp(path.t))
-    return rate if abs(rate) > 1e-12 * np.abs(matrices.diagonal(axis1=1, axis2=2)).max() else 0.0
 
 
 def _mean_rate(path: Path, index: int) -> float:

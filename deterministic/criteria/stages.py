@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -15,10 +16,10 @@ from ..solving.field import Field
 _MOST_TRIED = 300
 
 
-def stages_of(field: Field, index: int) -> Array | None:
-    """The fewest densities, this one among them, that stay absent together and all feed each other.
+def stage_sets(field: Field, index: int) -> Iterator[Array]:
+    """Densities, this one among them, that stay absent together and can all feed each other.
 
-    None if there are none, as for a species that immigrates, or for the recovered of an epidemic.
+    The fewest come first. An immigrant has none, nor have the recovered of an epidemic.
     """
     n = len(field.names)
     unit = roots.spread(16, n + 1)
@@ -45,9 +46,8 @@ def stages_of(field: Field, index: int) -> Array | None:
             for other in alone[~group & ~field.signed]:
                 removed = removed | other if fed(removed | other)[lifted[0]] else removed
             waiting += [group | other for other in alone[~removed & ~field.signed]]
-        elif group.sum() == 1 or _joined(growth_matrices(field, group, points, t), field.time):
-            return group
-    return None
+        elif group.sum() == 1 or joined(growth_matrices(field, group, points, t), field.time):
+            yield group
 
 
 def growth_matrices(field: Field, group: Array, x: Array, t: Array) -> Array:
@@ -58,6 +58,7 @@ def growth_matrices(field: Field, group: Array, x: Array, t: Array) -> Array:
     return np.asarray(blocks * scale / scale[:, None])
 
 
-def _joined(matrices: Array, time: float) -> bool:
+def joined(matrices: Array, time: float) -> bool:
+    """Whether each stage feeds every other, directly or not, at some of the points."""
     feeds = (matrices * time > 1e-40).any(axis=0)
     return bool(connected_components(feeds, connection="strong")[0] == 1)

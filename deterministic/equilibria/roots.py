@@ -134,6 +134,8 @@ def imbalance(field: Field, x: Array) -> Array:
         # Far out, a rate such as exp(-x) is zero only because it underflows.
         moves = np.array([rate != 0 for rate in field.code.drift])[:, None]
         underflows = moves & (sizes < 1e-290) & (np.abs(x) > field.scale[:, None])
+        if underflows.any():  # and not because it has an absent species as a factor
+            underflows &= field.sizes(np.where(x == 0, field.scale[:, None], x)) < 1e-290
         shares = np.where(underflows, 1.0, np.where(rates == 0, 0.0, rates / sizes))
         near = np.flatnonzero((np.abs(shares) < 1e-11).all(axis=0))
         shares[:, near[_drowned(columns(field, near), x[:, near])]] = 1.0
@@ -148,10 +150,9 @@ def _drowned(field: Field, x: Array) -> Array:
     """
     if not x.size:
         return np.zeros(0, bool)
-    doubtful = weakest(field, x)[0] < 1e-10
+    doubtful = ((field.finest(x) < 1e-10 * field.sizes(x)) & ~field.absent(x)).any(axis=0)
     if doubtful.any():
-        lost = (field.finest(x) < 1e-10 * field.sizes(x)) & ~field.absent(x)
-        doubtful &= lost.any(axis=0)
+        doubtful &= weakest(field, x)[0] < 1e-10
     return np.asarray(doubtful)
 
 

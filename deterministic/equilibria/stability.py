@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,24 +92,31 @@ def _probe(field: Field, x: Array, directions: list[Array]) -> tuple[bool, str]:
     def distance(position: Array) -> float:
         return float(np.abs((field.state(position) - x) / unit).max() / _NUDGE)
 
+    def decided(share: float, position: Array) -> bool:
+        return not 0.01 * share < distance(position) < 30
+
     returned = True
     for offset in offsets:
         inside = lift @ np.where(absent[free], np.maximum(offset, 0), offset)
         if np.abs(inside).max() <= 1e-9 * np.abs(offset).max() or (inside[absent] < 0).any():
             continue
-        start = field.position(x + _NUDGE * unit * inside / np.abs(inside).max())
-        path = integrate(
-            field,
-            start,
-            1e18 * field.time,
-            tolerance=1e-9,
-            budget=3000,
-            depth=1.0,
-            stop=lambda u: not 0.01 < distance(u) < 30,
-        )
-        if distance(path.end) >= 30:
+        # A fast state may swell in step with a slow one, so a smaller nudge must leave too.
+        for share in (1.0, 1e-3)[: 1 + bool(directions)]:
+            start = field.position(x + share * _NUDGE * unit * inside / np.abs(inside).max())
+            path = integrate(
+                field,
+                start,
+                1e18 * field.time,
+                tolerance=1e-9,
+                budget=3000,
+                depth=1.0,
+                stop=functools.partial(decided, share),
+            )
+            if distance(path.end) < 30:
+                break
+        else:
             return False, "some nearby paths leave"
-        returned &= distance(path.end) < 0.1
+        returned &= distance(path.end) < 0.1 * share
     return returned, "nearby paths return" if returned else "nearby paths neither leave nor return"
 
 

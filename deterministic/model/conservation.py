@@ -42,8 +42,14 @@ def conservation_laws(model: Model, noise: bool = True) -> Array:
     laws = _echelon(directions[:, strengths < _ROUNDING].T) / units
     for law in laws:
         law /= law[np.flatnonzero(law)[0]]
-        tidy = np.array([float(f"{weight:.9g}") for weight in law])  # 2, not 1.9999999999999996
-        law[:] = np.where(np.isclose(tidy, law, rtol=1e-12, atol=0), tidy, law)
+        # 2, not 1.9999999999999996. A state with small terms has a weight that is less exact.
+        for figures in (6, 9):
+            tidy = np.array([float(f"{weight:.{figures}g}") for weight in law])
+            if np.all(abs(tidy @ values) <= 2e-15 * (abs(tidy) @ sizes)):
+                law[:] = tidy
+                break
+        else:
+            law[:] = np.where(np.isclose(tidy, law, rtol=1e-12, atol=0), tidy, law)
     laws.flags.writeable = False
     return np.asarray(laws)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -42,6 +43,7 @@ class Leg:
         self.stalled = False
         self._scale, self._faintest = field.scale.tolist(), faintest
         self._densities = [i for i, kind in enumerate(self.kinds) if kind == _DENSITY]
+        self._plain = len(self._densities) == self.n
         self._adapts = bool((faintest < 1).any())
         self._levels = self._levels_now()
         self._rates, self._linear = field.on_floats(), field.on_floats(linear=True)
@@ -138,19 +140,26 @@ class Leg:
     def _evaluated(self, s: float, y: Array, linear: bool) -> tuple[list[Any], list[Any]]:
         """The state, and the rates with or without their Jacobian: floats, or else wide."""
         x, u = self._state(y), y.tolist()
-        for index in self._densities:
-            if u[index] < _DEEP:
-                # Stages that die out together live by their ratios, however small they are.
-                with contextlib.suppress(ArithmeticError, TypeError, ValueError):
-                    exact: list[Any] = list(x)
-                    for i in self._densities:
-                        if u[i] < _DEEP / 4:
-                            exact[i] = wide.exp(u[i])
-                    return exact, self.field.on_wide(self.t0 + s, exact, linear)
-                break
+        if any(u[index] < _DEEP for index in self._densities):
+            # Stages that die out together live by their ratios, however small they are.
+            with contextlib.suppress(ArithmeticError, TypeError, ValueError):
+                exact: list[Any] = list(x)
+                for index in self._densities:
+                    if u[index] < _DEEP / 4:
+                        exact[index] = wide.exp(u[index])
+                return exact, self.field.on_wide(self.t0 + s, exact, linear)
         return x, (self._linear if linear else self._rates)(self.t0 + s, x)
 
+    def _usual(self, y: Array) -> list[float] | None:
+        """The state, in the usual case that needs no care: all are densities that floats hold."""
+        u = y.tolist()[: self.n]
+        return list(map(math.exp, u)) if self._plain and min(u) > _DEEP and max(u) < _ROOF else None
+
     def _speeds(self, s: float, y: Array) -> list[float]:
+        if x := self._usual(y):
+            speeds = list(map(operator.truediv, self._rates(self.t0 + s, x), x))
+            if math.isfinite(sum(speeds)):
+                return speeds
         return self._per_width(*self._evaluated(s, y, False))
 
     def _jacobian(self, s: float, y: Array) -> Array:
@@ -182,7 +191,15 @@ class Leg:
 
     def _both(self, s: float, y: Array) -> tuple[list[float], Array]:
         """The speeds, and their Jacobian among the species present."""
-        (x, both), n = self._evaluated(s, y, True), self.n
+        n = self.n
+        if x := self._usual(y):
+            both = self._linear(self.t0 + s, x)
+            speeds = list(map(operator.truediv, both, x))
+            entries = list(map(operator.mul, both[n:], [a / down for down in x for a in x]))
+            entries[:: n + 1] = map(operator.sub, entries[:: n + 1], speeds)
+            if math.isfinite(sum(entries)):
+                return speeds, np.array(entries).reshape(n, n)
+        x, both = self._evaluated(s, y, True)
         speeds = self._per_width(x, both)
         widths = [
             math.hypot(size, value) if kind == _SIGNED else value

@@ -8,6 +8,13 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import ecosde
+from ecosde.deterministic.continuation.branches import Diagram
+from ecosde.deterministic.continuation.faces import varied_field
+from ecosde.deterministic.continuation.regimes import stable_sets
+from ecosde.deterministic.equilibria.search import search
+from ecosde.deterministic.equilibria.stability import classify
+from ecosde.deterministic.model import Span, read_spans
+from ecosde.deterministic.solving.field import Field
 
 
 def ode(parameters=None, **states):
@@ -94,11 +101,31 @@ def test_an_endemic_state_appears_at_its_threshold():
     assert endemic["I"].tolist() == pytest.approx(1 - 0.5 / endemic["b"], abs=1e-9)
 
 
-def test_the_map_of_a_closed_system():
-    result = ecosde.bifurcate(SIS.with_start(S=1.9), vary=["b=0.1:1", "g=0.3:1.5"], cells=4)
-    table, curve = result.summary(), result.curves
-    assert (table["regime"] == "stable: S, I").tolist() == (2 * table["b"] > table["g"]).tolist()
-    assert len(curve) > 5 and curve["g"].tolist() == pytest.approx(2 * curve["b"])
+def test_the_regimes_of_a_closed_system():
+    model = SIS.with_start(S=1.9)
+    field = varied_field(model, read_spans(model, ["b=0.1:1", "g=0.3:1.5"], most=2))
+    assert stable_sets(field, np.array([0.49, 0.51]), 1.0) == [[("S",)], [("S", "I")]]
+
+
+def test_infected_hosts_and_vectors_invade_together():
+    model = ode(
+        H=(990, "0.1*Hi - 5e-4*H*Vi"),
+        Hi=(10, "5e-4*H*Vi - 0.1*Hi"),
+        V=(5000, "0.2*Vi - 5e-4*V*Hi"),
+        Vi=(0, "5e-4*V*Hi - 0.2*Vi"),
+    )
+    invasion = ecosde.analyze(model).invasion["Hi"]
+    assert invasion.rate == pytest.approx(np.linalg.eigvals([[-0.1, 0.5], [2.5, -0.2]]).max())
+    assert invasion.residents == pytest.approx({"H": 1000, "V": 5000})
+
+
+def test_stiff_kinetics_end_in_their_product():
+    robertson = ode(
+        a=(1, "1e4*b*c - 0.04*a"), b=(0, "0.04*a - 1e4*b*c - 3e7*b^2"), c=(0, "3e7*b^2")
+    )
+    field = Field.of(robertson)
+    (end,) = search(field).x.T
+    assert end == pytest.approx([0, 0, 1], rel=1e-14) and classify(field, end).stable
 
 
 def test_an_enzyme_has_two_laws_and_moves_in_a_plane():
@@ -127,9 +154,10 @@ def test_a_closed_food_chain_has_the_hopf_point_and_cycles_of_its_reduction():
     flows = {"Z": (1, f"{grazing} - m*Z")}
     closed = ode({"m": 1}, N=(2, "m*Z - N*P"), P=(1, f"N*P - {grazing}"), **flows)
     reduced = ode({"m": 1}, P=(1, f"{nutrient}*P - {grazing}"), **flows)
-    (value,) = {p.value for p in ecosde.bifurcate(reduced, vary="m=0.2:1.2").points}
-    result = ecosde.bifurcate(closed, vary={"m": (0.99 * value, 1.2)})
-    assert [(p.kind, p.value) for p in result.points] == [("hopf", pytest.approx(value))]
+    span = Span(("m",), 0.2, 1.2)
+    (hopf,) = Diagram(varied_field(reduced, [span]), span, searches=3).points
+    result = ecosde.bifurcate(closed, vary={"m": (0.99 * hopf.value, 1.2)})
+    assert [(p.kind, p.value) for p in result.points] == [("hopf", pytest.approx(hopf.value))]
     last = result.cycles.iloc[-1]
     ours, theirs = (ecosde.analyze(m.with_params(m=last["m"])).attractor for m in (closed, reduced))
     assert [last["period"], ours.period] == pytest.approx([theirs.period] * 2, rel=1e-4)

@@ -74,22 +74,25 @@ def analysis(model, sizes, time):
     return words, np.concatenate(numbers), found.trajectory(points=2).summary()["t"][1] / time
 
 
-def diagram(model, sizes, time, span):
-    found = ecosde.bifurcate(model, vary={"p": span}).points
-    numbers = [[p.value, (p.period or 0) / time, *list(p.state.values()) / sizes] for p in found]
-    return [(p.kind, p.criticality, p.stable_side) for p in found], np.array(numbers)
-
-
 @pytest.mark.parametrize("name", MODELS)
-def test_analyze_gives_the_rescaled_answer(name, seed=0):
-    (words, numbers, horizon), other = (analysis(*each) for each in both(name, seed))
+def test_analyze_gives_the_rescaled_answer(name):
+    (words, numbers, horizon), other = (analysis(*each) for each in both(name, seed=0))
     assert other[0] == words
     assert other[1] == pytest.approx(numbers, rel=1e-5, abs=1e-7, nan_ok=True)
     assert other[2] == pytest.approx(horizon, rel=0.2)  # it is rounded, and ends on a step
 
 
-@pytest.mark.parametrize("name", ["cycle", "closed", "signed"])
-def test_bifurcate_gives_the_rescaled_points(name, seed=1):
-    (words, numbers), other = (diagram(*each, MODELS[name][2]) for each in both(name, seed))
-    assert words and other[0] == words
-    assert other[1] == pytest.approx(numbers, rel=1e-6, abs=1e-7)
+@pytest.mark.parametrize(
+    ("name", "kinds", "value", "state"),
+    [
+        ("cycle", [("transcritical", None), ("hopf", "supercritical")], 7 / 3, [2 / 3, 25 / 21]),
+        ("closed", [("transcritical", None)], 0.5, [1, 0, 0, 0]),
+        ("signed", [("pitchfork", "supercritical")], 0, [0, 0]),
+    ],
+)
+def test_bifurcate_gives_the_rescaled_points(name, kinds, value, state):
+    _, (model, sizes, _) = both(name, seed=1)
+    found = ecosde.bifurcate(model, vary={"p": MODELS[name][2]}).points
+    assert [(point.kind, point.criticality) for point in found] == kinds
+    last = [found[-1].value, *list(found[-1].state.values()) / sizes]
+    assert last == pytest.approx([value, *state], abs=1e-7)

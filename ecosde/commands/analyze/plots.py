@@ -43,6 +43,7 @@ def trajectory(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     signed = any(equations_of(model).signed)
     ax.set(xlabel=time_label(model), ylabel="value" if signed else "density")
     ax.margins(x=0)
+    ax.ticklabel_format(axis="x", scilimits=(-2, 5))
     if not signed:
         ax.set_ylim(bottom=0)
     key_above(ax, columns=6)

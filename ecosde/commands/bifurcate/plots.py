@@ -64,9 +64,10 @@ def _forced(orbits: list[Branch], points: list[Point], index: int, ax: Axes) -> 
                 label=[f"{label} forced orbit", "_"],
                 zorder=3,
             )
+    values, heights = np.hstack([[branch.values, branch.high[index]] for branch in orbits])
     for point in points:
         label, marker, _ = _POINTS[point.kind]
-        height = max(b.high[index, b.values == point.value].max(initial=-np.inf) for b in orbits)
+        height = heights[np.abs(values - point.value).argmin()]
         ax.plot(
             point.value,
             height,

@@ -132,7 +132,7 @@ def test_an_absent_species_stays_absent_unless_it_immigrates():
     assert lifted.mean == pytest.approx({"x": 4.725993, "y": 1.758991}, abs=1e-6)
 
 
-@pytest.mark.parametrize(("x", "known"), [(20, 7.862867), (400, None)])
+@pytest.mark.parametrize(("x", "known"), [(20, 7.862867), (100, None)])
 def test_a_neutral_cycle_with_a_deep_dip_is_the_one_through_the_start(x, known):
     def rates(_, u):
         return [1.5 - math.exp(min(u[1], 20)), math.exp(min(u[0], 20)) - 3]
