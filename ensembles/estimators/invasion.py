@@ -46,7 +46,10 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
         size = min(chunk, paths - first)
         batch = run_paths(Request(plan, size, first, sampled=size), pool)
         growth = _growth(invader, plan, batch)
-        averages.append([_tapered_mean(part) for part in (growth, *np.array_split(growth, 2))])
+        series = zip(
+            *([own, *np.array_split(own, 2)] for own in (growth, _times(plan))), strict=True
+        )
+        averages.append([_tapered_mean(*part) for part in series])
         outcomes.append(batch.outcomes)
     whole, early, late = np.concatenate(averages, axis=1)
     outcome = np.concatenate(outcomes)
@@ -62,6 +65,8 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
     if abs(trend.mean()) > 4 * mean_of(trend).se + 1e-4 * abs(growth).mean():
         cautions.append(UNSETTLED)
     error = mean_of(whole).se
+    if error < 1e-9 * abs(growth).mean():  # the paths are all alike, so the halves tell its error
+        error = max(error, abs(float(trend.mean())))
     return Rate(float(whole.mean()), error, float(stdtrit(paths - 1, 0.975)), tuple(cautions))
 
 
@@ -71,7 +76,7 @@ def rate_watch(invader: Invader) -> Watch:
     def measure(plan: Plan, batch: Batch) -> dict[str, Watched]:
         growth = _growth(invader, plan, batch)
         values = np.full(batch.outcomes.shape, np.nan)
-        values[:, invader.species] = _tapered_mean(growth)
+        values[:, invader.species] = _tapered_mean(growth, _times(plan))
         floor = _NEGLIGIBLE * (abs(np.nan_to_num(growth)).mean() + 1 / plan.t_end)
         return {"rate": Watched("invasion rate", values, floor)}
 
@@ -139,13 +144,18 @@ def _restraint(invader: Invader, start: Array) -> float:
 
 def _growth(invader: Invader, plan: Plan, batch: Batch) -> Array:
     """[time, path], after the burn-in."""
-    settled = plan.record_steps >= plan.burn_in_steps
-    x = batch.samples[settled].swapaxes(0, 1)
-    return growth_when_rare(invader.diffusion, invader.stages, x, plan.times[settled, None])
+    x = batch.samples[plan.record_steps >= plan.burn_in_steps].swapaxes(0, 1)
+    return growth_when_rare(invader.diffusion, invader.stages, x, _times(plan)[:, None])
 
 
-def _tapered_mean(series: Array) -> Array:
+def _times(plan: Plan) -> Array:
+    return np.asarray(plan.times[plan.record_steps >= plan.burn_in_steps])
+
+
+def _tapered_mean(series: Array, times: Array) -> Array:
     """A Hann window keeps the odd part of a cycle, at either end, out of the mean."""
-    window = np.hanning(len(series) + 2)[1:-1]
+    # Records fall on steps, so their gaps are uneven.
+    gaps = np.gradient(times)
+    window = gaps * np.sin(np.pi * (np.cumsum(gaps) - gaps / 2) / gaps.sum()) ** 2
     with np.errstate(all="ignore"):
         return np.asarray(window @ series / window.sum())

@@ -6,7 +6,6 @@ import functools
 from collections.abc import Callable, Collection
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
 from ecosde.deterministic.errors import EcosdeError
@@ -54,6 +53,8 @@ def course(residents: Diffusion) -> tuple[Callable[[Array], Array], float | None
         raise UnsuitableError(f"{residents.names(residents.free)} settle to no point or cycle")
     if not attractor.period:
         return lambda t: np.repeat(path.x[:, -1:], len(t), axis=1), None
+    from scipy.interpolate import CubicSpline  # slow to load, and seldom needed
+
     times, first = np.unique(path.t, return_index=True)
     spline, period = CubicSpline(times, path.x[:, first], axis=1), attractor.period
     return lambda t: np.asarray(spline(times[0] + (t - times[0]) % period)), period

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +25,8 @@ from .diffusion import UnsuitableError
 from .grid import Grid
 
 Matrix: TypeAlias = Any
+# Rows, columns and values. Making a sparse matrix of each term would take longer than solving.
+_Entries: TypeAlias = tuple[Array, Array, Array]
 _HUGE = 1e140
 
 
@@ -41,7 +44,7 @@ def generator(grid: Grid, *, monotone: bool = False) -> Matrix:
         zip(grid.nodes, drifts, variances, strict=True)
     ):
         central, rising, falling, second = (
-            _along(grid, position, matrix) for matrix in _differences(y, 1 if monotone else 2)
+            _along(grid, position, entries) for entries in _differences(y, 1 if monotone else 2)
         )
         index = np.indices(grid.shape)[position].ravel()
         step = np.diff(y)[np.clip(index - (drift < 0), 0, grid.count - 2)]
@@ -55,9 +58,12 @@ def generator(grid: Grid, *, monotone: bool = False) -> Matrix:
             (variance / 2, second),
         ]
     if covariance.any() and not monotone:
-        terms.append((covariance, centrals[0] @ centrals[1]))
-    total: Matrix = sum(sparse.diags_array(factor) @ matrix for factor, matrix in terms)
-    return total.tocsr()
+        mixed = (_matrix(grid, centrals[0]) @ _matrix(grid, centrals[1])).tocoo()
+        terms.append((covariance, (mixed.row, mixed.col, mixed.data)))
+    scaled = [(rows, columns, factor[rows] * values) for factor, (rows, columns, values) in terms]
+    total = _matrix(grid, _joined(scaled))
+    total.eliminate_zeros()
+    return total
 
 
 def resolvent(operator: Matrix, rate: float | Array) -> Any:
@@ -117,13 +123,23 @@ def _upwind_share(transport: Array, variance: Array) -> Array:
     return np.asarray(1 / np.tanh(peclet / 2) - 2 / peclet)
 
 
-def _along(grid: Grid, position: int, matrix: Matrix) -> Matrix:
-    factors = [sparse.eye_array(grid.count)] * len(grid.axes)
-    factors[position] = matrix
-    return functools.reduce(lambda a, b: sparse.kron(a, b, "csr"), factors)
+def _joined(parts: Sequence[_Entries]) -> _Entries:
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return rows, columns, values
 
 
-def _differences(y: Array, reach: int) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+def _matrix(grid: Grid, entries: _Entries) -> Matrix:
+    return sparse.csr_array((entries[2], entries[:2]), (math.prod(grid.shape),) * 2)
+
+
+def _along(grid: Grid, position: int, entries: _Entries) -> _Entries:
+    """The entries for one line of nodes, repeated on every line along this axis."""
+    nodes = np.arange(math.prod(grid.shape), dtype=np.int32).reshape(grid.shape)
+    lines, (rows, columns, values) = nodes.swapaxes(0, position).reshape(grid.count, -1), entries
+    return lines[rows].ravel(), lines[columns].ravel(), values.repeat(lines.shape[1])
+
+
+def _differences(y: Array, reach: int) -> list[_Entries]:
     """d/dy central, for a rising and for a falling state, and d2/dy2."""
     before = np.arange(len(y))
     after = before[::-1]
@@ -137,23 +153,22 @@ def _differences(y: Array, reach: int) -> tuple[Matrix, Matrix, Matrix, Matrix]:
     )
     first, last = 2 / (y[1] - y[0]) ** 2, 2 / (y[-1] - y[-2]) ** 2
     end = len(y) - 1
-    mirror = sparse.coo_array(
-        ([-first, first, last, -last], ([0, 0, end, end], [0, 1, end - 1, end]))
-    )
-    return _stencil(y, both, both, 1), rising, falling, _stencil(y, both, both, 2) + mirror
+    rows, columns = np.array([[0, 0, end, end], [0, 1, end - 1, end]])
+    mirror = rows, columns, np.array([-first, first, last, -last])
+    second = _joined([_stencil(y, both, both, 2), mirror])
+    return [_stencil(y, both, both, 1), rising, falling, second]
 
 
-def _stencil(y: Array, before: Array, after: Array, order: int) -> Matrix:
+def _stencil(y: Array, before: Array, after: Array, order: int) -> _Entries:
     """A derivative at each node, from so many neighbours before and after it. Zero if too few."""
-    matrix = sparse.csr_array((len(y), len(y)))
+    parts = []
     for left, right in set(zip(before.tolist(), after.tolist(), strict=True)):
         if left + right >= order:
             rows = np.flatnonzero((before == left) & (after == right))[:, None]
             columns = rows + np.arange(-left, right + 1)
             weights = _weights(y[columns] - y[rows], order)
-            places = (np.broadcast_to(rows, columns.shape).ravel(), columns.ravel())
-            matrix += sparse.csr_array((weights.ravel(), places), matrix.shape)
-    return matrix
+            parts.append((rows.repeat(columns.shape[1]), columns.ravel(), weights.ravel()))
+    return _joined(parts)
 
 
 def _weights(offsets: Array, order: int) -> Array:

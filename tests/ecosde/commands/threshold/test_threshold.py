@@ -8,6 +8,8 @@ import ecosde
 from ecosde.ensembles.estimators.invasion import RECORDS, rate_by_simulation
 from ecosde.ensembles.running.planning import make_plan
 from ecosde.ensembles.running.pool import ThreadPool
+from ecosde.stochastic.invasion import rate_by_quadrature
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 
 HERD = ecosde.load("herd")
 QUICK = {"paths": 128, "t_end": 100, "dt": 0.05, "seed": 1}
@@ -170,6 +172,18 @@ def test_the_step_and_the_end_time_follow_a_fast_resident():
     assert abs(answer["step_error"]["rate"]["I"]) < answer["rates"]["error"][-1] / 3
     with pytest.warns(ecosde.EcosdeWarning, match="smaller dt"):
         ecosde.threshold(model, dt=0.05, **options)
+
+
+def test_both_methods_agree_beside_residents_on_a_cycle():
+    model = ecosde.Model(
+        start={"x": 1, "y": 1, "z": 1},
+        drift={"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.4 - z)", "z": "z*y"},
+    )
+    exact = 1.11774525  # the mean of y over one turn, by SciPy's DOP853
+    assert rate_by_quadrature(Diffusion.of(model), 2).value == pytest.approx(exact, abs=1e-7)
+    plan = make_plan(model, t_end=800, burn_in=200, records=RECORDS, seed=1)
+    rate = rate_by_simulation(plan, 2, 2, ThreadPool(1))
+    assert abs(rate.value - exact) < 2 * rate.error < 1e-3
 
 
 def test_no_fate_is_given_where_the_residents_do_not_recover():
