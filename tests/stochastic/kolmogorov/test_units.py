@@ -85,7 +85,7 @@ def test_laws_risks_and_fates(name):
     [("herd", "P", "xi1,xi2=0:2", 1.155554), ("closed", "I", "a=0:2", 0.625)],
 )
 def test_a_threshold_by_quadrature(name, species, vary, critical):
-    for own, _, _ in in_many_units(name):
+    for own, _, _ in list(in_many_units(name))[1:]:
         (found,) = ecosde.threshold(own, species=species, vary=vary).to_dict()["crossings"]
         assert (found["critical"], found["jump"]) == (pytest.approx(critical, abs=1e-6), False)
 

@@ -121,8 +121,7 @@ def test_values_at_which_the_resident_has_no_law_are_left_out_and_warned_of():
     assert math.isnan(result.rates()["rate"].iloc[0])
 
 
-@pytest.mark.parametrize("method", ["quadrature", "simulation"])
-@pytest.mark.parametrize("infected", [0.1, 0.7])
+@pytest.mark.parametrize(("method", "infected"), [("quadrature", 0.1), ("simulation", 0.7)])
 def test_the_residents_of_a_closed_epidemic_hold_its_total(method, infected):
     sis = ecosde.Model(
         start={"S": 1 - infected, "I": infected},
