@@ -18,6 +18,7 @@ class Ladder:
     mean: Array
     sd: Array
     order: Array
+    shown: Array  # whether any rung has shown a bias that chance cannot give
     _variance: Array
     _seen: Array
 
@@ -35,6 +36,7 @@ class Ladder:
             variance = spread**2 / count
             if self._change is None:
                 self.order = self._usual = self._seen = usual + np.zeros(change.shape)
+                self.shown = np.zeros(change.shape, bool)
             else:
                 self._measure_order(self._change, change, variance, highest, doublings)
                 shrink = 0.5 ** (self.order * doublings)
@@ -48,6 +50,7 @@ class Ladder:
                 alone = variance + np.nan_to_num(surprise)
                 change = np.where(agrees, expected + gain * (change - expected), change)
                 variance = np.where(agrees, (1 - gain) * prior, alone)
+            self.shown |= change**2 > _CLEAR**2 * variance
         self._change, self._variance = change, variance
 
     def bias(self, finer: float) -> tuple[Array, Array]:

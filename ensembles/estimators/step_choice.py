@@ -33,6 +33,7 @@ _SHARE = 1 / 3  # of a standard error, that the bias may be
 # Work is counted in steps of a path of a small model, of which a core takes about 1e8 a second.
 _RUNG_WORK, _RUNG_SHARE = 350, 1 / 40  # for each of the run's first 10,000 paths; or of its work
 _MOST_WORK, _ALWAYS_ALLOWED = 5e9, 20_000  # the latter in steps, however many the paths
+_ON_TRUST = 8  # times the first rung's steps, that a bias may ask for which no rung has shown
 _SLIGHT_WORK = 1e6
 _MOST_VALUES = 200_000
 _PRINTED = 1e-6  # a smaller share of a value is not seen
@@ -98,7 +99,7 @@ class _Pilot:
         if plan.engine == "sdeint":
             self.cost, self.block = 2000 * self.cost, 8
         elif plan.scheme in SCHEMES and SCHEMES[plan.scheme].has_walls:
-            self.cost *= 2
+            self.cost *= 3
 
     def at_tolerance(self) -> StepChoice:
         self._rung(self.plan.steps, 1, 1)
@@ -112,7 +113,7 @@ class _Pilot:
         else:
             steps = max(plan.steps >> max(int(math.log2(max(plan.steps / resolved, 1))), 2), 1)
         needed: float = max(least, steps) if free else plan.steps
-        rungs, doublings = 0, 1
+        rungs, doublings, self.on_trust = 0, 1, _ON_TRUST * steps
         while True:
             most = self._most() if free else plan.steps
             work = max(
@@ -193,7 +194,9 @@ class _Pilot:
         bias, doubt = self.ladder.bias(1)
         with np.errstate(all="ignore"):
             factors = (np.hypot(bias, doubt) / self._wanted()) ** (1 / self.ladder.order)
-        return steps * float(np.nan_to_num(factors).max().clip(0, 1e9))
+        needs = steps * np.nan_to_num(factors).clip(0, 1e9)
+        # What one path in a thousand carries is all scatter, which no step would shrink.
+        return float(np.where(self.ladder.shown, needs, needs.clip(0, self.on_trust)).max())
 
     def _choice(self, plan: Plan, needed: float, rung: int | None = None) -> StepChoice:
         ladder, labels = self.ladder, self._labels()
@@ -204,7 +207,8 @@ class _Pilot:
             left = np.hypot(bias, doubt) > 1.01 * np.fmax(
                 _SHARE * errors, _PRINTED * abs(ladder.mean)
             )
-            faulty = (abs(bias) > 1.01 * tolerances) & (abs(bias) > 2 * doubt)
+            left &= ladder.shown
+            faulty = left & (abs(bias) > 1.01 * tolerances) & (abs(bias) > 2 * doubt)
         else:
             tolerances = self._tolerances(1, 1000)
             left = np.zeros(bias.shape, bool)

@@ -45,7 +45,8 @@ def attend(job: Job, lane: int, path: int, step: int) -> bool:
     for state in range(job.states):
         own = doubles(job.work, state * STATE_SIZE + lane)
         check_push(job, lane, state, now)
-        touched = own[TOUCHED] > 0 and _reached_zero(job, lane, state, step)
+        matters = own[BARRIER] > -math.inf or not own[CUT]
+        touched = own[TOUCHED] > 0 and matters and _reached_zero(job, lane, state, step)
         if own[BARRIER] > -math.inf and (
             touched or _has_crossed(job, own, lane, state, path, step)
         ):

@@ -150,11 +150,12 @@ def _emit_step(
         loops.store(row + layout.VALUE, x)
         quiet = quiet & (x >= loops.load(row + layout.LOW)) & (x <= loops.load(row + layout.HIGH))
         if i in touching:
-            untouched = loops.load(row + layout.TOUCHED).equals(0.0)
-            if covariance(equations, i, i).xreplace({equations.states[i]: sympy.S.Zero}) == 0:
-                crossed = loops.load(row + layout.BARRIER) < 0.0
-                untouched = untouched | crossed if i in demographic_states(equations) else untouched
-            quiet = quiet & untouched
+            # Once the threshold is crossed, a touch matters only if it may be the first cut.
+            at_zero = covariance(equations, i, i).xreplace({equations.states[i]: sympy.S.Zero})
+            idle = loops.load(row + layout.BARRIER) < 0.0
+            if at_zero != 0 or i not in demographic_states(equations):
+                idle = idle & (loops.load(row + layout.CUT) > 0.0)
+            quiet = quiet & (idle | loops.load(row + layout.TOUCHED).equals(0.0))
         if steady_variance(equations, i) is None:  # else LOW already includes what is near
             barrier, rate = loops.load(row + layout.BARRIER), covariance(equations, i, i)
             rates = at(t + dt, new)(rate) + at(t + dt, [*new[:i], barrier, *new[i + 1 :]])(rate)
