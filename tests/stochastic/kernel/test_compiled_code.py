@@ -68,3 +68,17 @@ def test_other_processors_give_the_same_paths(tmp_path):
     for process in running:
         np.testing.assert_allclose(json.loads(process.communicate()[0]), wanted, rtol=1e-6)
     assert len(list(tmp_path.iterdir())) == 4 * len(targets)
+
+
+@pytest.mark.skipif(not ON_X86, reason="reads x86 assembly")
+def test_the_step_for_demographic_noise_is_vector_code():
+    model = ecosde.Model(
+        start={"S": 9, "I": 1},
+        drift={"S": "I - S*I", "I": "S*I - I"},
+        noise={"A": {"S": "-sqrt(S*I)", "I": "sqrt(S*I)"}, "B": {"S": "sqrt(I)", "I": "-sqrt(I)"}},
+    )
+    assembly = compile_step(equations_of(model), SCHEMES["halfline"], 1)._library.get_asm_str()
+    step = assembly[: assembly.index(".Lfunc_end0")]
+    kinds = re.findall(r"\tv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\t", step)
+    assert kinds.count("p") > 200 and kinds.count("s") < 20  # those are of dt, once a block
+    assert "call" not in step
