@@ -21,6 +21,7 @@ class Option(NamedTuple):
     help: str
     default: Any = None
     metavar: str | None = None
+    in_settings: bool = False  # the model's own value comes before the default
 
 
 class Sampling(TypedDict, total=False):
@@ -33,9 +34,7 @@ class Sampling(TypedDict, total=False):
 
 
 class Stepping(Sampling, total=False):
-    t_end: Annotated[
-        float | None, Option(float, f"End time; the model's own, or else {DEFAULT_T_END:g}.")
-    ]
+    t_end: Annotated[float | None, Option(float, "End time.", DEFAULT_T_END, in_settings=True)]
     dt: Annotated[float | None, Option(float, "Largest step. If not given, one is chosen.")]
 
 
@@ -64,7 +63,7 @@ class Refining(TypedDict, total=False):
 class Below(TypedDict, total=False):
     below: Annotated[
         float | Mapping[str, float] | None,
-        Option(float, f"The quasi-extinction threshold; the model's own, or else {DEFAULT_BELOW}."),
+        Option(float, "The quasi-extinction threshold.", DEFAULT_BELOW, in_settings=True),
     ]
 
 
@@ -101,6 +100,7 @@ def shared_options(**own_defaults: Any) -> Callable[[_Function], _Function]:
             if not re.search(rf"(?m)^    {name}: ", text):
                 text += f"\n    {name}: {option.help}"
         signature = signature.replace(parameters=parameters)
+        defaults |= {name: None for name, (_, option) in shared.items() if option.in_settings}
 
         @functools.wraps(function)
         def filled(*args: Any, **named: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from ecosde.deterministic.model import Array
 
 _CLEAR = 3.0  # standard errors
-_LOWEST_ORDER = 0.25  # that of a cut at zero
+_LOWEST_ORDER = 0.2  # that of a cut at zero
 _ORDER_DOUBT = 0.5
 _SURPRISE = 0.3  # the share by which a change may miss what the rung above led one to expect
 
@@ -21,6 +21,7 @@ class Ladder:
     shown: Array  # whether any rung has shown a bias that chance cannot give
     _variance: Array
     _seen: Array
+    _confirmed: Array
 
     def __init__(self) -> None:
         self._change: Array | None = None
@@ -35,10 +36,11 @@ class Ladder:
             change, spread, count = _moments(coarse - fine)
             variance = spread**2 / count
             if self._change is None:
-                self.order = self._usual = self._seen = usual + np.zeros(change.shape)
+                self.order = usual + np.zeros(change.shape)
+                self._seen = self._confirmed = np.full(change.shape, np.nan)
                 self.shown = np.zeros(change.shape, bool)
             else:
-                self._measure_order(self._change, change, variance, highest, doublings)
+                self._measure_order(self._change, change, variance, usual, highest, doublings)
                 shrink = 0.5 ** (self.order * doublings)
                 expected = self._change * shrink
                 surprise = (_SURPRISE * expected) ** 2
@@ -60,17 +62,25 @@ class Ladder:
         return self._change * factor, np.sqrt(self._variance) * factor
 
     def _measure_order(
-        self, before: Array, change: Array, variance: Array, highest: float, doublings: int
+        self,
+        before: Array,
+        change: Array,
+        variance: Array,
+        usual: Array,
+        highest: float,
+        doublings: int,
     ) -> None:
         shares = self._variance / before**2, variance / change**2
         clear = (np.maximum(*shares) < _CLEAR**-2) & (before * change > 0)
         seen = np.log2(before / change) / doublings
         gain = 1 / (1 + sum(shares) / (np.log(2) * doublings * _ORDER_DOUBT) ** 2)
+        earlier = np.where(np.isnan(self._seen), self.order, self._seen)
         # One slow rung shows only that the steps were too long for any order. Two show the order.
-        seen = np.where(clear, self.order + gain * (seen - self.order), np.nan)
-        unseen = (self.order + self._usual) / 2
-        order = np.where(clear, np.fmax(seen, np.minimum(self._seen, self._usual)), unseen)
-        self._seen = np.where(clear, seen, unseen)
+        seen = np.where(clear, earlier + gain * (seen - earlier), np.nan)
+        self._confirmed = np.fmin(self._confirmed, np.maximum(seen, self._seen))
+        usual = np.fmin(usual, self._confirmed)
+        order = np.where(clear, np.fmax(seen, usual), (self.order + usual) / 2)
+        self._seen = seen
         self.order = order.clip(_LOWEST_ORDER, highest)
 
 

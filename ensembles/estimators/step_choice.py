@@ -22,7 +22,7 @@ from ecosde.deterministic.model import Array, equations_of, has_noise
 from ecosde.deterministic.model.equations import Equations
 from ecosde.stochastic.plan import Batch, Plan
 from ecosde.stochastic.schemes import LSODA, SCHEMES, choose_scheme
-from ..running.cautions import failed_paths, opening_rate
+from ..running.cautions import cut_paths, failed_paths, opening_rate
 from ..running.request import Request, Runner
 from .ladder import Ladder
 from .watched import Watch, Watched
@@ -159,6 +159,8 @@ class _Pilot:
         nominal = scheme.weak_order if scheme else 2 if plan.scheme == LSODA else 1
         # Under the order in theory, for safety. A wall lowers it, and most of all for crossings.
         usual = (1.5, 1.0) if scheme and scheme.has_walls else (min(nominal, 1.6),) * 2
+        if nominal == 1 and cut_paths(batches[1].outcomes).mean() > 0.2:
+            usual = (0.25, 0.25)  # Euler's cut at zero
         orders = [usual[each.is_crossing] for each in self.watched.values()]
         long, short = ([each.values for each in own.values()] for own in (coarse, self.watched))
         self.ladder.add(np.array(long), np.array(short), np.c_[orders], nominal, doublings)

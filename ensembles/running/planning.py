@@ -99,7 +99,7 @@ def thresholds(model: Model, below: Below, least: float = SMALLEST_THRESHOLD) ->
     for state, value in given.items():
         level = number("below", value)
         if state in densities_of(model) and level != 0 and level < least:
-            rule = "cannot be negative" if level < 0 else f"must be 0, or at least {least:g},"
+            rule = f"must be 0, or at least {least:g}," if least else "cannot be negative"
             raise EcosdeError(f"below {rule} for the density {state}; got {level:g}")
         levels[state] = level
     return tuple(levels.values())

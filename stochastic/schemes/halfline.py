@@ -54,21 +54,29 @@ def _stopped_at_zero(
         touched[i] = where(new < 0.0, 1.0, touched[i])
         return {i: abs(new)}  # exactly the law of reflected Brownian motion
 
-    def shortened() -> list[Lanes]:
-        shares = (
-            where(moved[i] < 0.0, x[i] / (x[i] - moved[i]), x[i].like(1.0))
-            for i in process.densities
-        )
-        share = functools.reduce(at_most, shares)
-        return [x[i] + (new - x[i]) * share for i, new in moved.items()]
-
-    below = functools.reduce(operator.or_, (moved[i] < 0.0 for i in process.densities))
-    result = dict(zip(moved, if_any(below, shortened, list(moved.values())), strict=True))
+    result = _shortened(x, moved, process.densities)
     for i in process.densities:
         arrives = result[i] < x[i] * _ROUNDING
         result[i] = where(arrives, 0.0, result[i])
         touched[i] = where(arrives | (moved[i] < 0.0), 1.0, touched[i])
     return result
+
+
+def _shortened(
+    x: list[Lanes], moved: dict[int, Lanes], densities: Sequence[int]
+) -> dict[int, Lanes]:
+    """As much of the move from `x` as takes no density below zero."""
+
+    def part() -> list[Lanes]:
+        shares = (
+            where(moved[i] < 0.0, x[i] / (x[i] - moved[i]), x[i].like(1.0)) for i in densities
+        )
+        share = functools.reduce(at_most, shares)
+        ends = {i: where(share < 1.0, x[i] + (new - x[i]) * share, new) for i, new in moved.items()}
+        return [at_least(end, 0.0) if i in densities else end for i, end in ends.items()]
+
+    below = functools.reduce(operator.or_, (moved[i] < 0.0 for i in densities))
+    return dict(zip(moved, if_any(below, part, list(moved.values())), strict=True))
 
 
 def _with_totals(step: Step, before: list[Lanes], after: list[Lanes]) -> list[Lanes]:
@@ -98,10 +106,9 @@ def _with_totals(step: Step, before: list[Lanes], after: list[Lanes]) -> list[La
         done.append((own, [each * inverse for each in move]))
         excess = dot(own, changes)
         after = [new - each * excess for new, each in zip(after, done[-1][1], strict=True)]
-    return [
-        new if free or not done else at_least(new, 0.0)
-        for new, free in zip(after, signed, strict=True)
-    ]
+    if not (done and step.equations.densities):
+        return after
+    return list(_shortened(before, dict(enumerate(after)), step.equations.densities).values())
 
 
 HALFLINE = Scheme("halfline", strong_order=0.5, weak_order=2, advance=_advance, has_walls=True)

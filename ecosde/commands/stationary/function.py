@@ -37,7 +37,7 @@ _FINER = 4  # the final step beside the rough one, as a guess at the work
 _STEPS_A_PERIOD = (4, 1e6)
 
 
-@shared_options(scheme=None)
+@shared_options(t_end=None, scheme=None)
 def stationary(
     model: ModelLike,
     *,

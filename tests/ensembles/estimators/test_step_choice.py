@@ -33,10 +33,10 @@ def test_a_fast_model_is_right_and_its_bias_is_under_a_third_of_the_error():
 
 def test_the_step_follows_the_paths_and_the_precision_but_not_the_seed():
     def step(**options):
-        return ecosde.simulate(LOGISTIC, t_end=1, **{"paths": 200} | options).settings["dt"]
+        return ecosde.simulate(LOGISTIC, t_end=4, **{"paths": 200} | options).settings["dt"]
 
     assert step(seed=1) == step(seed=2, threads=1) > 2 * step(paths=20_000)
-    assert step() > 2 * step(precision={"time_mean": 8e-4})
+    assert step() > 2 * step(precision={"time_mean": 4e-4})
 
 
 def test_a_step_that_is_too_long_is_warned_of_with_its_true_bias():

@@ -75,7 +75,8 @@ def test_it_is_of_weak_order_two_where_the_processes_do_not_commute():
         dw = (choices - 1.0).reshape(-1, n, 2) * np.sqrt(3 / n)
         run = ecosde.simulate(model, t_end=1, increments=dw, records=2, keep=0)
         errors.append(weights @ run._data.outcomes["final"].prod(axis=1) - exact)
-    assert -np.polyfit(np.log(steps), np.log(np.abs(errors)), 1)[0] == pytest.approx(2, abs=0.2)
+    first, second, _ = np.linalg.solve(np.c_[steps] ** -np.arange(1.0, 4), errors)
+    assert abs(first) < 0.01 * abs(second)  # the error has no term in dt
 
 
 @pytest.mark.filterwarnings("ignore::ecosde.EcosdeWarning")

@@ -17,8 +17,8 @@ from ecosde.deterministic.model.equations import Equations
 from ecosde.deterministic.model.expressions import canonical, parse
 from ecosde.deterministic.model.numeric import Function, numpy_function
 from ecosde.deterministic.solving.field import Field
-from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from ecosde.results.settings import fitting_end
+from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from ..claim import NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
 from .base import ABSENT, Which, exact, holds, point
 

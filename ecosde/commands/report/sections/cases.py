@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecosde.commands.bifurcate.function import bifurcate
-from ecosde.deterministic.model import Model, Span, has_noise
+from ecosde.deterministic.model import Model, Span, conservation_laws, has_noise
 from ecosde.plots.style import colour, literal, time_label
 from ecosde.results.text import cell
 from ..blocks import Blocks, Done, Figure, Finding, Gap, Table, Text, sheet, unless_refused
@@ -113,7 +113,8 @@ def _solution(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
             _close_up(analysis, *page.axes[1:])
         files = page.files()
     second = {1: "rate of change", 2: "phase plane, with nullclines, flow and equilibria"}
-    panel = second.get(len(model.states), "projection on the first two states")
+    free = len(model.states) - len(conservation_laws(model, noise=False))
+    panel = second.get(free, "projection on two states")
     caption = f"Without noise: (a) time series; (b) {panel}"
     caption += "; (c) the attractor, enlarged" * close_up
     caption += ". Equilibria are those of the time-averaged system" * analysis.averaged
@@ -175,14 +176,24 @@ def _diagram(model: Model, span: Span, label: str) -> tuple[Any, dict[str, bytes
 
 def _diagram_key(diagram: Any) -> str:
     cycles = " Coloured lines are the lowest and highest values on a cycle, with its range shaded."
-    return "Black and grey lines are equilibria." + cycles * bool(len(diagram.cycles))
+    orbits = " Pink lines are the same for the forced model's own orbits."
+    key = cycles * bool(len(diagram.cycles)) + orbits * bool(len(diagram.orbits))
+    return f"Black and grey lines are equilibria.{key}"
 
 
 def _points_text(diagram: Any, name: str) -> str:
-    texts = []
-    for point in diagram.points:
-        kind = f"{point.criticality} Hopf" if point.kind == "hopf" else point.kind
-        side = f", {point.stable_side} which the equilibrium is stable" * bool(point.stable_side)
-        texts.append(f"a {kind} point at {name} = {rounded(point.value, 4)}{side}")
-    system = "The time-averaged system" if diagram.averaged else "The system"
-    return f"{system} has {'; and '.join(texts) or 'no bifurcation point in this span'}."
+    def has(points: list[Any], subject: str) -> str:
+        texts = []
+        for point in points:
+            kind = f"{point.criticality} Hopf" if point.kind == "hopf" else point.kind
+            side = f", {point.stable_side} which the {subject} is stable" * bool(point.stable_side)
+            texts.append(f"a {kind} point at {name} = {rounded(point.value, 4)}{side}")
+        return "; and ".join(texts) or "no bifurcation point in this span"
+
+    if not diagram.averaged:
+        return f"The system has {has(diagram.points, 'equilibrium')}."
+    forced = f"The forced system has {has(diagram.orbit_points, 'orbit')}."
+    if diagram.points is diagram.orbit_points:
+        return forced
+    averaged = f"The time-averaged system has {has(diagram.points, 'equilibrium')}."
+    return averaged + f" {forced}" * bool(diagram.orbit_points)

@@ -129,14 +129,18 @@ def critical_noise(evidence: Evidence) -> Blocks:
     yield Table(
         "invasion-rates",
         f"The critical {noise.label}, at which the invasion rate of {outline.role(species)} is "
-        "zero. This is true extinction, which no threshold or time limit enters.",
+        "zero. Where that rate decides, this is true extinction, which no threshold or time limit "
+        "enters.",
         stacked(rates, "case"),
         rows,
     )
     lost = {label: each for label, each in found.items() if each.to_dict()["persists"] == "below"}
     if lost:
+        doubts = [doubt for each in lost.values() if (doubt := each.to_dict()["doubt"])]
+        fate = "declines" if doubts else "dies out for good"
+        caveat = f" That does not decide whether it lasts, since {doubts[0]}." if doubts else ""
         yield Finding(
-            f"When rare, {outline.role(species)} dies out for good {_limits(evidence, lost)}."
+            f"When rare, {outline.role(species)} {fate} {_limits(evidence, lost)}.{caveat}"
         )
     elif not drawn:
         yield Gap(f"No curve of the invasion rate: {species} has no finite one.")
@@ -164,15 +168,16 @@ def _limits(evidence: Evidence, thresholds: dict[str, Any]) -> str:
 
 def _critical_text(threshold: Any) -> str:
     found = threshold.to_dict()
+    lasts = "grows when rare" if found["doubt"] else "persists"
     if found["critical"] is None:
         return f"None: {found['reason']}"
     if found["critical"] == 0 and found["persists"] == "below":
-        return "0: it persists only without noise"
+        return f"0: it {lasts} only without noise"
     value = rounded(found["critical"], 5)
     if threshold.method == "simulation":
         ends = ("?" if found[end] is None else rounded(found[end]) for end in ("low", "high"))
         value = f"{rounded(found['critical'])} (95% interval {' to '.join(ends)})"
-    return f"{value}; it persists {found['persists']} this"
+    return f"{value}; it {lasts} {found['persists']} this"
 
 
 def _rates_figure(evidence: Evidence, rates: dict[str, Any], found: dict[str, Any]) -> Figure:
@@ -192,7 +197,7 @@ def _rates_figure(evidence: Evidence, rates: dict[str, Any], found: dict[str, An
         files = page.files()
     caption = (
         f"The growth rate per head of {evidence.outline.role(species)} when it is rare. Above "
-        "zero it recovers from any fall; below zero it dies out. Dots mark the critical noise."
+        "zero it grows again; below zero it goes on declining. Dots mark the critical noise."
     )
     if any(each.method == "simulation" for each in found.values()):
         caption += " Bands are 95% intervals of the simulated rate."
