@@ -129,7 +129,8 @@ def scaling():
         peers.by_hand(4096, T_END, STEPS)
 
     def split(model, paths=10_000, t_end=T_END):
-        return partial(ecosde.simulate, model, paths=paths, t_end=t_end, seed=1, progress=False)
+        settings = {"paths": paths, "t_end": t_end, "dt": 0.01, "seed": 1, "progress": False}
+        return partial(ecosde.simulate, model, **settings)
 
     euler = partial(peers.with_ecosde, "euler", 50_000, T_END, STEPS)
     herd = ecosde.load("herd")

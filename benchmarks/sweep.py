@@ -29,10 +29,14 @@ def measure(job, rows, paths, t_end, cache):
 
     def run(rows, paths):
         if job == "ensemble":
-            return ecosde.simulate("herd", paths=rows * NOISES * paths, t_end=t_end, seed=1)
+            return ecosde.simulate(
+                "herd", paths=rows * NOISES * paths, t_end=t_end, dt=0.01, seed=1
+            )
         vary = [f"mu=0:1:{rows}", f"xi1,xi2=0:2:{NOISES}"]
         with tempfile.TemporaryDirectory() as out:
-            return ecosde.sweep("herd", vary=vary, paths=paths, t_end=t_end, seed=1, out=out)
+            return ecosde.sweep(
+                "herd", vary=vary, paths=paths, t_end=t_end, dt=0.01, seed=1, out=out
+            )
 
     run(2, 2).summary()  # imports, and loads the kernel
     process, sizes, over = psutil.Process(), [], threading.Event()

@@ -47,20 +47,16 @@ class RunData:
 
 def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> RunData:
     """Run the paths, with quantile bands from the first ten thousand and `keep` whole ones."""
-    if request.increments is None:
-        check_memory(dataclasses.replace(request, keep_increments=False).memory())
-        plan, accuracy = accuracy.stepped(request.plan, request.paths, RUN_WATCH, run)
-        request = dataclasses.replace(request, plan=plan)
     plan = request.plan
     affordable = max(_BAND_VALUES // (plan.records * len(plan.model.states)), 200)
     request = dataclasses.replace(request, sampled=min(_BAND_PATHS, affordable))
-    # A path depends only on the seed and its index, so the kept ones are simply run again.
-    fine = dataclasses.replace(plan, records=min(plan.steps + 1, max(_KEPT_POINTS, plan.records)))
-    again = Request(fine, min(keep, request.paths), sampled=keep, increments=request.increments)
-    needs, more = request.memory(), again.memory()
+    needs, more = request.memory(), _kept(request, keep).memory()
     check_memory({purpose: needs[purpose] + more[purpose] for purpose in needs})
+    if request.increments is None:
+        plan, accuracy = accuracy.stepped(plan, request.paths, RUN_WATCH, run)
+        request = dataclasses.replace(request, plan=plan)
     batch, report = accuracy.refine(request, run(request), run)
-    again = dataclasses.replace(again, paths=min(keep, len(batch.outcomes)))
+    again = _kept(dataclasses.replace(request, paths=len(batch.outcomes)), keep)
     over_time = spread_over_time(batch.moments)
     over_time["se"][1:] += [
         max(margin_of(report, name, state) for name in OVER_TIME) for state in plan.model.states
@@ -72,8 +68,15 @@ def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> Run
         over_time=over_time,
         bands=quantiles_in_place(batch.samples, QUANTILES),
         band_paths=batch.samples.shape[2],
-        kept_times=fine.times,
+        kept_times=again.plan.times,
         kept=run(again).samples,
         increments=batch.increments if request.increments is None else np.array(request.increments),
         extras=report,
     )
+
+
+def _kept(request: Request, keep: int) -> Request:
+    """A path depends only on the seed and its index, so the kept ones are simply run again."""
+    plan = request.plan
+    fine = dataclasses.replace(plan, records=min(plan.steps + 1, max(_KEPT_POINTS, plan.records)))
+    return Request(fine, min(keep, request.paths), sampled=keep, increments=request.increments)

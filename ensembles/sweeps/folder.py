@@ -151,7 +151,7 @@ class Folder:
 
     def _points(self, manifest: records.Manifest) -> tuple[Points, dict[int, bool]]:
         """The sound points, and for the number of each other line whether it has its end."""
-        points, bad_lines = Points(manifest.design), {}
+        points, bad_lines = Points(manifest.design, lists_steps=manifest.format_version > 1), {}
         for number, line in self._lines():
             if point := records.read_point(line, manifest.checksum):
                 points.add(point)

@@ -44,9 +44,9 @@ class Point:
 class Points:
     """All the points of a design, filled in as they come."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, *, lists_steps: bool = True) -> None:
         size, states = design.grid.size, len(design.model.states)
-        self.design = design
+        self.design, self.lists_steps = design, lists_steps  # the table of format 1 does not
         self.done = np.zeros(size, bool)
         self.failed, self.cut = np.zeros((2, size), np.int64)
         self.errors = [NOT_RUN] * size

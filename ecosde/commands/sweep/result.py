@@ -155,12 +155,11 @@ class Sweep(Result):
             "cut": points.cut,
             "error": np.array(points.errors, object),
             "warning": np.array(["; ".join(own) for own in points.cautions], object),
-            "dt": points.dt,
-        }
+        } | ({"dt": points.dt} if points.lists_steps else {})
 
     def _biases(self) -> dict[str, Array]:
-        biases = self._points.biases
-        return {f"{name}_step_error": biases[:, k] for k, name in enumerate(STATISTICS)}
+        names = STATISTICS if self._points.lists_steps else ()
+        return {f"{name}_step_error": self._points.biases[:, k] for k, name in enumerate(names)}
 
     def _frame(
         self, indices: Array, columns: list[tuple[str, Any]], without: int | None = None

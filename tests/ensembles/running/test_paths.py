@@ -102,7 +102,7 @@ def test_memory_does_not_grow_with_the_steps():
     peaks = []
     for t_end in (1, 100, 1000):  # the first run loads the kernel
         tracemalloc.start()
-        ecosde.simulate(HERD, paths=512, t_end=t_end, seed=1, threads=1)
+        ecosde.simulate(HERD, paths=512, t_end=t_end, dt=0.01, seed=1, threads=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]

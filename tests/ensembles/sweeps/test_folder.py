@@ -168,6 +168,14 @@ def test_the_first_format_still_opens():
     assert contents(FIXTURE) == before
 
 
+def test_the_second_format_still_opens():
+    folder = FIXTURE.with_name("sweep-format-2")
+    written = pd.read_csv(folder / "results.csv", dtype=str).drop(columns=["error", "warning"])
+    sweep = ecosde.open(folder)
+    np.testing.assert_array_equal(sweep.summary()[written.columns], written.map(float))
+    assert sweep.settings["dt"] is None and sweep.summary()["dt"].nunique() == 2
+
+
 def test_half_a_sweep_of_format_1_resumes(tmp_path):
     """The release that brought in the format wrote the half, and the table of an unbroken run."""
     out = shutil.copytree(FIXTURE.with_name("sweep-format-1-half"), tmp_path / "sweep")
@@ -186,7 +194,7 @@ def test_half_a_sweep_of_format_1_resumes(tmp_path):
         (lambda text: text.replace('"paths": 20', '"paths": 21'), "damaged, or was edited"),
         (lambda text: '{"format": "theirs"}', "not that of an ecosde sweep"),
         (lambda text: "[1]", "not that of an ecosde sweep"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade ecosde"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "Upgrade ecosde"),
     ],
 )
 def test_a_damaged_foreign_or_newer_folder_gets_a_clear_message(cli, tmp_path, edit, cause):

@@ -61,10 +61,12 @@ def bounded_in_probability(model: Model, trial: Trial) -> Finding:
     starts = {"low": from_afar(model, 1 / FAR), "high": from_afar(model)}
     early, late = (share * fitting_end(model) for share in _TIMES)
     roots = {}
+    dt = None  # chosen for the first run; the plunge from a high start is soon forgotten
     evidence: dict[str, float] = {}
     for stream, (start, t_end) in enumerate(itertools.product(starts, (early, late))):
-        run = ensemble(starts[start], trial, stream, t_end=t_end)
-        command = f"simulate --t-end {t_end:g} --paths {run.paths} --seed {run.seed}"
+        run = ensemble(starts[start], trial, stream, t_end=t_end, dt=dt)
+        dt = run.settings["dt"] if dt is None else dt
+        command = f"simulate --t-end {t_end:g} --dt {dt!r} --seed {run.seed}"
         if run.failed:
             verdict = REFUTED if share_interval(run.failed, trial)[0] > _TAIL else INCONCLUSIVE
             reason = f"{run.failed:,} of {run.paths:,} paths overflow by t = {t_end:g}."
