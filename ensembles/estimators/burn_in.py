@@ -80,7 +80,9 @@ def find_burn_in(
         if agreed > 1:
             time = horizon / (windows[1] if dying.any() else windows[agreed - 1])
             return Settling(_SAFETY * time, 4 * _SAFETY * time, time)
-        if horizon >= limit or 4 * horizon > last:
+        # Every path has long been still, as after an epidemic.
+        frozen = paths > 1 and np.allclose(own.samples[_GAPS // 32 :], own.samples[-1], 1e-10, 0)
+        if frozen or horizon >= limit or 4 * horizon > last:
             return Settling(horizon, horizon, None, _causes(disagree[:, :2], horizon))
         horizon *= 4
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ecosde.deterministic.model import Array, equations_of, has_noise
+from ecosde.deterministic.model import Array, equations_of, has_noise, scales_of
 from ecosde.deterministic.model.equations import Equations
 from ecosde.stochastic.plan import Batch, Plan
 from ecosde.stochastic.schemes import LSODA, SCHEMES, choose_scheme
@@ -31,9 +31,10 @@ FEWEST_STEPS = 200
 _SEED, _FIRST_PATH = 0, 2**49
 _SHARE = 1 / 3  # of a standard error, that the bias may be
 # Work is counted in steps of a path of a small model, of which a core takes about 1e8 a second.
-_RUNG_WORK, _RUNG_SHARE = 350, 1 / 40  # for each of the run's first 10,000 paths; or of its work
+_RUNG_WORK, _RUNG_SHARE = 250, 1 / 40  # for each of the run's first 10,000 paths; or of its work
 _MOST_WORK, _ALWAYS_ALLOWED = 5e9, 20_000  # the latter in steps, however many the paths
 _ON_TRUST = 8  # times the first rung's steps, that a bias may ask for which no rung has shown
+_STRIDE = 2  # time scales; two longer steps can agree on nonsense
 _SLIGHT_WORK = 1e6
 _MOST_VALUES = 200_000
 _PRINTED = 1e-6  # a smaller share of a value is not seen
@@ -108,8 +109,10 @@ class _Pilot:
     def descend(self, least: int, spare: float) -> StepChoice:
         plan, free = self.plan, self.plan.free_step
         resolved = max(FEWEST_STEPS, plan.t_end * opening_rate(plan.model))
+        if free and resolved > _STRIDE * self._most():
+            return self._blind(resolved)
         if free:
-            steps = 10 * math.ceil(min(resolved, max(self._most() / 16, 10)) / 10)
+            steps = 10 * math.ceil(min(resolved, self._most() / 4) / 10)
         else:
             steps = max(plan.steps >> max(int(math.log2(max(plan.steps / resolved, 1))), 2), 1)
         needed: float = max(least, steps) if free else plan.steps
@@ -121,6 +124,7 @@ class _Pilot:
                 _RUNG_SHARE * self.paths * min(needed, most, 8 * steps),
             )
             sound = self._rung(steps, self._affordable(work, steps), doublings)
+            sound &= _STRIDE * steps >= resolved
             needed, rungs = self._needed(steps) if sound else 8 * steps, rungs + 1
             enough = max(2 * steps, least) if free else plan.steps
             run = max(self.paths, self.block) * min(needed, most)
@@ -134,6 +138,29 @@ class _Pilot:
         if free:
             plan = plan.with_steps(_tidy(plan, min(max(needed, steps, least), self._most())))
         return self._choice(plan, needed, steps)
+
+    def _blind(self, resolved: float) -> StepChoice:
+        """No step that can be afforded resolves the model, so a bias may be of any size."""
+        plan = self.plan.with_steps(_tidy(self.plan, _ALWAYS_ALLOWED / 2))
+        self._rung(plan.steps, self.block if self.noisy else 1, 1)
+        choice, scales = self._choice(plan, resolved, plan.steps), scales_of(plan.model)
+        sizes = np.fmax(abs(self.ladder.mean), scales.sizes)
+        whole = {"growth": 1 / scales.time, "extinction": 1, "cv": 1, "mean_time": plan.t_end}
+        margins = {
+            label: float(whole.get(label.partition(".")[0], sizes[at]))
+            for at, label in self._labels().items()
+        }
+        errors = {
+            name: {state: margins[f"{name}.{state}"] for state in own}
+            for name, own in choice.errors.items()
+        }
+        caution = (
+            f"a step that is short enough would take too long: t_end = {plan.t_end:g} is "
+            f"{resolved:.1e} of the model's fastest time scale. At dt = {plan.dt:.3g} the bias may "
+            "be as large as the values themselves, and the intervals are widened by that. Give a "
+            f"shorter --t-end, or --dt {0.1 * plan.t_end / resolved:.1e}"
+        )
+        return StepChoice(plan, errors, margins, choice.orders, caution)
 
     def _most(self) -> float:
         lanes = max(self.paths, 8 * self.block)

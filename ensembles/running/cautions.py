@@ -92,9 +92,11 @@ def opening_rate(model: Model) -> float:
     forcing, equations, start = model_forcing(model), equations_of(model), start_vector(model)
     # A rare species soon leaves the stiffness of a term such as m/x or sqrt(x) behind.
     present = (start > 0) | (probe(model, equations.drift, start)[0] > 0)
-    x = np.where(present, np.maximum(start, scales_of(model).sizes / 10), start)
-    drift = abs(_eigenvalues(model, 0.0, np.where(equations.signed, start, x)[None])).max()
-    return float(max(drift, forcing.fastest if forcing else 0.0))
+    sizes = np.where(present | equations.signed, scales_of(model).sizes, 0.0)
+    x = np.where(equations.signed, start, np.maximum(start, sizes / 10))
+    # A start can be flat, as half a carrying capacity is, so the model's own sizes count a little.
+    rates = abs(_eigenvalues(model, 0.0, np.array([x, sizes]))).max(axis=1) * [1, 0.25]
+    return float(max(*rates, forcing.fastest if forcing else 0.0))
 
 
 def _eigenvalues(model: Model, t: float, x: Array) -> Array:

@@ -132,3 +132,12 @@ def test_a_sweeps_points_get_their_own_steps_also_when_it_is_resumed(tmp_path):
     resumed = ecosde.sweep(LOGISTIC.with_params(s=1), **options)
     assert resumed.computed == 3 and resumed.summary().equals(table)
     assert ecosde.sweep(whole.model, **whole.settings).summary().equals(table)
+
+
+@pytest.mark.parametrize("start", [1, 0.5])
+def test_two_steps_that_agree_on_nonsense_do_not_pass_for_an_answer(start):
+    lightning = LOGISTIC.with_params(r=1e7, s=1e3).with_start(X=start)
+    with pytest.warns(ecosde.EcosdeWarning, match="would take too long.*--t-end"):
+        found = ecosde.simulate(lightning, paths=64, seed=1).to_dict()
+    assert abs(found["final"]["X"]["mean"] - 0.95) < 1.96 * found["final"]["X"]["se"]
+    assert found["extinction"]["X"]["low"] == 0 and "very long" in found["notes"][0]
