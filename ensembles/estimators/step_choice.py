@@ -35,8 +35,8 @@ _RUNG_WORK, _RUNG_SHARE = 250, 1 / 40  # for each of the run's first 10,000 path
 _MOST_WORK, _ALWAYS_ALLOWED = 5e9, 20_000  # the latter in steps, however many the paths
 _ON_TRUST = 8  # times the first rung's steps, that a bias may ask for which no rung has shown
 _STRIDE = 2  # time scales; two longer steps can agree on nonsense
-_SLIGHT_WORK = 1e6
-_MOST_VALUES = 200_000
+_SLIGHT_WORK = 1e6  # a rung this cheap is always worth taking
+_MOST_VALUES = 200_000  # paths times states, in a rung
 _PRINTED = 1e-6  # a smaller share of a value is not seen
 
 

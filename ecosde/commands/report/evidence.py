@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from ecosde.ensembles.running.planning import path_count
 from ecosde.ensembles.running.pool import ThreadPool
 from ecosde.options.running import Given, without
 from ecosde.results.settings import fitting_below, fitting_end
+from ecosde.stochastic.invasion import fates_of
 from .outline import Dial, Outline, paper_dial, with_noise_factor
 from .text import rounded, values_text
 
@@ -152,11 +154,15 @@ class Evidence:
     def noise(self) -> Dial:
         return self._noise[1]
 
-    @property
+    @functools.cached_property
     def at_risk(self) -> list[str]:
-        """The densities that have a fall to make: not a class that starts empty."""
-        start = self.outline.model.start
-        return [state for state, level in self.settings.below.items() if start[state] > level]
+        """The densities that start above their thresholds; if some can be lost for good, those."""
+        model = self.outline.model
+        above = [
+            state for state, level in self.settings.below.items() if model.start[state] > level
+        ]
+        fates = fates_of(model, above)
+        return [state for state in above if fates[state].rate != math.inf] or above
 
     @functools.cached_property
     def watched(self) -> str:

@@ -186,7 +186,7 @@ def _draw_sampled(ax: Any, curve: Any, label: str, shade: Any, *, fallen: bool) 
 
 
 def _finish(evidence: Evidence, ax: Any, series: Series) -> None:
-    held = f" (at {series.held})" * bool(series.held)
+    held = f", at {series.held}" * bool(series.held)
     ax.set(
         xlabel=time_label(evidence.outline.model) + literal(held), xlim=(0, evidence.settings.t_end)
     )
