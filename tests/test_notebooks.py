@@ -68,7 +68,8 @@ assert (abs(step["bias"]) + 2 * step["bias_se"] < 0.016).all()
     "5-your-own-model": """
 assert check["low"]["X"] < exact < check["high"]["X"]
 step = risk.to_dict()["check_dt"]["extinction.X"]
-assert 0.29 < step["value"] < 1 / 3 and abs(step["bias"]) < 2 * step["bias_se"]
+assert 0.29 < step["value"] < 1 / 3 and abs(step["value"] - step["half_step"]) < step["se"]
+assert abs(step["value"] - solved_risk(reserve)) < 3 * step["se"]
 assert (~table["solved"].between(table["X_extinction_low"], table["X_extinction_high"])).sum() < 3
 assert list(smallest["K"]) == [35, 140] and (smallest["X_extinction_high"] < 0.1).all()
 assert releases[40] < releases[20] / 3 and table["solved"].iloc[-2] < 1.3 * releases[20]

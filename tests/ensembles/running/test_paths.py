@@ -112,7 +112,8 @@ def test_memory_does_not_grow_with_the_steps():
 def test_ctrl_c_stops_a_long_path_and_leaves_no_file(tmp_path):
     import signal
 
-    arguments = ["simulate", "herd", "--paths", "64", "--t-end", "1e8", "--out", tmp_path / "a.nc"]
+    arguments = ["simulate", "herd", "--paths", "64", "--t-end", "1e8", "--dt", "0.01"]
+    arguments += ["--out", tmp_path / "a.nc"]
     with subprocess.Popen(
         [sys.executable, "-m", "ecosde", *arguments],
         stderr=subprocess.PIPE,
