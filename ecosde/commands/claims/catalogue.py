@@ -40,7 +40,10 @@ def claims_about(model: Model) -> list[Claim]:
     positive = [f"{name} > 0" for name in modules[0].POSITIVE]
     return [
         dataclasses.replace(
-            claim, id=f"{model.name}.{claim.id}", check=given(positive, claim.check)
+            claim,
+            id=f"{model.name}.{claim.id}",
+            check=given(positive, claim.check),
+            corrected=claim.corrected and given(positive, claim.corrected),
         )
         for module in modules
         for claim in module.CLAIMS

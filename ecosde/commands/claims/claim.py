@@ -71,10 +71,11 @@ class Claim:
     Args:
         place, hypothesis, method: Where it is stated, what it assumes, and how it is checked.
         presets: The presets to check it at; by default, the model as it is.
+        cases: More cases to check it at, as parameter values by label: {"wet": {"a": 2}}.
         search: Spans, {"a": (0.1, 10)}, from which `samples` other parameter sets are drawn.
         tests: How many statistical tests one call of `check` makes.
-        correction: The statement put right, or a remark on how it must be read.
-        corrected: A check of the correction, which runs if the claim is refuted.
+        correction: The statement put right; or, without `corrected`, a note on how it is read.
+        corrected: Its check, at the same cases and sample. A correction that fails is withheld.
         fault: What a refutation shows to be wrong: the result, its proof, or only a misprint.
         headline: Whether it is among the main findings.
     """
@@ -87,6 +88,7 @@ class Claim:
     hypothesis: str = ""
     method: str = ""
     presets: Sequence[str] = ()
+    cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     search: Mapping[str, Sequence[float]] = field(default_factory=dict)
     samples: int = 20
     tests: int = 0
@@ -103,6 +105,8 @@ class Claim:
         if not callable(self.check) or not (self.corrected is None or callable(self.corrected)):
             raise EcosdeError(f"claim {self.id}: a check must be a function of (model, trial)")
         _require("presets", self.presets, list | tuple, "a list of names")
+        for table in (self.cases, *getattr(self.cases, "values", tuple)()):
+            _require("cases", table, Mapping, 'a table such as {"wet": {"a": 2}}')
         _require("search", self.search, Mapping, 'a table such as {"a": (0.1, 10)}')
         choice("fault", self.fault, FAULTS)
         object.__setattr__(self, "samples", count("samples", self.samples, least=0))

@@ -19,7 +19,6 @@ from .claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Clai
 from .steps import noting_steps, worst_step
 
 _PRECEDENCE = (REFUTED, INCONCLUSIVE, SUPPORTED, NOT_APPLICABLE)
-_SAMPLES_FOR_A_CORRECTION = 8
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,7 @@ class Verdict:
     correction_verdict: str | None
     dt: float | None = None
     step_error: dict[str, dict[str, float]] | None = None
+    correction_check: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,10 @@ class Subject:
     built_in_claims: bool
 
     def stated(self, claim: Claim) -> dict[str, Model]:
-        if self.as_given or not claim.presets:
+        if self.as_given or not (claim.presets or claim.cases):
             return {"the given values": self.model}
-        return {name: self.model.with_preset(name) for name in claim.presets}
+        presets = {name: self.model.with_preset(name) for name in claim.presets}
+        return presets | {str(k): self.model.with_params(v) for k, v in claim.cases.items()}
 
     def spans(self, claim: Claim) -> list[Span]:
         if self.as_given or not (claim.search and claim.samples):
@@ -97,6 +98,44 @@ class _Case:
     model: Model
     finding: Finding
 
+    @property
+    def record(self) -> dict[str, Any]:
+        return {
+            "at": self.label,
+            "verdict": self.finding.verdict,
+            "reason": self.finding.reason,
+            "evidence": dict(self.finding.evidence),
+        }
+
+
+@dataclass(frozen=True)
+class _Hearing:
+    """What one check found at the stated cases, and in the search that followed."""
+
+    stated: list[_Case]
+    sampled: list[_Case]
+    spans: Sequence[Span]
+
+    @property
+    def deciding(self) -> _Case:
+        """An undecided sample is counted, but does not outweigh the cases that are decided."""
+        cases = self.stated + [c for c in self.sampled if c.finding.verdict != INCONCLUSIVE]
+        if all(case.finding.verdict == NOT_APPLICABLE for case in cases):
+            cases = self.stated + self.sampled
+        finding = weightiest(case.finding for case in cases)
+        return next(case for case in cases if case.finding is finding)
+
+    @property
+    def search(self) -> dict[str, Any] | None:
+        if not self.sampled:
+            return None
+        tally = Counter(case.finding.verdict for case in self.sampled)
+        return {
+            "spans": {span.label: [span.low, span.high] for span in self.spans},
+            "samples": len(self.sampled),
+            **{verdict: tally[verdict] for verdict in _PRECEDENCE},
+        }
+
 
 def weightiest(findings: Iterable[Finding]) -> Finding:
     """The finding that decides a statement made of all of these."""
@@ -109,33 +148,19 @@ def judge(claim: Claim, subject: Subject, trial: Trial) -> Verdict:
 
 
 def _judged(claim: Claim, subject: Subject, trial: Trial) -> Verdict:
-    models, spans = subject.stated(claim), subject.spans(claim)
-
-    def sample(most: int) -> Iterator[tuple[str, Model]]:
-        drawn = _draws(list(models.values()), spans, trial.seed)
-        return ((f"sample {k}", m) for k, m in enumerate(itertools.islice(drawn, most), 1))
-
-    stated = [_tried(claim, claim.check, trial, *case) for case in models.items()]
-    sampled: list[_Case] = []
-    if spans and all(case.finding.verdict != REFUTED for case in stated):
-        for label, model in sample(claim.samples):
-            sampled.append(_tried(claim, claim.check, trial, label, model))
-            if sampled[-1].finding.verdict == REFUTED:
-                break
-    deciding = _deciding(stated, sampled)
+    models = subject.stated(claim)
+    heard = _hear(claim, claim.check, subject, trial, models)
+    deciding = heard.deciding
     finding, refuted = deciding.finding, deciding.finding.verdict == REFUTED
     witness = finding.model or deciding.model
 
-    correction_verdict = None
-    if refuted and claim.corrected is not None:
-        others = sample(min(claim.samples, _SAMPLES_FOR_A_CORRECTION) * bool(spans))
-        correction_verdict = _deciding(
-            [
-                _tried(claim, claim.corrected, trial, *case)
-                for case in (models | {deciding.label: deciding.model}).items()
-            ],
-            [_tried(claim, claim.corrected, trial, *case) for case in others],
-        ).finding.verdict
+    correction_verdict = correction_check = None
+    if claim.corrected is not None:
+        again = _hear(
+            claim, claim.corrected, subject, trial, {deciding.label: deciding.model} | models
+        )
+        correction_check = again.deciding.record | {"search": again.search}
+        correction_verdict = again.deciding.finding.verdict
 
     inspect = repeat = (
         subject.command(finding.command, witness, deciding.label) if refuted else None
@@ -143,12 +168,6 @@ def _judged(claim: Claim, subject: Subject, trial: Trial) -> Verdict:
     if refuted and subject.built_in_claims:
         random = f" --paths {trial.paths} --seed {trial.seed}" * bool(claim.tests)
         repeat = subject.command(f"claims --only {claim.id}{random}", witness, deciding.label)
-    tally = Counter(case.finding.verdict for case in sampled)
-    search = {
-        "spans": {span.label: [span.low, span.high] for span in spans},
-        "samples": len(sampled),
-        **{verdict: tally[verdict] for verdict in _PRECEDENCE},
-    }
     return Verdict(
         id=claim.id,
         model=subject.model.name,
@@ -162,21 +181,34 @@ def _judged(claim: Claim, subject: Subject, trial: Trial) -> Verdict:
         at=deciding.label,
         evidence=dict(finding.evidence),
         level=trial.level if claim.tests else None,
-        cases=[
-            {"at": c.label, "verdict": c.finding.verdict, "reason": c.finding.reason}
-            | {"evidence": dict(c.finding.evidence)}
-            for c in stated
-        ],
-        search=search if sampled else None,
+        cases=[case.record for case in heard.stated],
+        search=heard.search,
         fault=claim.fault if refuted else None,
         counterexample={"parameters": witness.parameters, "start": witness.start}
         if refuted
         else None,
         repeat=repeat,
         inspect=inspect if finding.command else None,
-        correction=claim.correction or None,
+        correction=None if correction_verdict == REFUTED else claim.correction or None,
         correction_verdict=correction_verdict,
+        correction_check=correction_check,
     )
+
+
+def _hear(
+    claim: Claim, check: Check, subject: Subject, trial: Trial, models: dict[str, Model]
+) -> _Hearing:
+    """`check` at each of the models, and then over the claim's sample until it is refuted."""
+    stated = [_tried(claim, check, trial, *case) for case in models.items()]
+    sampled: list[_Case] = []
+    spans = subject.spans(claim)
+    if spans and all(case.finding.verdict != REFUTED for case in stated):
+        drawn = _draws(list(subject.stated(claim).values()), spans, trial.seed)
+        for number, model in enumerate(itertools.islice(drawn, claim.samples), 1):
+            sampled.append(_tried(claim, check, trial, f"sample {number}", model))
+            if sampled[-1].finding.verdict == REFUTED:
+                break
+    return _Hearing(stated, sampled, spans)
 
 
 def _tried(claim: Claim, check: Check, trial: Trial, label: str, model: Model) -> _Case:
@@ -187,15 +219,6 @@ def _tried(claim: Claim, check: Check, trial: Trial, label: str, model: Model) -
     if not isinstance(finding, Finding):
         raise EcosdeError(f"claim {claim.id}: a check must return a Finding, got {brief(finding)}")
     return _Case(label, model, finding)
-
-
-def _deciding(stated: list[_Case], sampled: list[_Case]) -> _Case:
-    """A sample that cannot be decided is counted, but does not outweigh the cases that can."""
-    cases = stated + [case for case in sampled if case.finding.verdict != INCONCLUSIVE]
-    if all(case.finding.verdict == NOT_APPLICABLE for case in cases):
-        cases = stated + sampled
-    finding = weightiest(case.finding for case in cases)
-    return next(case for case in cases if case.finding is finding)
 
 
 def _draws(bases: Sequence[Model], spans: Sequence[Span], seed: int) -> Iterator[Model]:

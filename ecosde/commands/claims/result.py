@@ -92,23 +92,43 @@ def _describe(each: Verdict, in_full: bool) -> str:
     if in_full:
         prose += [f"Hypothesis: {each.hypothesis}"] * bool(each.hypothesis)
         prose += [f"Check: {each.check}"] * bool(each.check)
-    prose.append(f"At {each.at}: {each.reason}")
+    differ = len({case["verdict"] for case in each.cases} - {NOT_APPLICABLE}) > 1
+    if differ:
+        prose += [f"At {c['at']} ({c['verdict']}): {c['reason']}" for c in each.cases]
+    if not differ or each.at not in (case["at"] for case in each.cases):
+        prose.append(f"At {each.at}: {each.reason}")
     if in_full:
         prose += [f"Evidence: {_numbers(each.evidence)}"] * bool(each.evidence)
         prose += [f"Each test is at level {each.level:.2g}."] if each.level else []
         if each.dt:
             prose.append(f"Longest dt: {each.dt:.3g}. {step_error_text(each.step_error or {})}")
-        if len(each.cases) > 1:
+        if len(each.cases) > 1 and not differ:
             prose.append("Cases: " + ", ".join(f"{c['at']} {c['verdict']}" for c in each.cases))
-    if each.search:
-        counts = ", ".join(f"{each.search[word]} {word}" for word in VERDICTS if each.search[word])
-        prose.append(f"Other parameters, {each.search['samples']} sampled: {counts}.")
-    if each.correction and (in_full or each.verdict == REFUTED):
-        label = "Correction" if each.verdict == REFUTED else "Note"
-        untried = each.correction_verdict in (None, NOT_APPLICABLE)
-        checked = "" if untried else f" ({each.correction_verdict})"
-        prose.append(f"{label}{checked}: {each.correction}")
+    prose += _searched(each.search)
+    if in_full or each.verdict == REFUTED:
+        prose += _correction(each, in_full)
     lines = [textwrap.fill(p, 100, initial_indent="  ", subsequent_indent="    ") for p in prose]
     lines += [f"  Repeat:  {each.repeat}"] * bool(each.repeat)
     lines += [f"  Inspect: {each.inspect}"] * (each.inspect not in (None, each.repeat))
     return "\n".join([f"{each.id}: {each.verdict}{_FAULTS[each.fault or 'result']}", *lines])
+
+
+def _searched(search: Mapping[str, Any] | None) -> list[str]:
+    if not search:
+        return []
+    counts = ", ".join(f"{search[word]} {word}" for word in VERDICTS if search[word])
+    return [f"Other parameters, {search['samples']} sampled: {counts}."]
+
+
+def _correction(each: Verdict, in_full: bool) -> list[str]:
+    check = each.correction_check
+    if check is None:
+        return [f"Note: {each.correction}"] * bool(each.correction)
+    found = " ".join([f"At {check['at']}: {check['reason']}", *_searched(check["search"])])
+    if each.correction_verdict == REFUTED:
+        return [f"No correction is given, since its own check fails. {found}"] * (
+            each.verdict == REFUTED
+        )
+    label = "Correction" if each.verdict == REFUTED else "Note"
+    prose = [f"{label} ({each.correction_verdict}): {each.correction or 'unstated'}"]
+    return prose + [f"Its check: {found}"] * in_full

@@ -10,7 +10,7 @@ import numpy as np
 from ecosde.deterministic.criteria.invasion import invasion_condition
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, Model
-from ..claim import INCONCLUSIVE, NOT_APPLICABLE, SUPPORTED, Finding
+from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Finding
 from .base import ABSENT, Which, attractor, exact, from_afar, holds, point, ranges
 from .formulas import value
 
@@ -102,6 +102,32 @@ def stabilises(model: Model, name: str, steps: Sequence[float]) -> Finding:
         return Finding(NOT_APPLICABLE, f"There is no cycle at any {name} tried.")
     return Finding(
         holds(all((np.diff(row) <= 0).all() and not row[-1] for row in table.values())),
+        _course(name, steps, swing, table),
+        _evidence(name, steps, swing, table),
+        command=f"bifurcate --vary {name}={steps[0]:g}:{steps[-1]:g}",
+    )
+
+
+@exact
+def never_destabilises(model: Model, name: str, steps: Sequence[float]) -> Finding:
+    """No step of the parameter turns a steady state of all the species into a cycle.
+
+    This is the least that "it stabilises" can mean in general: a cycle need not vanish in range.
+    """
+    cases = [model.with_params({name: step}) for step in steps]
+    table = {state: np.array([swing(each)[state] for each in cases]) for state in model.states}
+    cycling = np.any(list(table.values()), axis=0)
+    if not cycling.any():
+        return Finding(NOT_APPLICABLE, f"There is no cycle at any {name} tried.")
+    steady = ~cycling & [all(lowest_density(each).values()) for each in cases]
+    # Against the mean, since a cycle may widen only because the densities rise.
+    first, last = (
+        max(swing(each)[state] / (mean or 1) for state, mean in mean_density(each).items())
+        for each in (cases[0], cases[-1])
+    )
+    upset = (cycling & np.logical_or.accumulate(steady)).any()
+    return Finding(
+        REFUTED if upset else SUPPORTED if last < first or not last else INCONCLUSIVE,
         _course(name, steps, swing, table),
         _evidence(name, steps, swing, table),
         command=f"bifurcate --vary {name}={steps[0]:g}:{steps[-1]:g}",

@@ -62,6 +62,11 @@ CASES = {
         model(x=f"{PREY} - a*x"),
     ),
     "stabilises": (outcomes.stabilises("a", (0, 4)), with_hopf_at_2("-"), with_hopf_at_2("+")),
+    "destabilises": (
+        outcomes.never_destabilises("a", (0, 4)),
+        with_hopf_at_2("-"),
+        with_hopf_at_2("+"),
+    ),
     "sde zero": (paths.never_reach_zero(), model(), model(on_x="3*sqrt(x)")),
     "sde unbounded": (
         paths.bounded_in_probability(),

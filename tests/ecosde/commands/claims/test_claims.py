@@ -72,7 +72,36 @@ def test_an_undecided_sample_is_counted_but_an_undecided_case_decides():
 
 
 def test_a_correction_is_checked_at_the_counterexample():
-    assert judged(search={"k": (1, 4)}, corrected=below_three).correction_verdict == "refuted"
+    verdict = judged(search={"k": (1, 4)}, corrected=below_three, correction="It does.")
+    assert (verdict.correction_verdict, verdict.correction) == ("refuted", None)
+    assert verdict.correction_check["at"] == verdict.at
+
+
+def below(limit):
+    def check(model, trial):
+        return Finding("supported" if model.parameters["k"] < limit else "refuted", "By k.")
+
+    return check
+
+
+@pytest.mark.parametrize(("limit", "stands"), [(3.95, False), (4.1, True)])
+def test_a_correction_gets_the_whole_search_and_is_withheld_if_it_fails(limit, stands):
+    search = {"search": {"k": (3, 4)}, "samples": 60}
+    claim = Claim("a", "", below(1), correction="Mended.", corrected=below(limit), **search)
+    verdicts = ecosde.claims(LOGISTIC, claim)
+    assert ("Mended." in str(verdicts), "Mended." in str(verdicts.to_dict())) == (stands, stands)
+    assert verdicts["a"].correction_check["search"]["refuted"] == (not stands)
+
+
+def test_a_correction_is_not_offered_as_a_note_where_it_fails():
+    claim = Claim("a", "", below(3), correction="Mended.", corrected=below(1))
+    assert "Mended." not in str(ecosde.claims(LOGISTIC, claim))
+
+
+def test_cases_that_differ_are_shown_side_by_side():
+    claim = Claim("a", "", below(3), presets=["rich"], cases={"richer": {"k": 5}})
+    text = str(ecosde.claims(LOGISTIC, claim))
+    assert "At rich (supported)" in text and "At richer (refuted)" in text and "k=5" in text
 
 
 def test_the_level_is_shared_by_every_test_even_of_claims_left_out():
@@ -101,6 +130,8 @@ def test_a_tool_that_refuses_makes_the_claim_inconclusive():
         (lambda: judged(search={"K": (1, 2)}), "did you mean 'k'"),
         (lambda: judged(presets=["poor"]), "unknown preset"),
         (lambda: judged(presets="rich"), "list of names"),
+        (lambda: judged(cases={"wet": 2}), "cases must be a table"),
+        (lambda: judged(cases={"wet": {"K": 2}}), "did you mean 'k'"),
         (lambda: ecosde.claims(LOGISTIC), "no claims are built in"),
         (lambda: ecosde.claims(LOGISTIC, [Claim("a", "", by_k)] * 2), "2 claims have the id"),
         (lambda: ecosde.claims(None, Claim("a", "", by_k)), "need the model"),
