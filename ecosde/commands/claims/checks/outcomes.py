@@ -9,15 +9,16 @@ import numpy as np
 
 from ecosde.deterministic.criteria.invasion import invasion_condition
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Array, Model
+from ecosde.deterministic.model import Array, Model, ranges_of
 from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Finding
-from .base import ABSENT, Which, attractor, exact, from_afar, holds, point, ranges
+from .base import ABSENT, Which, attractor, exact, from_afar, holds, interior, point, ranges
 from .formulas import value
 
 Measure = Callable[[Model], Mapping[str, float]]
 
 RISES, FALLS = 1, -1
 _NO_CHANGE = 1e-7
+_BRINK = 1e-9  # how far short of its limit a parameter is tried, as a share of the limit
 
 
 @exact
@@ -40,14 +41,22 @@ def coexist(model: Model, *, expected: bool = True) -> Finding:
 
 @exact
 def starves(model: Model, name: str, steps: Sequence[float]) -> Finding:
-    """The predator dies out at one of these values of the parameter."""
-    predator = model.states[-1]
-    for step in steps:
+    """The predator dies out at one of these values of the parameter, or just short of its limit.
+
+    Only a parameter with an upper limit can refute this: otherwise a larger value may yet do it.
+    """
+    predator, allowed = model.states[-1], ranges_of(model).get(name)
+    brink = [allowed.high - _BRINK * abs(allowed.high)] if allowed and allowed.high < np.inf else []
+    for step in (*steps, *brink):
         highest = ranges(from_afar(model.with_params({name: step})))[predator][1]
         if not highest:
-            return Finding(SUPPORTED, f"At {name} = {step:g}, {predator} dies out.", {name: step})
-    reason = f"Even at {name} = {step:g}, {predator} keeps reaching {highest:.4g}."
-    return Finding(INCONCLUSIVE, reason, {name: step, f"highest_{predator}": highest})
+            reason = f"At {name} = {step:.10g}, {predator} dies out."
+            return Finding(SUPPORTED, reason, {name: step})
+    return Finding(
+        REFUTED if brink else INCONCLUSIVE,
+        f"Even at {name} = {step:.10g}, {predator} keeps reaching {highest:.4g}.",
+        {name: step, f"highest_{predator}": highest},
+    )
 
 
 @exact
@@ -158,6 +167,14 @@ def lowest_density(model: Model) -> dict[str, float]:
 
 def mean_density(model: Model) -> dict[str, float]:
     return {state: (attractor(model).mean or {})[state] for state in ranges(model)}
+
+
+def equilibrium_density(model: Model) -> dict[str, float]:
+    """The one coexistence equilibrium, stable or not."""
+    found = interior(model)
+    if len(found) != 1:
+        raise EcosdeError(f"there are {len(found)} coexistence equilibria, not one")
+    return dict(found[0].state)
 
 
 def swing(model: Model) -> dict[str, float]:
