@@ -11,7 +11,7 @@ from .claim import Claim
 
 # Each module lists its CLAIMS. The first also has the names that the paper takes to be POSITIVE.
 PAPERS = {
-    "herd": ("herd", "herd_noise"),
+    "herd": ("herd", "herd_noise", "herd_conclusions"),
     "small-immigration": ("small_immigration",),
     "refuge": ("refuge",),
     "rescue": ("rescue",),

@@ -52,6 +52,11 @@ def on(systems: Callable[[Model], list[Model]], check: Check) -> Check:
     return derived
 
 
+def all_of(*checks: Check) -> Check:
+    """The check of a statement in several parts."""
+    return lambda model, trial: weightiest(check(model, trial) for check in checks)
+
+
 def holds(truth: object) -> str:
     return SUPPORTED if truth else REFUTED
 

@@ -1,4 +1,4 @@
-"""Checks on a Hopf point, found by continuation."""
+"""Checks on a Hopf point, and on the trace whose change of sign makes one."""
 
 from __future__ import annotations
 
@@ -9,10 +9,13 @@ import numpy as np
 from ecosde.deterministic.continuation.branches import Diagram, Point
 from ecosde.deterministic.continuation.faces import varied_field
 from ecosde.deterministic.model import Model, Span
+from ecosde.deterministic.solving.field import Field
 from ..claim import NOT_APPLICABLE, REFUTED, Finding
 from ..judging import weightiest
-from .base import exact, holds, interior
+from .base import ABSENT, exact, holds, interior
 from .formulas import value
+
+_NUDGE = 1e-5
 
 
 @exact
@@ -54,6 +57,32 @@ def stable_side(model: Model, name: str, top: str, side: str) -> Finding:
         for each in _hopf_points(model, span)
     ]
     return weightiest(findings or [_none_within(span)])
+
+
+@exact
+def trace_changes_at(model: Model, name: str, rate: str, *, sign_only: bool = False) -> Finding:
+    """Along the one interior equilibrium, the Jacobian's trace has this slope in the parameter."""
+    if len(found := interior(model)) != 1:
+        return ABSENT
+    level, x = model.parameters[name], np.array(list(found[0].state.values()))
+    step, traces = _NUDGE * max(level, 1), []
+    for shift in range(3):
+        field = Field.of(model.with_params({name: level + shift * step})).averaged()
+        for _ in range(2):  # Newton's method, from so near that two steps reach rounding
+            rates, jacobian = field.linear(x)
+            x = x - np.linalg.lstsq(jacobian, rates)[0]
+        traces.append(np.trace(field.linear(x)[1]))
+    slope = float(np.gradient(traces, step, edge_order=2)[0])
+    stated = value(model, rate, found[0].state)
+    if sign_only and abs(slope) < 1e-7:
+        return Finding(NOT_APPLICABLE, f"The trace hardly changes with {name}.")
+    agrees = slope * stated > 0 if sign_only else np.isclose(slope, stated, 1e-5, 1e-7)
+    return Finding(
+        holds(agrees),
+        f"The trace changes with {name} at the rate {slope:.4g}, and {rate} is {stated:.4g}.",
+        {"trace_slope": slope, "formula": stated},
+        command=_command(_span(model, name, "1")),
+    )
 
 
 def _span(model: Model, name: str, top: str) -> Span:

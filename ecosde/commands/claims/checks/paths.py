@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ecosde.results.settings import fitting_end
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from ..claim import INCONCLUSIVE, REFUTED, SUPPORTED, Finding, Trial
 from .base import ABSENT, FAR, exact, from_afar, holds, interior, point, statistical
-from .formulas import TIE, Sides
+from .formulas import TIE
 from .sampling import ensemble, share_interval
 
 _STEPS = (100, 1000, 10_000)
@@ -115,10 +114,8 @@ def converge(model: Model, trial: Trial) -> Finding:
     """One test. Paths end at the interior equilibrium, which needs the noise to vanish there."""
     if not interior(model):
         return ABSENT
-    target, diffusion = interior(model)[0].state, Diffusion.of(model)
+    target, noise = interior(model)[0].state, _noise_at_equilibrium(model)
     x = np.array(list(target.values()))
-    rows = [diffusion.coefficients(i, list(x), log=True)[1] for i in diffusion.free]
-    noise = float(np.linalg.norm(rows))
     t_end = 4 * fitting_end(model)
     run = ensemble(model, trial, t_end=t_end)
     finals = _finals(run)
@@ -148,23 +145,19 @@ def converge(model: Model, trial: Trial) -> Finding:
 
 
 @exact
-def condition_holds(model: Model, condition: str, noise: Sequence[str]) -> Finding:
-    """`condition` holds at the interior equilibrium. It is linear in the noise's variance."""
+def noise_remains(model: Model) -> Finding:
+    """The noise does not vanish at the interior equilibrium, so no path can come to rest there."""
     if not interior(model):
         return ABSENT
-    state = interior(model)[0].state
-    sides, silent, unit = (
-        Sides.of(each, condition, state)
-        for each in (model, *(model.with_params(dict.fromkeys(noise, xi)) for xi in (0, 1)))
-    )
-    room, cost = silent.right - silent.left, (unit.left - silent.left) + (silent.right - unit.right)
-    evidence = {"left": sides.left, "right": sides.right}
-    reach = "it fails even without noise"
-    if room > 0 and cost > 0:
-        evidence["largest_noise"] = math.sqrt(room / cost)
-        reach = f"it holds up to {' = '.join(noise)} = {evidence['largest_noise']:.3g}"
-    reason = f"The condition reads {sides}, which is {'true' if sides else 'false'}; {reach}."
-    return Finding(holds(sides), reason, evidence, command="")
+    noise = _noise_at_equilibrium(model)
+    reason = f"The noise per head at the equilibrium is {noise:.3g}."
+    return Finding(holds(noise > TIE), reason, {"noise_per_head": noise})
+
+
+def _noise_at_equilibrium(model: Model) -> float:
+    x, diffusion = list(interior(model)[0].state.values()), Diffusion.of(model)
+    rows = [diffusion.coefficients(i, x, log=True)[1] for i in diffusion.free]
+    return float(np.linalg.norm(rows))
 
 
 def _finals(run: Run) -> Array:

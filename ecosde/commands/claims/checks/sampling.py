@@ -30,21 +30,20 @@ def noisy(check: Check) -> Check:
 
 def ensemble(model: Model, trial: Trial, stream: int = 0, **options: Any) -> Run:
     """Runs that differ in `stream` are independent."""
-    run: Run = _sampled(simulate, model, trial, stream, records=2, keep=0, **options)
+    run: Run = _sampled(simulate, model, trial, stream, **{"records": 2, "keep": 0} | options)
     return note_step(run)
 
 
 def long_run(model: Model, trial: Trial, stream: int = 0) -> Any:
-    """The table of the stationary law, with a row a state and any caution about it."""
-    law = note_step(_law(model, trial, stream))
-    cautions = [next((w for w in law.warnings if s in w.split()), "") for s in model.states]
-    return law.summary().assign(caution=cautions)
-
-
-@functools.lru_cache(maxsize=16)
-def _law(model: Model, trial: Trial, stream: int) -> Any:
+    """The table of the stationary law, a row a state, if every state has settled or died out."""
     horizon = fitting_end(model)
-    return _sampled(stationary, model, trial, stream, burn_in=0.6 * horizon, t_end=2 * horizon)
+    law = _sampled(stationary, model, trial, stream, burn_in=0.6 * horizon, t_end=2 * horizon)
+    table = note_step(law).summary()
+    doubts = list(table["reason"][table["outcome"] == "not settled"])
+    doubts += [each.partition(",")[0] for each in law.warnings if "still drifts" in each]
+    if doubts:
+        raise EcosdeError(doubts[0])
+    return table
 
 
 def share_interval(events: int, trial: Trial) -> tuple[float, float]:
@@ -52,6 +51,7 @@ def share_interval(events: int, trial: Trial) -> tuple[float, float]:
     return beta_interval(events, trial.paths, trial.level)
 
 
+@functools.lru_cache(maxsize=16)  # neighbouring claims ask for the same runs
 def _sampled(
     method: Callable[..., Any], model: Model, trial: Trial, stream: int, **options: Any
 ) -> Any:

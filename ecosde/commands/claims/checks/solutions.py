@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from ecosde.deterministic.criteria.bounds import ultimate_bound
 from ecosde.deterministic.cycles.attractors import path_of
-from ecosde.deterministic.model import Model
+from ecosde.deterministic.model import Model, scales_of
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
 from ecosde.results.settings import fitting_end
 from ..claim import INCONCLUSIVE, REFUTED, SUPPORTED, Finding
 from .base import FAR, attractor, exact, from_afar
-from .formulas import scattered, value
+from .formulas import scattered, value, values
 
 _SLACK = 1e-6
 _ESCAPE = 1e12  # an unsettled sum that grows by this factor has no bound
@@ -51,11 +52,20 @@ def stays_positive(model: Model) -> Finding:
 
 
 @exact
-def bounded(model: Model, weights: Mapping[str, str], stated: str | None = None) -> Finding:
-    """The sum of the densities with these weights ends below a bound, or the `stated` one."""
+def bounded(
+    model: Model,
+    weights: Mapping[str, str],
+    stated: str | None = None,
+    *,
+    proved: Callable[[Model], tuple[float, float]] | None = None,
+) -> Finding:
+    """The sum of the densities with these weights ends below a bound.
+
+    A paper's own bound is `stated` as a formula, or `proved` as its best gamma/rho and that rho.
+    """
     numbers = tuple(value(model, weights.get(state, "1")) for state in model.states)
-    bound, rho = _best_bound(model, numbers)
-    limit = math.inf if stated is None else value(model, stated)
+    bound, rho = proved(model) if proved else _best_bound(model, numbers)
+    limit = value(model, stated) if stated else bound if proved and bound else math.inf
     evidence = {"best_bound": bound, "best_rho": rho} if bound is not None else {}
     evidence |= {} if stated is None else {"stated_bound": limit}
 
@@ -72,7 +82,7 @@ def bounded(model: Model, weights: Mapping[str, str], stated: str | None = None)
         peaks.append(float(sums.max()))
         evidence["peak"] = max(peaks)
         if found.kind == "other" and (bound is None or peaks[-1] > min(bound, limit)):
-            escapes = bound is None and sums[-1] > _ESCAPE * max(start.start.values())
+            escapes = sums[-1] > _ESCAPE * max(start.start.values())
             reason = f"From a distant start the sum does not settle, and reaches {peaks[-1]:.3g}."
             return Finding(REFUTED if escapes else INCONCLUSIVE, reason, evidence, model=start)
         if peaks[-1] > limit * (1 + _SLACK):
@@ -90,12 +100,28 @@ def bounded(model: Model, weights: Mapping[str, str], stated: str | None = None)
         return Finding(INCONCLUSIVE, reason, evidence)
     evidence["tightness"] = peaks[0] / bound if bound else 1.0
     reason = (
-        f"The weighted sum ends below {bound:.4g} (best rho {rho:.3g}), and from a distant start "
+        f"The weighted sum ends below {bound:.4g} (rho = {rho:.7g}), and from a distant start "
         f"it ends up peaking at {peaks[0]:.4g}, {evidence['tightness']:.0%} of that."
     )
     if stated is not None:
         reason = f"{reason.removesuffix('.')}; the stated bound is {limit:.4g}."
     return Finding(SUPPORTED, reason, evidence)
+
+
+def best_quotient(model: Model, gain: str, top: str) -> tuple[float, float]:
+    """The least gamma/rho for rho strictly between 0 and `top`, and that rho.
+
+    gamma is the peak of gain + rho x, where the formula `gain` is in the first state, x, alone.
+    """
+    x = np.zeros((len(model.states), 120_001))
+    x[0] = scales_of(model).sizes[0] * np.geomspace(1e-6, 1e6, x.shape[1])
+    gains, most = values(model, gain, x), value(model, top) * (1 - 1e-7)
+
+    def quotient(rho: float) -> float:
+        return float((gains / rho + x[0]).max())
+
+    rho = min(most, minimize_scalar(quotient, bounds=(0, most), method="bounded").x, key=quotient)
+    return quotient(rho), float(rho)
 
 
 @functools.lru_cache(maxsize=256)

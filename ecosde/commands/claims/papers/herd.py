@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..checks import equilibria, hopf, outcomes, solutions
-from ..checks.base import predator_free
+from ..checks import conditions, equilibria, hopf, solutions
+from ..checks.base import all_of, predator_free
 from ..checks.formulas import given
 from ..claim import Claim
 from . import methods
@@ -23,6 +23,7 @@ SPANS = {
 # Where the predator can hardly feed itself, and where a Hopf point is in range.
 _LEAN = SPANS | {"k": (0.3, 3), "alpha": (0.2, 1.5), "beta": (0.3, 1)}
 _CYCLING = {"r": (0.7, 1.3), "k": (3.5, 6), "alpha": (1.2, 2), "delta": (0.5, 0.7)}
+_BOTH_SIDES = {"k": (3, 7), "delta": (0.5, 1.45)}  # of h delta = beta/2
 LOCAL = "r + mu/(2*sqrt(N)) < 2*r*N/k + alpha*P/(1 + alpha*h*N)^2"  # (3.8)
 GLOBAL = "sqrt(k) + sqrt(N) < r/k*(k - N)^2"  # (6.2), with the zeta that removes its term
 ZETA = (
@@ -51,10 +52,14 @@ CLAIMS = [
     _theorem(
         "bounded",
         "N + P/beta ends below gamma/rho.",
-        solutions.bounded({"P": "1/beta"}),
+        solutions.bounded(
+            {"P": "1/beta"},
+            proved=partial(solutions.best_quotient, gain="mu*sqrt(N) + r*N - r*N^2/k", top="delta"),
+        ),
         place="Theorem 2.2",
         hypothesis="0 < rho < delta, and gamma is the peak of mu sqrt(N) + (r + rho) N - r N^2/k.",
-        method=methods.BOUNDED,
+        method="The least gamma/rho that the hypothesis allows, against the peak of the sum on the "
+        "attractor from a distant start.",
         samples=6,
         headline=True,
     ),
@@ -68,7 +73,7 @@ CLAIMS = [
     ),
     _theorem(
         "coexistence-exists",
-        "There is an equilibrium with both species.",
+        "There is an equilibrium with both species, under (3.1) and a repaired (3.2).",
         given(
             [
                 "beta > delta*h",
@@ -78,10 +83,11 @@ CLAIMS = [
             equilibria.exists(),
         ),
         place="Lemma 3.1",
-        hypothesis="(3.1) and (3.2), the second read as saying that the equilibrium's P is "
-        "positive.",
+        hypothesis="beta > h delta, and (3.2) with mu sqrt((beta - h delta)/(alpha delta)) for its "
+        "term in mu. It then says that the equilibrium's P is positive.",
         method=methods.EXISTS,
-        correction="In (3.2), the term in mu is read as mu sqrt((beta - h delta)/(alpha delta)).",
+        correction="Our copy of (3.2) may be garbled: it has sqrt(delta) over sqrt(delta). Taken "
+        "literally it is not sufficient, so only the repaired condition is judged.",
     ),
     _theorem(
         "origin-saddle",
@@ -116,7 +122,8 @@ CLAIMS = [
     ),
     _hopf(
         "hopf",
-        "The coexistence equilibrium has a Hopf point in mu, where the Jacobian's trace is zero.",
+        "The coexistence equilibrium has a Hopf point in mu, at the printed threshold with its "
+        "signs repaired, where the Jacobian's trace is zero.",
         hopf.hopf_at("mu", "1", f"{_HOPF} + {_MISSIGNED}"),
         place="Theorem 3.5",
         hypothesis=_WITHIN_RANGE,
@@ -138,8 +145,27 @@ CLAIMS = [
         place="Proof of Theorem 3.5",
         hypothesis=_WITHIN_RANGE,
         fault="proof",
-        correction="It is stable above the Hopf point, as Figures 1 to 3 show. The theorem stands.",
-        corrected=hopf.stable_side("mu", "1", "above"),
+        search=_BOTH_SIDES,
+        samples=4,
+        correction="It is stable above the Hopf point where h delta < beta/2, and unstable above "
+        "it where h delta > beta/2.",
+        corrected=all_of(
+            given(["h*delta < beta/2"], hopf.stable_side("mu", "5", "above")),
+            given(["h*delta > beta/2"], hopf.stable_side("mu", "5", "below")),
+        ),
+    ),
+    _theorem(
+        "hopf-transversality",
+        "The Jacobian's trace changes with mu at the rate 1/sqrt(N).",
+        hopf.trace_changes_at("mu", "1/sqrt(N)"),
+        place="Proof of Theorem 3.5",
+        hypothesis="The equilibrium exists. The rate is the same at every mu.",
+        method="The sum of the eigenvalues, at the equilibria of nearby values of mu.",
+        samples=10,
+        fault="proof",
+        correction="The rate is (alpha h N - 1)/(2 sqrt(N) (1 + alpha h N)). The proof needs only "
+        "that it is not zero.",
+        corrected=hopf.trace_changes_at("mu", "(alpha*h*N - 1)/(2*sqrt(N)*(1 + alpha*h*N))"),
     ),
     _theorem(
         "global-stability",
@@ -152,13 +178,14 @@ CLAIMS = [
         "negative at every N.",
     ),
     Claim(
-        "stabilises",
-        "Without noise, more herd immigration shrinks the cycle and then removes it.",
-        outcomes.stabilises("mu", (0, 0.4, 0.9)),
+        "fig3-condition",
+        "Figure 3 meets condition (6.2), for some value of the undefined zeta.",
+        conditions.met_for_some(
+            GLOBAL, "zeta", "alpha^2*h*N/((1 + h*alpha*N)*(1 + h*alpha*k))", "P*k/N"
+        ),
         place="Section 7.1",
-        hypothesis="There is a cycle to shrink.",
-        method=methods.TREND,
-        presets=("fig1",),
-        headline=True,
+        hypothesis=ZETA,
+        method="Both sides of (6.2) at the computed equilibrium.",
+        presets=("fig3",),
     ),
 ]

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..checks import noise, paths
-from ..checks.base import interior
+from ..checks import conditions, fluctuations, paths, survival
+from ..checks.base import interior, predator_free
 from ..checks.formulas import given, log_drift_is
 from ..checks.sampling import noisy
-from ..claim import Check, Claim
+from ..claim import Claim
 from . import methods
 from .herd import GLOBAL, LOCAL, SPANS, ZETA
 
-_NOISE = ("xi1", "xi2")
+NOISE = ("xi1", "xi2")
+NOISY_FIGURES = ("fig5", "fig4", "fig6", "fig7")
+NOISY_SPANS = SPANS | {"xi1": (0.2, 1.5), "xi2": (0.2, 1.5)}
+# Fast prey meet (6.1) even under strong noise.
+_FAST = {"r": (4, 12), "delta": (0.7, 1.3), "xi1": (0.3, 1.2), "xi2": (0.5, 1.2)}
 _SIX_ONE = f"{GLOBAL} - N*xi1^2/2 - P*xi2^2/(2*beta)"
 _LOG_PREY = "r - r*N/k - alpha*P/(1 + alpha*h*N) - xi1^2/2"
 _LABEL = (
@@ -20,32 +24,19 @@ _LABEL = (
     "to have a spectral peak of twice the power at frequency zero, and a steady state to have none."
 )
 
-
-def _against_no_immigration(check: Check) -> Check:
-    return noisy(given(["mu > 0"], check))
-
-
-def _damping(id: str, species: str, state: str, correction: str) -> Claim:
-    return Claim(
-        id,
-        f"Under noise, herd immigration reduces the fluctuations of the {species}.",
-        _against_no_immigration(noise.damps("mu", state)),
-        place="Sections 7.2 and 8",
-        hypothesis="mu > 0, and there is noise. Support needs a fall of at least 10% in the "
-        "coefficient of variation (CV), and refutation needs a rise.",
-        method="The stationary CV against that at mu = 0, with an interval for their ratio.",
-        presets=("fig5",),
-        tests=1,
-        correction=correction,
-    )
-
-
 _theorem = partial(
     Claim,
-    presets=("fig5", "fig4", "fig6", "fig7"),
-    search=SPANS | {"xi1": (0.2, 1.5), "xi2": (0.2, 1.5)},
+    presets=NOISY_FIGURES,
+    search=NOISY_SPANS,
     samples=2,
     hypothesis=methods.ANY,
+)
+_six_one = partial(
+    Claim,
+    place="Theorem 6.1",
+    hypothesis=f"(3.8) and (6.1). {ZETA}",
+    presets=("fig4", "fig5", "fig6", "fig7"),
+    search=_FAST,
 )
 _figure = partial(
     Claim,
@@ -65,14 +56,13 @@ CLAIMS = [
         "Euler paths that cross zero or overflow as the step shrinks.",
         tests=1,
     ),
-    Claim(
+    _theorem(
         "log-equation",
         "In the equation for log N, the immigration term is -mu/sqrt(N).",
         log_drift_is("N", f"{_LOG_PREY} - mu/sqrt(N)"),
         place="Proof of Theorem 5.1, (5.2)",
-        hypothesis=methods.ANY,
         method="Itô's formula, applied to the model, against the printed drift.",
-        presets=("fig5",),
+        samples=5,
         fault="misprint",
         correction="The term is +mu/sqrt(N). The theorem stands.",
         corrected=log_drift_is("N", f"{_LOG_PREY} + mu/sqrt(N)"),
@@ -87,75 +77,62 @@ CLAIMS = [
         tests=5,
         headline=True,
     ),
-    Claim(
+    _six_one(
         "sde-converges",
         "With noise, paths converge to the coexistence equilibrium almost surely.",
         given([LOCAL, _SIX_ONE], paths.converge(), interior),
-        place="Theorem 6.1",
-        hypothesis=f"(3.8) and (6.1). {ZETA}",
+        hypothesis=f"(3.8) and (6.1). {ZETA} No other zeta saves the theorem: any that meets (6.2) "
+        "meets (6.1) at some weak noise.",
         method="The size of the noise at the equilibrium, and the share of paths that end there.",
-        presets=("fig4", "fig5", "fig6", "fig7"),
+        samples=8,
         tests=1,
-        correction="Both species persist, and fluctuate about the equilibrium for ever. No other "
-        "zeta saves the theorem: any that meets (6.2) meets (6.1) at some weak noise.",
-        corrected=given([LOCAL, _SIX_ONE], noise.all_persist(), interior),
+        correction="Noise does not vanish at the equilibrium, so noisy paths cannot settle there.",
+        corrected=noisy(paths.noise_remains()),
         headline=True,
+    ),
+    _six_one(
+        "sde-coexists",
+        "With noise, the predator at least does not die out, as convergence would imply.",
+        given([LOCAL, _SIX_ONE], survival.fated(lasting=["P"]), interior),
+        method=methods.INVASION,
+        samples=30,
+        correction="For the predator to die out, it is enough that (3.6) holds with "
+        "delta + xi2^2/2 in place of delta.",
+        corrected=given(
+            ["delta + xi2^2/2 > alpha*beta*N/(1 + alpha*h*N)"],
+            survival.fated(lasting=[], lost=["P"]),
+            predator_free,
+        ),
     ),
     Claim(
         "fig5-condition",
-        "The noise of Figure 5 meets condition (6.1).",
-        paths.condition_holds(_SIX_ONE, _NOISE),
+        "Figure 5 is consistent with the sufficient condition (6.1): if that holds, both species "
+        "last.",
+        conditions.consistent_with(_SIX_ONE, NOISE, survival.fated()),
         place="Section 7.2",
-        hypothesis=ZETA,
-        method="Both sides of (6.1) at the computed equilibrium.",
+        hypothesis=f"(6.1), which the paper does not say that Figure 5 meets. {ZETA}",
+        method="Both sides of (6.1) at the computed equilibrium, then the invasion rates.",
         presets=("fig5",),
-        correction="Of the figures with noise, only Figure 4 can meet (6.1).",
     ),
     _figure(
         "fig5-steady",
         "Figure 5 shows a quasi-steady state.",
-        noisy(noise.fluctuates_as(cycle=False)),
+        noisy(fluctuations.fluctuates_as(cycle=False)),
         presets=("fig5",),
-        correction="Both species persist about the equilibrium, but by its spectrum Figure 5 is a "
-        "quasi-cycle.",
     ),
     _figure(
         "fig6-cycle",
         "Figure 6 shows a quasi-limit cycle.",
-        noisy(noise.fluctuates_as(cycle=True)),
+        noisy(fluctuations.fluctuates_as(cycle=True)),
         presets=("fig6",),
-        correction="Both species persist in Figure 6, with outbreaks that have no typical period.",
     ),
     _figure(
         "fig7-cycle",
         "Figure 7 shows a quasi-limit cycle.",
-        noisy(noise.fluctuates_as(cycle=True)),
+        noisy(fluctuations.fluctuates_as(cycle=True)),
         presets=("fig7",),
-        correction="Figure 7 shows the predator dying out, and the prey fluctuating alone.",
+        correction="At these values the predator dies out, and the prey lasts alone.",
+        corrected=survival.fated(lasting=["N"], lost=["P"]),
         headline=True,
-    ),
-    Claim(
-        "survival",
-        "Under noise, herd immigration improves the survival of both species.",
-        _against_no_immigration(noise.lowers_risk("mu", _NOISE)),
-        place="Sections 7.2 and 8",
-        hypothesis="mu > 0, and there is noise.",
-        method="Each species' risk of quasi-extinction against that at mu = 0, by exact binomial "
-        "intervals. A risk that no path shows comes from the backward Kolmogorov equation.",
-        presets=("fig5",),
-        tests=4,
-        headline=True,
-    ),
-    _damping(
-        "damps-predator",
-        "predator",
-        "P",
-        "At Figure 5 it is the CV that falls: the sd rises, along with the mean.",
-    ),
-    _damping(
-        "damps-prey",
-        "prey",
-        "N",
-        "At Figure 5 the prey's sd falls, but so does its mean, and the CV hardly moves.",
     ),
 ]

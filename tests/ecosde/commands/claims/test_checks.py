@@ -3,7 +3,15 @@
 import pytest
 
 import ecosde
-from ecosde.commands.claims.checks import equilibria, hopf, noise, outcomes, paths, solutions
+from ecosde.commands.claims.checks import (
+    equilibria,
+    fluctuations,
+    hopf,
+    outcomes,
+    paths,
+    solutions,
+    survival,
+)
 from ecosde.commands.claims.checks.base import predator_free
 from ecosde.commands.claims.claim import Trial
 
@@ -74,7 +82,7 @@ CASES = {
         model(x="0.1*x", y="x - y"),
     ),
     "sde converges": (paths.converge(), model(s=0), model()),
-    "quasi-cycle": (noise.fluctuates_as(cycle=True), model(k=2.6, s=0.05), model(s=1.2)),
+    "quasi-cycle": (fluctuations.fluctuates_as(cycle=True), model(k=2.6, s=0.05), model(s=1.2)),
 }
 
 
@@ -92,8 +100,8 @@ def logistic(growth):
 @pytest.mark.parametrize(
     ("check", "helped", "harmed"),
     [
-        (noise.damps("a", "x"), "0.7 + a", "1.2 - a"),
-        (noise.lowers_risk("a", ["s"]), "0.4 + 0.8*a", "0.8 - 0.8*a"),
+        (fluctuations.damps("a", ["x"]), "0.7 + a", "1.2 - a"),
+        (survival.lowers_risk("a", ["x", "y"]), "0.4 + 0.8*a", "0.8 - 0.8*a"),
     ],
 )
 def test_a_reversed_effect_is_refuted(check, helped, harmed):
