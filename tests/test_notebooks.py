@@ -42,17 +42,19 @@ assert np.allclose(extremes["mean"], forced.attractor.range["N1"], rtol=0.01)
 assert 2 < np.ptp(extremes["mean"]) / extremes["sd"].mean() < 5
 """,
     "3-herd-claims": """
-named = lambda verdict: {each.id[5:] for each in verdicts if each.verdict == verdict}
-assert named("refuted") == {
-    "hopf-value", "hopf-direction", "log-equation", "sde-converges", "fig5-condition", "fig7-cycle"
-}
-assert named("inconclusive") == {"fig5-steady", "fig6-cycle", "damps-prey"}
-assert not named("not-applicable")
+table = verdicts.summary().rename(index=lambda id: id[5:])
+sound = ["positive", "bounded", "sde-positive", "sde-bounded", "local-stability"]
+assert set(table["verdict"][[*sound, "global-stability", "survival-predator"]]) == {"supported"}
+assert table["fault"].isin(["misprint", "proof"]).sum() == 4
+assert set(table["fault"][["stabilises", "survival", "sde-converges", "fig7-cycle"]]) == {"result"}
+assert (predator["high"][:1.0] < 0).all() and (predator["difference"] <= 0).all()
+assert (prey["high"][[0.1, 0.5, 1.9]] < 0).all() and prey["low"][1.0] > 0
+assert edges[0].critical < 1 < edges[0.9].critical
+assert list(hopf["stable_side"]) == ["above", "below"]
 assert distance["without noise"].iloc[-1] < 1e-3 and (distance["low"].loc[100:] > 0.3).all()
 assert list(growth["growth"] > -3 * growth["growth_se"]) == [True, True, False]
 assert list(growth["invasion"] > 0) == [True, True, False]
 assert abs(growth["growth"] - growth["invasion"])["fig7"] < 3 * growth["growth_se"]["fig7"]
-assert (risks.loc[0.9, "high"] < risks.loc[0, "low"]).all() and risks.loc[0.9, "low"]["N"] > 0.5
 """,
     "4-noise-strength": """
 for name in ("dose", "critical"):
