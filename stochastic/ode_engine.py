@@ -13,6 +13,7 @@ from ecosde.deterministic.model.conservation import exchanges
 from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.solving.field import MAX_STATES, Field
 from ecosde.deterministic.solving.flow import Path, integrate
+from ecosde.deterministic.solving.surface import Surface
 from .plan import Batch, Control, Plan
 
 _TOLERANCES = (1e-11, 1e-12)  # of a plan, and of its refinement
@@ -53,7 +54,10 @@ class OdeEngine:
         apart = np.append(True, np.diff(path.t) > 1e-13 * path.t[1:])
         t, positions, x = path.t[apart], path.positions[:, apart], path.x[:, apart]
         x[:, 0] = field.start
-        x = _with_totals(x, exchanges(plan.model))
+        # Logarithms keep a total only to the tolerance.
+        laws = exchanges(plan.model)
+        kept = Surface(laws, laws @ field.start).onto(x, field.signed, field.scale)
+        x = np.where(np.isnan(kept), x, kept)
 
         def index_of(times: Array) -> Array:
             return np.searchsorted(t, times * (1 - 1e-12))
@@ -75,19 +79,6 @@ class OdeEngine:
             with np.errstate(invalid="ignore"):
                 rise = (positions[:, -1] - positions[:, first]) / window
             out["growth"] = np.where(np.isneginf(positions[:, -1]), -math.inf, rise)
-
-
-def _with_totals(x: Array, laws: Array) -> Array:
-    """Logarithms keep a total only to the tolerance. Each state gives back its share of that."""
-    if not len(laws):
-        return x
-    weighted = laws * abs(x.T)[:, None]
-    excess = laws @ (x - x[:, :1])
-    grams = np.nan_to_num(weighted @ laws.T)
-    units = np.sqrt(np.einsum("tkk->tk", grams)) + 1e-150
-    inverses = np.linalg.pinv(grams / units[:, None] / units[..., None], rcond=1e-6, hermitian=True)
-    factors = np.einsum("tkl,tl->tk", inverses, excess.T / units) / units
-    return np.asarray(x - np.einsum("tki,tk->it", weighted, factors))
 
 
 def _crossing(t: Array, x: Array, barrier: float) -> float:

@@ -20,6 +20,7 @@ from ecosde.deterministic.model import (
     scales_of,
     start_vector,
 )
+from ecosde.deterministic.solving.surface import Surface
 from ecosde.stochastic.plan import Batch, Plan
 from ..running.cautions import failed_paths
 from ..running.request import Request, Runner
@@ -142,34 +143,16 @@ def _far_starts(model: Model, low: Array, high: Array) -> list[Model]:
     low, high = np.where(signed, low - reach, rare), np.where(signed, high + reach, high * _FAR)
     odd = np.arange(len(start)) % 2 == 1
     corners = [low, high, np.where(odd, low, high), np.where(odd, high, low)]
+    laws = conservation_laws(model)
+    points = np.column_stack(corners[: 2 * len(start)])
     models = []
-    for corner in corners[: 2 * len(start)]:
-        with contextlib.suppress(EcosdeError):  # the equations need not hold that far out
-            far = model.with_start(
-                dict(zip(model.states, _with_totals(model, corner), strict=True))
-            )
+    for corner in Surface(laws, laws @ start).onto(points, signed, scales_of(model).sizes).T:
+        # The totals may be out of reach there, and the equations need not hold that far out.
+        with contextlib.suppress(EcosdeError):
+            far = model.with_start(dict(zip(model.states, corner, strict=True)))
             check_start(far)
             models.append(far)
     return models
-
-
-def _with_totals(model: Model, corner: Array) -> Array:
-    """A point like `corner` that has the start's conserved totals.
-
-    Newton's method multiplies each density by the exponential of its weights, so none changes sign.
-    """
-    laws, start, x = conservation_laws(model), start_vector(model), corner
-    signed = np.array(equations_of(model).signed)
-    for _ in range(200):
-        sizes = abs(laws) @ (abs(x) + abs(start)) + 1e-300
-        scaled = laws / sizes[:, None]
-        if (abs(scaled @ (x - start)) < 1e-14).all():
-            return x
-        widths = np.where(signed, scales_of(model).sizes, x)
-        push = np.linalg.lstsq(scaled * widths @ scaled.T, scaled @ (start - x))[0] @ scaled
-        push /= max(abs(push[~signed]).max(initial=0), 1)
-        x = np.where(signed, x + widths * push, x * np.exp(push * ~signed))
-    raise EcosdeError("no such point has the start's totals")
 
 
 def _causes(disagree: Array, horizon: float) -> dict[int, str]:
