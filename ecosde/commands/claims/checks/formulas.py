@@ -20,6 +20,7 @@ from ecosde.deterministic.solving.field import Field
 from ecosde.results.settings import fitting_end
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from ..claim import NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
+from ..judging import weightiest
 from .base import ABSENT, Which, exact, holds, point
 
 TIE = 1e-9  # two sides this close, relative to their size, are equal
@@ -101,6 +102,51 @@ def given(conditions: Sequence[str], check: Check, at: Which | None = None) -> C
     return guarded
 
 
+def given_at_one(conditions: Sequence[str], check: Check, at: Which) -> Check:
+    """`check`, if the conditions hold at any one of the equilibria `at`."""
+
+    def guarded(model: Model, trial: Trial) -> Finding:
+        meeting = [each for each in at(model) if not unmet(model, conditions, each.state)]
+        finding = given(conditions, check, lambda _: meeting[:1] or at(model))(model, trial)
+        if finding.verdict != REFUTED:
+            return finding
+        reason = f"{finding.reason.removesuffix('.')} at {point(meeting[0].state)}."
+        return dataclasses.replace(finding, reason=reason)
+
+    return guarded
+
+
+def all_of(*checks: Check) -> Check:
+    """A statement in several parts. If they all hold, it gives the reasons of them all."""
+
+    def check(model: Model, trial: Trial) -> Finding:
+        findings = [each(model, trial) for each in checks]
+        if any(each.verdict != SUPPORTED for each in findings):
+            return weightiest(each for each in findings if each.verdict != SUPPORTED)
+        evidence = {key: v for each in findings for key, v in each.evidence.items()}
+        return Finding(SUPPORTED, " ".join(each.reason for each in findings), evidence)
+
+    return check
+
+
+@exact
+def true_at(model: Model, conditions: Sequence[str], at: Which) -> Finding:
+    """The conditions are asserted, not assumed, at each of the equilibria `at`."""
+    sides = [
+        (Sides.of(model, text, each.state), point(each.state))
+        for each in at(model)
+        for text in conditions
+    ]
+    if not sides:
+        return ABSENT
+    side, where = next((each for each in sides if not each[0]), sides[-1])
+    return Finding(
+        holds(side),
+        f"At {where}, {side.text} is {'true' if side else 'false'} ({side}).",
+        {"left": side.left, "right": side.right},
+    )
+
+
 def scattered(model: Model, decades: float, count: int = 2000) -> Array:
     """The start, then states that are ever further from it, [state, point]."""
     offsets = (2 * roots.spread(count, len(model.states)) - 1) * decades
@@ -131,6 +177,41 @@ def drift_at_most(model: Model, state: str, limit: str, where: str) -> Finding:
         there | {"drift": float(drift[first]), "limit": float(most[first])},
         model=model.with_start(there),
         command=f"analyze --show trajectory --t-end {fitting_end(model) / 1e5:g} --points 2",
+    )
+
+
+@exact
+def never_negative(model: Model, formula: str) -> Finding:
+    """The formula is not negative at any positive state."""
+    x = scattered(model, 6, count=500)
+    found = values(model, formula, x)
+    there = Field.of(model).named(x[:, found.argmin()])
+    return Finding(
+        holds(found.min() >= 0),
+        f"Over {x.shape[1]} states, the least margin is {found.min():.4g}, at {point(there)}.",
+        {"least_margin": float(found.min())},
+        model=model.with_start(there),
+        command="",
+    )
+
+
+@exact
+def never_rises(model: Model, gradient: Sequence[str]) -> Finding:
+    """The function with this gradient rises along no solution."""
+    x, field = scattered(model, 2), Field.of(model)
+    slopes = np.array([values(model, text, x) for text in gradient])
+    rise = (slopes * field.rates(x)).sum(axis=0)
+    rising = np.flatnonzero(rise > TIE * (np.abs(slopes) * field.sizes(x)).sum(axis=0))
+    if not len(rising):
+        reason = f"The function rises at none of the {x.shape[1]} states tried."
+        return Finding(SUPPORTED, reason, {"states_tried": x.shape[1]})
+    there, rate = field.named(x[:, rising[0]]), float(rise[rising[0]])
+    return Finding(
+        REFUTED,
+        f"At {point(there)} the function rises at rate {rate:.4g}.",
+        there | {"rise": rate},
+        model=model.with_start(there),
+        command="",
     )
 
 

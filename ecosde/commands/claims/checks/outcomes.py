@@ -18,6 +18,7 @@ Measure = Callable[[Model], Mapping[str, float]]
 
 RISES, FALLS = 1, -1
 _NO_CHANGE = 1e-7
+_KINDS = {"equilibrium": "a steady state", "cycle": "a cycle", "forced": "a stable forced orbit"}
 _BRINK = 1e-9  # how far short of its limit a parameter is tried, as a share of the limit
 
 
@@ -36,6 +37,23 @@ def coexist(model: Model, *, expected: bool = True) -> Finding:
         f"{growth}in the long run {outcome}." if growth else f"In the long run {outcome}.",
         {f"lowest_{state}": low for state, low in lows.items()}
         | ({} if rate is None else {"invasion_rate": rate}),
+    )
+
+
+@exact
+def ends_on(model: Model, kind: str) -> Finding:
+    """The path from the start ends, with every species, on an attractor of this kind."""
+    reached, found = ranges(model), attractor(model)
+    spans = " and ".join(
+        f"{state} from {low:.4g} to {high:.4g}" if low < high else f"{state} = {low:.4g}"
+        for state, (low, high) in reached.items()
+    )
+    period = f" of period {found.period:.5g}" if found.period else ""
+    return Finding(
+        holds(found.kind == kind and all(low for low, _ in reached.values())),
+        f"The path ends on {_KINDS[found.kind]}{period}, with {spans}.",
+        {f"lowest_{state}": low for state, (low, _) in reached.items()}
+        | ({"period": found.period} if found.period else {}),
     )
 
 
@@ -143,24 +161,6 @@ def never_destabilises(model: Model, name: str, steps: Sequence[float]) -> Findi
     )
 
 
-@exact
-def cycles_respond_more(model: Model, name: str, steady: float, step: float) -> Finding:
-    """A `step` in the parameter moves a cycle at zero further than a steady state at `steady`."""
-    changes = []
-    for base, kind in ((0.0, "cycle"), (steady, "equilibrium")):
-        before, after = (model.with_params({name: base + shift}) for shift in (0, step))
-        if attractor(before).kind != kind or not all(lowest_density(before).values()):
-            return Finding(NOT_APPLICABLE, f"At {name} = {base:g} the species share no {kind}.")
-        old, new = (np.array(list(ranges(each).values())) for each in (before, after))
-        changes.append(float(np.abs(new / old - 1).max()))
-    return Finding(
-        holds(changes[0] > changes[1]),
-        f"Adding {step:g} to {name} moves the extremes of the cycle by up to {changes[0]:.0%}, "
-        f"and the steady state by up to {changes[1]:.1%}.",
-        {"change_of_cycle": changes[0], "change_of_steady_state": changes[1]},
-    )
-
-
 def lowest_density(model: Model) -> dict[str, float]:
     return {state: low for state, (low, _) in ranges(model).items()}
 
@@ -175,6 +175,12 @@ def equilibrium_density(model: Model) -> dict[str, float]:
     if len(found) != 1:
         raise EcosdeError(f"there are {len(found)} coexistence equilibria, not one")
     return dict(found[0].state)
+
+
+def highest_equilibrium(model: Model) -> dict[str, float]:
+    """The coexistence equilibrium with the most prey, stable or not, under the mean forcing."""
+    states = [each.state for each in interior(model)] or [dict.fromkeys(model.states, 0.0)]
+    return dict(max(states, key=lambda state: state[model.states[0]]))
 
 
 def swing(model: Model) -> dict[str, float]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
+from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Model
-from ..checks import equilibria, formulas, hopf, outcomes, solutions
-from ..checks.base import interior, predator_free
-from ..checks.formulas import given, unmet
-from ..claim import NOT_APPLICABLE, Claim, Finding, Trial
+from ..checks import equilibria, figures, formulas, hopf, outcomes, solutions
+from ..checks.base import attractor, dulac, from_afar, interior, predator_free
+from ..checks.formulas import all_of, given, true_at, unmet
+from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Claim, Finding, Trial
 from . import methods
 
 POSITIVE = ("r", "alpha", "u", "e", "x", "y")
@@ -27,7 +29,22 @@ _SPANS_II = _SPANS_I | {"h": (0.1, 0.8)}
 _LEAN = {"k": (0.5, 4), "alpha": (0.2, 1.5), "u": (0.3, 0.9), "m": (0, 0.5)}
 _CYCLING = {"k": (6, 14), "alpha": (5, 10), "h": (0.4, 0.6), "u": (0.3, 0.5), "m": (0, 0.1)}
 # Where immigration can outweigh predation although (6) holds.
-_CROWDED = {"k": (1, 1.5), "m": (0.7, 0.99), "alpha": (0.7, 2), "h": (1, 3), "u": (0.02, 0.1)}
+_CROWDED = {"k": (1, 1.3), "m": (0.7, 0.99), "alpha": (1, 3), "h": (2, 4), "u": (0.02, 0.05)}
+# Steady and cycling alike. The handling time, and with it the type, comes from each set in turn.
+_EITHER = {"r": (0.7, 2), "k": (5, 16), "alpha": (3, 10), "u": (0.2, 0.5), "e": (0.25, 0.6)}
+# Where the prey is so plentiful that m/x counts for little.
+_RICH = {
+    "r": (3, 5),
+    "k": (40, 60),
+    "alpha": (3, 6),
+    "h": (0.15, 0.25),
+    "u": (0.1, 0.25),
+    "e": (0.1, 0.16),
+}
+
+_FIGURES = tuple(f"fig{number}" for number in (5, 1, 2, 3, 4, 6, 7, 8, 9))
+_STEPS = ("0", "k/100", "k/5")  # of m, where the paper has no figures
+_PLENTY = "k^2/h"  # an m that puts the equilibrium beyond k, where the Jacobian's trace is negative
 
 _TYPE_I, _TYPE_II = ["h = 0"], ["h > 0"]
 _SIX, _FIVE = "alpha*x^2*y - m", "alpha*x^2*y - m*(1 + h*alpha*x)"
@@ -40,7 +57,12 @@ _M_HOPF = (
     "+ e*alpha*(x - 2*y)/(1 + h*alpha*x))"
 )
 _ZETA = "zeta, the prey's equilibrium without predators,"
-_FEEDS = "The paper takes the break-even density to be positive, which needs e > u h."
+_ROOT = (
+    "Our copy of (19) may have a bracket out of place, so zeta is taken as the positive root of "
+    "(26), which is how the paper defines it."
+)
+_FEEDS = "e > u h, since the paper takes the break-even density to be positive just before (23)."
+_OWN_M = "each set's own values of m, and beyond the figures at m = 0, k/100 and k/5."
 
 
 def _exists_if(condition: str, model: Model, trial: Trial) -> Finding:
@@ -56,6 +78,62 @@ def _exists_if(condition: str, model: Model, trial: Trial) -> Finding:
     return failure or equilibria.exists(unique=True)(model, trial)
 
 
+def _cycles_if_mixed(model: Model, trial: Trial) -> Finding:
+    """There is a cycle wherever Dulac's divergence changes sign."""
+    if (sign := dulac(model).sign) != "mixed":
+        return Finding(NOT_APPLICABLE, f"Dulac's divergence is {sign}.")
+    mixed = "Dulac's divergence changes sign"
+    if period := attractor(from_afar(model)).period:
+        reason = f"{mixed}, and there is a cycle of period {period:.5g}."
+        return Finding(SUPPORTED, reason, {"period": period})
+    settled = equilibria.attracts_all()(model, trial)
+    if settled.verdict != SUPPORTED:
+        return Finding(INCONCLUSIVE, f"{mixed}, and no cycle was found.")
+    return Finding(REFUTED, f"{mixed}, but there is no cycle. {settled.reason}", settled.evidence)
+
+
+def _stabilises(model: Model, trial: Trial) -> Finding:
+    """A cycle that outlasts the steps is given one more, however large that may be."""
+    steps = figures.steps_of(model, "m", _STEPS)
+    if model.parameters["h"] and attractor(model.with_params(m=steps[-1])).period:
+        steps.append(max(formulas.value(model, _PLENTY), 2 * steps[-1]))
+    return outcomes.stabilises("m", steps)(model, trial)
+
+
+def _cycle_gone_at(*steps: str) -> Check:
+    """An equilibrium that is unstable at m = 0 attracts every start at one of these values of m."""
+
+    def check(model: Model, trial: Trial) -> Finding:
+        if all(each.stable for each in interior(model.with_params(m=0))):
+            return Finding(NOT_APPLICABLE, "No coexistence equilibrium is unstable at m = 0.")
+        for step in steps:
+            fed = model.with_params(m=formulas.value(model, step))
+            m, settled = fed.parameters["m"], equilibria.attracts_all()(fed, trial)
+            if settled.verdict == SUPPORTED:
+                reason = f"At m = {m:.4g} there is no cycle. {settled.reason}"
+                return Finding(SUPPORTED, reason, {"m": m})
+        swing = outcomes.swing(fed)["x"]
+        return Finding(
+            REFUTED if swing else INCONCLUSIVE,
+            f"No m tried brings every start to rest: at m = {m:.4g}, x swings by {swing:.4g}.",
+            {"m": m, "swing_x": swing},
+            command=f"bifurcate --vary m=0:{m:g}",
+        )
+
+    return check
+
+
+def _raises(measure: outcomes.Measure) -> Check:
+    def trend(name: str, steps: Sequence[float]) -> Check:
+        return outcomes.trend(name, steps, measure)
+
+    return figures.stepping("m", _STEPS, trend)
+
+
+def _without_immigration(model: Model) -> list[Equilibrium]:
+    return interior(model.with_params(m=0))
+
+
 _type_i = partial(Claim, presets=("fig2", "fig1", "fig3"), search=_SPANS_I, samples=12)
 _type_ii = partial(
     Claim, presets=("fig5", "fig4", "fig6", "fig7", "fig8", "fig9"), search=_SPANS_II, samples=12
@@ -67,6 +145,14 @@ _hopf = partial(
     samples=3,
     hypothesis="Type II, with the threshold in the paper's range of m, 0 to k.",
     method=methods.HOPF,
+)
+_conclusion = partial(
+    Claim,
+    place="Abstract and Section 5",
+    presets=("fig4", "fig1", "fig7"),
+    search=_EITHER,
+    samples=9,
+    method=f"The attractor at {_OWN_M}",
 )
 
 CLAIMS = [
@@ -85,8 +171,8 @@ CLAIMS = [
         place="Lemma 1(ii)",
         hypothesis="(6): alpha x^2 y >= m.",
         method=methods.POINTWISE,
-        correction="It needs the paper's (5), alpha x^2 y >= m (1 + h alpha x), which (6) does not "
-        "imply.",
+        correction="It holds if the paper's (5), alpha x^2 y >= m (1 + h alpha x), takes the place "
+        "of (6).",
         corrected=formulas.drift_at_most("x", _LOGISTIC, _FIVE),
     ),
     _type_ii(
@@ -96,24 +182,27 @@ CLAIMS = [
         place="Theorem 2",
         hypothesis="The paper assumes (6). The check does without it.",
         method=methods.BOUNDED_BY_PATHS,
-        presets=("fig5", "fig2", "fig8"),
-        samples=4,
+        presets=_FIGURES,
+        samples=3,
+        correction="Our copy of (12) to (15) may be garbled, so the value of their bound is not "
+        "judged.",
         headline=True,
     ),
     _type_ii(
         "prey-below-k",
         "The prey ends up no higher than k.",
-        given(["alpha*x^2*y >= m", "m < k"], outcomes.ends_below("x", "k"), interior),
+        given(["m < k", "alpha*x^2*y >= m"], outcomes.ends_below("x", "k"), interior),
         place="Proof of Theorem 2, (9)",
-        hypothesis="m < k, and (6) holds at the coexistence equilibrium.",
+        hypothesis="m < k, and (6) holds at the coexistence equilibrium, and so near it.",
         method=methods.ATTRACTOR,
-        presets=("fig5", "fig2", "fig9"),
+        presets=_FIGURES,
         search=_CROWDED,
-        samples=200,
         fault="proof",
-        correction=f"The prey ends up no higher than {_ZETA} which is above k when m > 0. Theorem "
-        "2 stands.",
-        corrected=outcomes.ends_below("x", "x", predator_free),
+        correction=f"The prey ends up no higher than {_ZETA} which is above k when m > 0.",
+        corrected=all_of(
+            outcomes.ends_below("x", "x", predator_free),
+            given(["m > 0"], true_at(["x > k"], predator_free)),
+        ),
     ),
     _type_i(
         "coexistence-type-i",
@@ -122,6 +211,7 @@ CLAIMS = [
         place="Proposition 3",
         hypothesis=f"(21): {_ZETA} is above u/(e alpha).",
         method=methods.FATE,
+        correction=_ROOT,
     ),
     _type_i(
         "extinction-type-i",
@@ -130,6 +220,7 @@ CLAIMS = [
         place="Corollary 4",
         hypothesis=f"(22): {_ZETA} is at most u/(e alpha).",
         method=methods.FATE,
+        correction=_ROOT,
         search=_LEAN,
         samples=8,
     ),
@@ -140,23 +231,33 @@ CLAIMS = [
             [*_TYPE_II, "e > u*h", "x > u/(e*alpha - u*h*alpha)"], outcomes.coexist(), predator_free
         ),
         place="Proposition 5",
-        hypothesis=f"(24): {_ZETA} is above u/(alpha (e - u h)). {_FEEDS}",
+        hypothesis=f"(24): {_ZETA} is above u/(alpha (e - u h)); and {_FEEDS}",
         method=methods.FATE,
-        correction="With e < u h, (24) holds trivially and the predator dies out.",
+        correction=_ROOT,
     ),
     _type_ii(
         "extinction-type-ii",
         "In type II, the predator dies out.",
         given(
-            [*_TYPE_II, "x <= u/(e*alpha - u*h*alpha)"],
+            [*_TYPE_II, "e > u*h", "x <= u/(e*alpha - u*h*alpha)"],
             outcomes.coexist(expected=False),
             predator_free,
         ),
         place="Corollary 6",
-        hypothesis=f"(25): {_ZETA} is at most u/(alpha (e - u h)).",
+        hypothesis=f"(25): {_ZETA} is at most u/(alpha (e - u h)); and {_FEEDS}",
         method=methods.FATE,
+        correction=_ROOT,
         search=_LEAN,
         samples=8,
+    ),
+    _type_ii(
+        "predator-free-exists",
+        "Each type has one equilibrium with prey alone.",
+        equilibria.exists(predator_free, unique=True),
+        place="Sections 3.3 and 5",
+        hypothesis=methods.ANY,
+        method=methods.EXISTS,
+        presets=_FIGURES,
     ),
     _type_i(
         "equilibrium-type-i",
@@ -201,6 +302,8 @@ CLAIMS = [
         place="Proposition 11",
         hypothesis="(39): x < k where the nullclines cross.",
         method=methods.EXISTS,
+        correction="Our copy of (37) and (38) may be garbled, so the crossing is worked out from "
+        "the equations of system (2).",
     ),
     _type_ii(
         "predator-free-type-ii",
@@ -225,22 +328,37 @@ CLAIMS = [
     ),
     _type_ii(
         "cycles",
-        "Type II has periodic dynamics.",
+        "Type II can cycle: it has a stable cycle where its coexistence equilibrium is unstable.",
         given(_TYPE_II, equilibria.cycles_if_unstable()),
         place="Theorem 14",
-        hypothesis="The theorem states none. It is read as: where the equilibrium is unstable.",
+        hypothesis="The equilibrium is unstable. This condition is ours: the theorem states none.",
         method=methods.CYCLES,
         search=_CYCLING,
         samples=3,
-        correction="Not at all parameters: Figures 4 to 6 and 9 are steady. That Dulac's "
-        "divergence "
-        "changes sign, as the proof notes, allows a cycle but does not prove one.",
+        correction="The theorem is read as saying that cycles occur, not that they always do, "
+        "since Sections 3.4 and 4 give type II a steady case too.",
+    ),
+    _type_ii(
+        "cycles-by-dulac",
+        "Type II has a cycle wherever Dulac's divergence changes sign.",
+        given(_TYPE_II, _cycles_if_mixed),
+        place="Proof of Theorem 14",
+        hypothesis="(46) takes both signs.",
+        method="The sign of Dulac's divergence over the whole quadrant, against the attractor from "
+        "a distant start.",
+        search=_CYCLING,
+        samples=3,
+        fault="proof",
+        correction="It is enough for a cycle that the coexistence equilibrium is unstable.",
+        corrected=given(_TYPE_II, equilibria.cycles_if_unstable()),
     ),
     _hopf(
         "hopf",
-        "Type II has a Hopf point at m = m_H.",
+        "Where the stability of type II changes with m, it does so at a Hopf point, m = m_H.",
         given(_TYPE_II, hopf.hopf_at("m", "k", _M_HOPF)),
         place="Theorem 15",
+        correction="Our copy of m_H has a stray x in its denominators. They are read as "
+        "1 + h alpha x, as in (41) and (42).",
     ),
     _hopf(
         "hopf-direction",
@@ -248,35 +366,59 @@ CLAIMS = [
         given(_TYPE_II, hopf.stable_side("m", "k", "below")),
         place="Proof of Theorem 15",
         fault="proof",
-        correction="It is stable above the Hopf point, as Figures 7 to 9 show. The theorem stands.",
+        correction="It is stable above the Hopf point, and unstable below it.",
         corrected=hopf.stable_side("m", "k", "above"),
     ),
-    Claim(
+    _conclusion(
         "stabilises",
-        "A small immigration shrinks the cycle and then removes it.",
-        outcomes.stabilises("m", (0, 0.1, 1.5)),
-        place="Section 5",
-        hypothesis="There is a cycle to shrink.",
-        method=methods.TREND,
-        presets=("fig7",),
+        "Immigration never sets a steady state cycling. It shrinks a cycle, and enough of it "
+        "removes the cycle.",
+        _stabilises,
+        hypothesis="There is a cycle at some m. Here m may exceed k.",
+        method=f"The attractor at {_OWN_M} If a cycle is left, then at m = k^2/h too.",
         headline=True,
     ),
-    Claim(
-        "raises-densities",
-        "Immigration raises the densities of both species, and so favours coexistence.",
-        outcomes.trend("m", (0, 0.5, 2), outcomes.lowest_density),
+    _conclusion(
+        "small-is-enough",
+        "An immigration within the paper's range, m < k, is enough to remove a cycle.",
+        given(_TYPE_II, _cycle_gone_at("k/5", "k/2", "k")),
         place="Section 5",
-        hypothesis="Both species are present.",
-        method=methods.TREND,
-        presets=("fig4", "fig1", "fig7"),
-    ),
-    Claim(
-        "sensitivity",
-        "A cycle responds to immigration more strongly than a steady state does.",
-        outcomes.cycles_respond_more("m", steady=1.5, step=0.1),
-        place="Section 5",
-        hypothesis="There is a cycle at m = 0 and a steady state at m = 1.5.",
-        method="The relative change of each attractor's extremes, for the same step in m.",
+        hypothesis="Type II, with a coexistence equilibrium that is unstable at m = 0.",
+        method="Whether the equilibrium attracts every start at m = k/5, k/2 or k.",
         presets=("fig7",),
+        search=_RICH,
+        samples=4,
+        correction="If m may exceed k, then m = k^2/h is enough.",
+        corrected=given(_TYPE_II, _cycle_gone_at(_PLENTY)),
+    ),
+    _conclusion(
+        "raises-densities",
+        "Immigration raises both densities at the coexistence equilibrium.",
+        given(["y > 0"], _raises(outcomes.equilibrium_density), _without_immigration),
+        place="Sections 4 and 5",
+        hypothesis="The equilibrium exists at m = 0. It need not be stable.",
+        method=f"The equilibrium at {_OWN_M}",
+        correction="Section 4 reads the densities off the crossing of the nullclines. The mean "
+        "over a cycle is another matter: the prey's falls from Figure 7 to Figure 8.",
+    ),
+    _conclusion(
+        "favours-coexistence",
+        "Immigration favours the survival of both species: it raises the lowest density of each "
+        "in the long run.",
+        _raises(outcomes.lowest_density),
+        hypothesis="Both species are present at some m.",
+        correction="The model has no chance in it, so the probability of coexistence is read as "
+        "distance from the axes, as Section 4 reads Figures 7 and 8.",
+    ),
+    _conclusion(
+        "sensitivity",
+        "The same step in m moves a cycle further, in proportion, than it moves a steady state.",
+        figures.stepping("m", _STEPS, figures.cycles_respond_more),
+        hypothesis="There is a cycle at one m and a steady state at another. The paper's figures "
+        "are all compared with one another, and other parameters only with themselves.",
+        method=f"The relative change in the extremes of the attractor, at {_OWN_M}",
+        presets=("fig7",),
+        search=_CYCLING,
+        samples=4,
     ),
 ]
