@@ -20,7 +20,6 @@ from ecosde.deterministic.solving.field import Field
 from ecosde.results.settings import fitting_end
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from ..claim import NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
-from ..judging import weightiest
 from .base import ABSENT, Which, exact, holds, point
 
 TIE = 1e-9  # two sides this close, relative to their size, are equal
@@ -114,19 +113,6 @@ def given_at_one(conditions: Sequence[str], check: Check, at: Which) -> Check:
         return dataclasses.replace(finding, reason=reason)
 
     return guarded
-
-
-def all_of(*checks: Check) -> Check:
-    """A statement in several parts. If they all hold, it gives the reasons of them all."""
-
-    def check(model: Model, trial: Trial) -> Finding:
-        findings = [each(model, trial) for each in checks]
-        if any(each.verdict != SUPPORTED for each in findings):
-            return weightiest(each for each in findings if each.verdict != SUPPORTED)
-        evidence = {key: v for each in findings for key, v in each.evidence.items()}
-        return Finding(SUPPORTED, " ".join(each.reason for each in findings), evidence)
-
-    return check
 
 
 @exact

@@ -6,8 +6,8 @@ from functools import partial
 
 from ecosde.deterministic.model import Model
 from ..checks import equilibria, formulas, outcomes, solutions
-from ..checks.base import holds, interior, on, predator_free
-from ..checks.formulas import all_of, given, given_at_one, true_at
+from ..checks.base import all_of, holds, interior, on, predator_free
+from ..checks.formulas import given, given_at_one, true_at
 from ..checks.outcomes import (
     FALLS,
     RISES,
@@ -213,7 +213,8 @@ CLAIMS = [
         place="Corollary 2",
         hypothesis="(25) fails at a coexistence equilibrium.",
         method=methods.CYCLES,
-        correction="It holds where the coexistence equilibrium is the only one.",
+        correction="It holds where the coexistence equilibrium is the only one, and (25) is "
+        "strictly reversed.",
         corrected=_of_model_1(equilibria.if_unique(equilibria.cycles_if_unstable(_TRACE))),
     ),
     _theorem(
@@ -252,10 +253,10 @@ CLAIMS = [
         "c h k <= zeta sigma.",
         corrected=_of_model_1(
             given(
-                ["c*h*k <= zeta*sigma"],
+                [_INVADES, "c*h*k <= zeta*sigma"],
                 all_of(
-                    formulas.never_negative(f"({_DAMPS})/({_SPREADS}) - 1"),
                     equilibria.attracts_all(),
+                    formulas.never_negative(f"({_DAMPS})/({_SPREADS}) - 1"),
                 ),
             )
         ),
@@ -265,7 +266,7 @@ CLAIMS = [
         "first-set-steady",
         "Without immigration the first set meets the conditions of Proposition 2 and (25), and "
         "its coexistence equilibrium attracts every positive start.",
-        _of_model_1(all_of(true_at([*_UNIQUE, _TRACE], interior), equilibria.attracts_all())),
+        _of_model_1(all_of(equilibria.attracts_all(), true_at([*_UNIQUE, _TRACE], interior))),
         hypothesis="The first set.",
         method=methods.GLOBAL,
         presets=("fig1",),
@@ -273,7 +274,7 @@ CLAIMS = [
     _of_the_figures(
         "second-set-cycles",
         "Without immigration the second set fails (25), and its species share a cycle.",
-        _of_model_1(all_of(true_at([f"{_SPREADS} > {_DAMPS}"], interior), ends_on("cycle"))),
+        _of_model_1(all_of(ends_on("cycle"), true_at([f"{_SPREADS} > {_DAMPS}"], interior))),
         hypothesis="The second set.",
         method=methods.ATTRACTOR,
         presets=("fig6",),

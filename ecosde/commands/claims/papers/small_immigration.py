@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from functools import partial
 
@@ -10,8 +11,8 @@ import numpy as np
 from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Model
 from ..checks import equilibria, figures, formulas, hopf, outcomes, solutions
-from ..checks.base import attractor, dulac, from_afar, interior, predator_free
-from ..checks.formulas import all_of, given, true_at, unmet
+from ..checks.base import all_of, attractor, dulac, from_afar, interior, predator_free
+from ..checks.formulas import given, true_at, unmet
 from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Claim, Finding, Trial
 from . import methods
 
@@ -90,6 +91,20 @@ def _cycles_if_mixed(model: Model, trial: Trial) -> Finding:
     if settled.verdict != SUPPORTED:
         return Finding(INCONCLUSIVE, f"{mixed}, and no cycle was found.")
     return Finding(REFUTED, f"{mixed}, but there is no cycle. {settled.reason}", settled.evidence)
+
+
+def _at_hopf_point(check: Check) -> Check:
+    """`check`, with m moved to the Hopf point."""
+
+    def moved(model: Model, trial: Trial) -> Finding:
+        found = hopf.stable_side("m", "k", "above")(model, trial)
+        if "hopf_point" not in found.evidence:
+            return found
+        finding = check(model.with_params(m=found.evidence["hopf_point"]), trial)
+        reason = f"The Hopf point is m = {found.evidence['hopf_point']:.7g}. {finding.reason}"
+        return dataclasses.replace(finding, reason=reason)
+
+    return given(_TYPE_II, moved)
 
 
 def _stabilises(model: Model, trial: Trial) -> Finding:
@@ -368,6 +383,17 @@ CLAIMS = [
         fault="proof",
         correction="It is stable above the Hopf point, and unstable below it.",
         corrected=hopf.stable_side("m", "k", "above"),
+    ),
+    _hopf(
+        "hopf-transversality",
+        "At the Hopf point, the Jacobian's trace changes with m at the rate -1/x^2.",
+        _at_hopf_point(hopf.trace_changes_at("m", "-1/x^2")),
+        place="Proof of Theorem 15",
+        method="The trace at the equilibria of values of m beside the Hopf point.",
+        fault="proof",
+        correction="With the equilibrium's own movement counted, the rate is still negative. The "
+        "proof needs only that it is not zero.",
+        corrected=_at_hopf_point(hopf.trace_changes_at("m", "-1", sign_only=True)),
     ),
     _conclusion(
         "stabilises",
