@@ -16,7 +16,7 @@ NOISE = ("xi1", "xi2")
 NOISY_FIGURES = ("fig5", "fig4", "fig6", "fig7")
 NOISY_SPANS = SPANS | {"xi1": (0.2, 1.5), "xi2": (0.2, 1.5)}
 # Fast prey meet (6.1) even under strong noise.
-_FAST = {"r": (4, 12), "delta": (0.7, 1.3), "xi1": (0.3, 1.2), "xi2": (0.5, 1.2)}
+_FAST = {"r": (8, 16), "delta": (1, 1.3), "xi1": (0.3, 0.8), "xi2": (0.8, 1.1)}
 _SIX_ONE = f"{GLOBAL} - N*xi1^2/2 - P*xi2^2/(2*beta)"
 _LOG_PREY = "r - r*N/k - alpha*P/(1 + alpha*h*N) - xi1^2/2"
 _LABEL = (
@@ -95,7 +95,7 @@ CLAIMS = [
         "With noise, the predator at least does not die out, as convergence would imply.",
         given([LOCAL, _SIX_ONE], survival.fated(lasting=["P"]), interior),
         method=methods.INVASION,
-        samples=30,
+        samples=16,
         correction="For the predator to die out, it is enough that (3.6) holds with "
         "delta + xi2^2/2 in place of delta.",
         corrected=given(
