@@ -16,6 +16,7 @@ import pandas as pd
 from ecosde.commands.claims.result import Verdict
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.plots.style import styled
+from .fonts import lighten_fonts
 
 _WIDTH_INCHES = 7.6
 _KEY_CHARACTERS = 130  # that fit across it
@@ -120,6 +121,8 @@ class Sheet:
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)  # or each format would be laid out, and drawn twice
         for kind, metadata in _FORMATS.items():
+            if kind == "pdf":
+                lighten_fonts(figure)
             with io.BytesIO() as buffer:
                 figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
                 saved[kind] = buffer.getvalue()

@@ -1,0 +1,52 @@
+"""Small copies of the fonts, for PDFs.
+
+Matplotlib cuts each font of a PDF down to the glyphs in use, and to do so reads all of its
+thousands. That takes longer than drawing the figure, so most of the cutting is done once, here.
+"""
+
+from __future__ import annotations
+
+import atexit
+import functools
+import shutil
+import tempfile
+from pathlib import Path
+
+from fontTools import subset
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
+from matplotlib.text import Text
+
+_USUAL = frozenset(map(chr, range(32, 127))) | set(
+    "αβγδεζηθικλμνξπρστυφχψω₀₁₂₃₄₅₆₇₈₉⁻⁰¹²³⁴⁵⁶⁷⁸⁹−–′×±\n"
+)
+
+
+def lighten_fonts(figure: Figure) -> None:
+    """The glyphs and their spacing stay as they are. Other text keeps its whole font."""
+    for text in figure.findobj(Text):
+        if text.get_text() and _USUAL.issuperset(text.get_text()):
+            font = text.get_fontproperties().copy()
+            if small := _small_copy(str(findfont(font))):
+                font.set_file(small)
+                text.set_fontproperties(font)
+
+
+@functools.cache
+def _small_copy(file: str) -> Path | None:
+    """None if the font lacks a glyph, which Matplotlib would then take from another."""
+    if Path(file).suffix.lower() != ".ttf":
+        return None
+    options = subset.Options(glyph_names=True, recommended_glyphs=True, legacy_kern=True)
+    options.drop_tables += ["FFTM", "MATH", "meta"]
+    wanted = set(map(ord, _USUAL - {"\n"}))
+    with subset.load_font(file, options) as font:
+        if wanted - set(font.getBestCmap() or ()):
+            return None
+        cutter = subset.Subsetter(options)
+        cutter.populate(unicodes=wanted)
+        cutter.subset(font)
+        folder = tempfile.mkdtemp(prefix="ecosde-font-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        font.save(small := Path(folder, Path(file).name))
+    return small
