@@ -55,6 +55,7 @@ class Finding:
     """A sentence for the top of the page."""
 
     text: str
+    leads: bool = False  # whether it is part of the answer, above the leading figure
 
 
 @dataclass(frozen=True)
@@ -110,8 +111,9 @@ class Sheet:
                 legend.remove()
         look = {"fontsize": "small", "columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5}
         rows = 1 + sum(len(label) + 6 for label in entries) // _KEY_CHARACTERS
-        look["ncols"] = -(-len(entries) // rows) or 1
-        axes[0].figure.legend(entries.values(), entries, loc="outside upper center", **look)
+        look["ncols"] = -(-len(entries) // rows)
+        if entries:
+            axes[0].figure.legend(entries.values(), entries, loc="outside upper center", **look)
 
     def files(self) -> dict[str, bytes]:
         figure, saved = self.axes[0].figure, {}

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
+
+import matplotlib
 
 from ecosde.deterministic.errors import EcosdeWarning
+from .aside import aside
 from .blocks import Block, Blocks, Done, Finding, unless_refused
-from .evidence import Evidence
+from .evidence import Evidence, Settings
 from .outline import Outline
-from .sections import cases, noise_map, spread, survival, verdicts
+from .sections import bounds, cases, change, noise_map, spread, survival, verdicts
 
 _PARTICULARS = re.compile(r"^at (\S+ = [^,]+, )+|\b\d[\d,.]*")
+# A paper's sections that share no work with the rest, and are about half of all.
+_APART = ("verdicts", "bounds", "figures", "ode")
+# These draw on the others' ensembles, and a caution on one should stand beside its statistics.
+_LAST = ("change", "figures")
 
 
 @dataclass
@@ -39,23 +48,48 @@ class Chapter:
         return [block for section in self.sections for block in section.blocks]
 
     @property
-    def findings(self) -> list[str]:
-        return [block.text for block in self.blocks if isinstance(block, Finding)]
+    def findings(self) -> list[Finding]:
+        return [block for block in self.blocks if isinstance(block, Finding)]
 
     def write(self, advance: Callable[[float], None], done: float) -> None:
         """`advance` is told the cost of the work so far, counting on from `done`."""
-        # The figures come last, so that a caution on an ensemble stands beside its statistics.
-        for section in sorted(self.sections, key=lambda section: section.key == "figures"):
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", EcosdeWarning)
-                for block in unless_refused("Left out", section.write(self.evidence)):
-                    if isinstance(block, Done):
-                        advance(done + block.share * section.cost)
-                    else:
-                        section.blocks.append(block)
-            section.cautions = _cautions(caught)
-            done += section.cost
-            advance(done)
+        outline, settings = self.outline, self.evidence.settings
+        apart = [section for section in self.sections if section.key in _APART]
+        if not (apart and outline.paper and settings.spare_core):
+            _write(self.sections, self.evidence, lambda share: advance(done + share * self.cost))
+            return
+        here = [section for section in self.sections if section.key not in _APART]
+        look = {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
+        with aside(functools.partial(_written, apart, outline, settings, look)) as wait:
+            _write(here, self.evidence, lambda share: advance(done + 0.95 * share * self.cost))
+            apart = wait() or _written(apart, outline, settings, look)
+        written = {section.key: section for section in here + apart}
+        self.sections = [written[section.key] for section in self.sections]
+        advance(done + self.cost)
+
+
+def _written(
+    sections: list[Section], outline: Outline, settings: Settings, look: Any
+) -> list[Section]:
+    with matplotlib.rc_context(look):
+        _write(sections, Evidence(outline, settings), lambda _: None)
+    return sections
+
+
+def _write(sections: list[Section], evidence: Evidence, advance: Callable[[float], None]) -> None:
+    """`advance` is told the share that is done."""
+    total, done = sum(section.cost for section in sections), 0.0
+    for section in sorted(sections, key=lambda section: section.key in _LAST):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", EcosdeWarning)
+            for block in unless_refused("Left out", section.write(evidence)):
+                if isinstance(block, Done):
+                    advance((done + block.share * section.cost) / total)
+                else:
+                    section.blocks.append(block)
+        section.cautions = _cautions(caught)
+        done += section.cost
+        advance(done / total)
 
 
 def _cautions(caught: list[warnings.WarningMessage]) -> list[str]:
@@ -76,9 +110,15 @@ def _cautions(caught: list[warnings.WarningMessage]) -> list[str]:
 def _sections(outline: Outline) -> list[Section]:
     own = "The model and its presets" if len(outline.cases) > 1 else "The solution"
     title = "The paper's figures" if outline.as_published else own
-    claims = [Section("verdicts", "Verdicts", 15, verdicts.verdicts)] * (outline.paper is not None)
+    opening = []
+    if outline.control:
+        opening.append(Section("change", "Help and harm", 6, change.change))
+    if outline.paper:
+        opening.append(Section("verdicts", "Verdicts", 20, verdicts.verdicts))
+    if outline.paper and outline.paper.bounds:
+        opening.append(Section("bounds", "Boundedness", 4, bounds.bounds))
     return [
-        *claims,
+        *opening,
         Section("figures", title, 1.3 * len(outline.cases), cases.redrawn),
         Section("ode", "Equilibria and bifurcations", 3, cases.without_noise),
         Section("bands", "Ensembles", 2, spread.bands),

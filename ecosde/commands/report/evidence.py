@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ecosde.commands.analyze.function import analyze
+from ecosde.commands.claims.result import Verdict
 from ecosde.commands.extinction.function import extinction
 from ecosde.commands.simulate.function import simulate
 from ecosde.commands.stationary.function import stationary
@@ -47,6 +48,7 @@ class Settings:
         self.dt = None if options["dt"] is None else positive("dt", options["dt"])
         self.threads = ThreadPool(options["threads"]).threads
         self.options: dict[str, Any] = without(options, "progress") | vars(self)
+        self.spare_core = options["threads"] is None and self.threads > 1
         self.below = fitting_below(model)
         if below is not None:
             self.below = dict.fromkeys(self.below, number("below", below))
@@ -58,6 +60,10 @@ class Settings:
 
     def sampling(self, share: float) -> dict[str, Any]:
         return without(self.timed(share), "t_end", "below")
+
+    @property
+    def event_name(self) -> str:
+        return "quasi-extinction" if any(self.below.values()) else "extinction"
 
     @property
     def event(self) -> str:
@@ -83,6 +89,7 @@ class Series:
 class Evidence:
     def __init__(self, outline: Outline, settings: Settings) -> None:
         self.outline, self.settings = outline, settings
+        self.verdicts: list[Verdict] = []  # once their section has judged them
         self._too_coarse: set[Model] = set()
         self._known: dict[tuple[object, ...], Any] = {}
 
@@ -134,6 +141,14 @@ class Evidence:
             return self.risk(model), self.solved_risk(model)
         return self.risk(model), None
 
+    def surest_risk(self, model: Model, state: str) -> Any:
+        """A row of the Kolmogorov solution if the report needs that anyway; else an ensemble's."""
+        if state == self.watched and any(model in each.models.values() for each in self.series):
+            solved = self.risk_by_both(model)[1]
+            if solved is not None and solved.summary()["resolved"][state]:
+                return solved.summary().loc[state]
+        return self.risk(model).summary().loc[state]
+
     def threshold(self, model: Model) -> Any:
         # A factor's map ends where dips become certain, and true extinction needs more noise.
         span, reach = self.noise.span, 1 if self.tunable is self.outline.model else 2
@@ -143,7 +158,7 @@ class Evidence:
     def sweep(self) -> Any:
         dials = zip((self.outline.control, self.noise), _MAP_SHAPE, strict=True)
         vary = tuple(f"{dial.vary}:{points}" for dial, points in dials if dial)
-        return self._once(sweep, self.tunable, vary=vary, **self.settings.timed(1 / 8))
+        return self._once(sweep, self.tunable, vary=vary, **self.settings.timed(1 / 4))
 
     @property
     def tunable(self) -> Model:
@@ -153,6 +168,10 @@ class Evidence:
     @property
     def noise(self) -> Dial:
         return self._noise[1]
+
+    @property
+    def noise_name(self) -> str:
+        return "noise" if self.tunable is self.outline.model else "noise factor"
 
     @functools.cached_property
     def at_risk(self) -> list[str]:
@@ -183,7 +202,7 @@ class Evidence:
         held = control.text(own) if control and own is not None else ""
         found = [Series(noise, held, _turned(noise, model))]
         if control:
-            level = self._telling_noise()
+            level = self.telling_noise
             at_level = noise.span.applied(model, level)
             found.insert(
                 0, Series(control, f"noise {noise.text(level)}", _turned(control, at_level))
@@ -194,7 +213,8 @@ class Evidence:
         values = [(dial, dial.value(model)) for dial in (self.outline.control, self.noise) if dial]
         return ", ".join(dial.text(value) for dial, value in values if value is not None)
 
-    def _telling_noise(self) -> float:
+    @functools.cached_property
+    def telling_noise(self) -> float:
         """The model's own noise, unless the map shows hardly a loss there at any control."""
         noise = self.noise
         worst = self.sweep().summary().groupby(noise.span.names[0])[f"{self.watched}_extinction"]

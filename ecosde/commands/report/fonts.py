@@ -18,7 +18,7 @@ from matplotlib.font_manager import findfont
 from matplotlib.text import Text
 
 _USUAL = frozenset(map(chr, range(32, 127))) | set(
-    "αβγδεζηθικλμνξπρστυφχψω₀₁₂₃₄₅₆₇₈₉⁻⁰¹²³⁴⁵⁶⁷⁸⁹−–′×±\n"
+    "αβγδεζηθικλμνξπρστυφχψω₀₁₂₃₄₅₆₇₈₉⁻⁰¹²³⁴⁵⁶⁷⁸⁹−–′×±←→√\n"
 )
 
 

@@ -45,6 +45,15 @@ class Dial:
         return f"{self.title} {self.symbol}".strip()
 
     @property
+    def cause(self) -> str:
+        """What it is to turn the dial up from its low end, as the subject of a sentence."""
+        return self.title or f"increasing {self.symbol} from {rounded(self.span.low, 4)}"
+
+    @property
+    def question(self) -> str:
+        return f"Where {self.cause} helps, and where it hurts"
+
+    @property
     def vary(self) -> str:
         return f"{self.span.label}={self.span.low}:{self.span.high}"
 

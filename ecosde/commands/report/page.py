@@ -72,6 +72,7 @@ def _template() -> jinja2.Template:
         "system": equations_of,
         "number": lambda value: rounded(value, 6) if isinstance(value, float) else value,
         "unbroken": lambda text: re.sub(" ([=×]) ", "\u00a0\\1\u00a0", text),
+        "figure_named": lambda text: re.sub(r"\bfig(?=\d)", "Figure ", text),
         "values": values_text,
         "next": next,
     }

@@ -7,6 +7,15 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
+class Bounds:
+    """A bound on prey + predator/`divisor`, which `claim` finds; and one on a moment with noise."""
+
+    claim: str
+    divisor: str
+    moment_place: str
+
+
+@dataclass(frozen=True)
 class Paper:
     """Each preset `figN` is Figure N: a time series and a phase plane, unless `diagrams` has it."""
 
@@ -19,6 +28,8 @@ class Paper:
     diagrams: Mapping[str, str] = field(default_factory=dict)  # the span of a bifurcation diagram
     close_ups: bool = False  # whether a third panel enlarges the phase plane
     remarks: Mapping[str, str] = field(default_factory=dict)
+    tabled: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # values in no figure
+    bounds: Bounds | None = None
 
 
 _CAPTION_SLIP = "The values follow the paper's text; its caption gives u = 0.5 and e = 0.4."
@@ -31,6 +42,8 @@ FIGURES = {
         (0, 0.4, 0.9),
         noise_levels=(0.1, 0.5, 1.0, 1.9),
         remarks={"fig6": "The noise follows the paper's caption; its Table 1 gives 0.9."},
+        tabled={"Table 1": {"xi1": 0.9, "xi2": 0.9}},
+        bounds=Bounds("herd.bounded", "beta", "Theorem 5.2"),
     ),
     "small-immigration": Paper(
         "m=0:2",

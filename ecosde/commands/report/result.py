@@ -24,7 +24,10 @@ class Report(Result):
         self, path: Path, chapters: list[Chapter], files: list[str], settings: Settings
     ) -> None:
         self.path, self._files, self._settings = path, sorted(files), settings
-        self._findings = {each.outline.model.name: each.findings for each in chapters}
+        self._findings = {
+            each.outline.model.name: [finding.text for finding in each.findings]
+            for each in chapters
+        }
         self._step = chapters[0].evidence.step_record()
         self._gaps = {
             each.outline.model.name: [

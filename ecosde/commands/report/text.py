@@ -58,7 +58,7 @@ def risk_text(row: Mapping[str, Any]) -> str:
         return f"under {rounded(row['high'], 2)}" if row["high"] < 0.5 else "unknown"
     if row["probability"] > 0.99:
         return f"over {rounded(min(math.floor(100 * row['low']), 99) / 100)}"
-    return roughly(row["probability"])
+    return (rounded if row["probability"] > 0.985 else roughly)(row["probability"])
 
 
 def attractor_text(attractor: Attractor) -> str:

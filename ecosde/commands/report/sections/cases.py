@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecosde.commands.bifurcate.function import bifurcate
+from ecosde.deterministic.errors import EcosdeWarning
 from ecosde.deterministic.model import Model, Span, conservation_laws, has_noise
 from ecosde.plots.style import colour, literal, time_label
 from ecosde.results.text import cell
@@ -137,7 +139,10 @@ def _close_up(analysis: Any, plane: Any, ax: Any) -> None:
 
 
 def _one_path(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
-    run, names = evidence.run(model), [literal(state) for state in model.states]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EcosdeWarning)  # they stand beside the ensemble's table
+        run = evidence.run(model)
+    names = [literal(state) for state in model.states]
     path = run.to_xarray()["kept"][0]
     stable = [e for e in evidence.analysis(model).equilibria if e.stable]
     with sheet(2) as page:

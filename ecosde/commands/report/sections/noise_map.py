@@ -58,6 +58,10 @@ def draw_map(evidence: Evidence, ax: Any, statistic: str, state: str) -> None:
             **{"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2, "fontsize": "small"},
             **{"borderaxespad": 0.1, "columnspacing": 1, "handlelength": 1.7},
         )
+    draw_marks(evidence, ax)
+
+
+def draw_marks(evidence: Evidence, ax: Any) -> None:
     for text, point in _marks(evidence).items():
         dot = {"ms": 9.5 if text else 5, "mfc": "white", "mec": "black", "mew": 0.7}
         ax.plot(*point, "o", clip_on=False, zorder=5, in_layout=False, **dot)
@@ -71,19 +75,25 @@ def map_caption(evidence: Evidence, axes: list[Any]) -> str:
         f"Each of the {sweep.points} points has {paths:,} paths, on the same random numbers, so "
         f"a risk has a standard error of at most {rounded(0.5 / math.sqrt(paths), 2)}."
     )
-    if evidence.tunable is not evidence.outline.model:
-        text += (
-            f" The {evidence.noise.symbol} multiplies every noise term: 1 is the noise as given."
-        )
+    text += factor_caption(evidence)
     if evidence.outline.control is None:
         return f"{text} Bands are 95% intervals of the estimates."
     styles = {line.get_linestyle() for ax in axes for line in ax.lines}
     text += "".join(meaning for style, meaning in _LINES.items() if style in styles)
+    return text + marks_caption(evidence)
+
+
+def factor_caption(evidence: Evidence) -> str:
+    text = f" The {evidence.noise.symbol} multiplies every noise term: 1 is the noise as given."
+    return text * (evidence.tunable is not evidence.outline.model)
+
+
+def marks_caption(evidence: Evidence) -> str:
     if not _marks(evidence):
-        return text
+        return ""
     if evidence.outline.as_published and "" not in _marks(evidence):
-        return f"{text} Numbered dots are the paper's figures."
-    return f"{text} The dot is the model as given."
+        return " Numbered dots are the paper's figures."
+    return " The dot is the model as given."
 
 
 def _marks(evidence: Evidence) -> dict[str, tuple[float, float]]:

@@ -1,4 +1,4 @@
-"""Survival curves by both methods, and the picture that leads the page."""
+"""Survival curves by both methods, and the picture of how much noise a species can bear."""
 
 from __future__ import annotations
 
@@ -61,8 +61,9 @@ def survival(evidence: Evidence) -> Blocks:
         for state in each.summary().index
     }
     yield Table("survival", "The survival curves.", stacked(curves, "case", "method", "state"))
-    yield _finding(evidence, evidence.series[0])
-    yield _lead_figure(evidence)
+    if evidence.outline.control is None:  # or else the section on change says more
+        yield _finding(evidence, evidence.series[0])
+    yield _bearing_figure(evidence)
 
 
 def _risk_cells(table: Any, label: str, state: str) -> dict[str, str]:
@@ -87,29 +88,26 @@ def _finding(evidence: Evidence, series: Series) -> Finding:
     (first, low), *_, (last, high) = series.models.items()
 
     def risk(model: Model, state: str) -> str:
-        sampled, solved = evidence.risk_by_both(model)
-        exact = state == watched and solved is not None and solved.summary()["resolved"][state]
-        return risk_text((solved if exact else sampled).summary().loc[state])
+        return risk_text(evidence.surest_risk(model, state))
 
-    held = f"At {series.held}, the" if series.held else "The"
     text = (
-        f"{held} risk of {outline.role(watched)} {evidence.settings.event} is "
+        f"The risk of {outline.role(watched)} {evidence.settings.event} is "
         f"{risk(low, watched)} at {first}, and {risk(high, watched)} at {last}."
     )
-    for state in _followed(evidence)[1:]:
+    for state in followed(evidence)[1:]:
         risks = list(dict.fromkeys([risk(low, state), risk(high, state)]))
         text += f" For {outline.role(state)} it is {listed(risks)}{' at both' * (len(risks) == 1)}."
     return Finding(text)
 
 
-def _followed(evidence: Evidence) -> list[str]:
+def followed(evidence: Evidence) -> list[str]:
     """The species that get curves, with the watched one first."""
     densities = sorted(evidence.outline.densities, key=lambda state: state != evidence.watched)
     return densities[: MOST_PANELS // 2]
 
 
 def _curves_figure(evidence: Evidence, by_both: bool) -> Figure:
-    panels = [(state, series) for state in _followed(evidence) for series in evidence.series]
+    panels = [(state, series) for state in followed(evidence) for series in evidence.series]
     with sheet(len(panels), columns=len(evidence.series)) as page:
         for (state, series), ax in zip(panels, page.axes, strict=True):
             for (label, model), shade in _shaded(series):
@@ -129,7 +127,7 @@ def _curves_figure(evidence: Evidence, by_both: bool) -> Figure:
     return Figure("survival", "Survival curves", caption, files)
 
 
-def _lead_figure(evidence: Evidence) -> Figure:
+def _bearing_figure(evidence: Evidence) -> Figure:
     species, series = evidence.watched, evidence.series[0]
     with sheet(2, height=3.3) as page:
         draw_map(evidence, page.axes[0], "extinction", species)
@@ -161,7 +159,7 @@ def _lead_figure(evidence: Evidence) -> Figure:
         " Dashed curves solve the Kolmogorov equation, which reaches risks too small to simulate."
     )
     title = f"How much noise {evidence.outline.role(species)} can bear"
-    return Figure("findings", title, caption, files, leads=True)
+    return Figure("findings", title, caption, files, leads=evidence.outline.control is None)
 
 
 def _curve(result: Any, state: str) -> Any:

@@ -28,7 +28,7 @@ def verdicts(evidence: Evidence) -> Blocks:
             )
         )
         yield Done(len(judged) / len(ids))
-    found = [verdict for each in judged for verdict in each]
+    found = evidence.verdicts = [verdict for each in judged for verdict in each]
     where = (
         "at the paper's values, and where it is general also over a seeded sample of others"
         if outline.as_published

@@ -1,15 +1,25 @@
 """The report's folder, its equations and its wording."""
 
+import functools
 import json
+import os
 import signal
+import sys
+import time
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
+import psutil
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
 
 import ecosde
+from ecosde.commands.report.aside import aside
 from ecosde.commands.report.equations import equation_lines
 from ecosde.commands.report.folder import Folder, _digest
+from ecosde.commands.report.fonts import lighten_fonts
 from ecosde.commands.report.outline import make_outline, with_noise_factor
 from ecosde.commands.report.text import risk_text, rounded
 
@@ -137,3 +147,35 @@ def test_a_users_dials_keep_within_ranges_and_clear_of_their_names():
     span = make_outline(model, None).control.span
     assert (span.names, span.low, span.high) == (("share",), 0.4, 1)
     assert with_noise_factor(model)[0].parameters == model.parameters | {"factor_": 1}
+
+
+def test_a_call_aside_gives_its_value_and_its_warnings():
+    with aside(os.getpid) as wait:
+        assert wait() not in (None, os.getpid())
+    with aside(functools.partial(warnings.warn, "mind")) as wait, pytest.warns(match="mind"):
+        wait()
+
+
+def test_a_call_aside_that_fails_gives_nothing(monkeypatch, tmp_path):
+    with aside(functools.partial(int, "x")) as wait:
+        assert wait() is None
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+    with aside(os.getpid) as wait:
+        assert wait() is None
+
+
+def test_ctrl_c_ends_a_call_aside():
+    before = set(psutil.Process().children())
+    with pytest.raises(KeyboardInterrupt), aside(functools.partial(time.sleep, 600)):
+        raise KeyboardInterrupt
+    assert set(psutil.Process().children()) <= before
+
+
+def test_a_lighter_font_sets_text_alike_and_leaves_other_scripts_theirs():
+    figure = Figure()
+    usual, other = (figure.text(0, 0, text) for text in ("AVA first ξ₁ = −1", "Жук"))
+    before = [(text.get_window_extent().bounds, findfont(text.get_font())) for text in figure.texts]
+    lighten_fonts(figure)
+    assert usual.get_window_extent().bounds == pytest.approx(before[0][0])
+    assert findfont(usual.get_font()) != before[0][1]
+    assert findfont(other.get_font()) == before[1][1]

@@ -11,11 +11,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import quad
 
 import ecosde
 from ecosde.commands.claims.catalogue import claims_about
-from ecosde.commands.report import chapter
+from ecosde.commands.report import chapter, evidence
 from ecosde.commands.report.outline import make_outline
+from ecosde.ensembles.running.pool import ThreadPool
 
 NAME, PRESET = "<script>alert(1)</script> $x^{", "=1+1 $x^{"
 # The stochastic logistic: a gamma law with mean K(1 - s²/2r), and extinction once s² > 2r.
@@ -49,6 +51,11 @@ class Page(HTMLParser):
 def only_sections(monkeypatch, *keys):
     every = chapter._sections
     monkeypatch.setattr(chapter, "_sections", lambda o: [s for s in every(o) if s.key in keys])
+
+
+def only_claims(monkeypatch, *ids):
+    chosen = [claim for claim in claims_about(ecosde.load("herd")) if claim.id in ids]
+    monkeypatch.setattr("ecosde.commands.report.sections.verdicts.claims_about", lambda _: chosen)
 
 
 def table(report, name):
@@ -100,6 +107,91 @@ def test_the_numbers_are_those_of_theory(logistic):
         assert f"{np.sqrt(2 * r) / 0.8:.3g} at r = {r}" in findings
 
 
+def test_a_users_page_opens_with_what_their_parameter_changes(logistic):
+    first, at_values, persistence, *_ = logistic.summary()["finding"]
+    assert "increasing r from 1 clearly lowers the risk" in first
+    assert "raises it at none" in first
+    assert "Going from r = 1 to r = 2, the risk for X falls" in at_values
+    assert f"saves X at noise factor {np.sqrt(2) / 0.8:.3g} to" in persistence
+    assert "immigration" not in Page(logistic.path).text
+    saved = table(logistic, "model-change-persistence").query("fate == 'saved'")
+    top = table(logistic, "model-map")["factor"].max()
+    assert len(saved) == 10
+    ends = np.minimum(np.sqrt(2 * saved["control"]) / 0.8, top)
+    assert saved["noise_to"].to_numpy() == pytest.approx(ends, abs=top / 8 / 2**5)
+
+
+def test_herd_immigration_helps_and_hurts(tmp_path, monkeypatch):
+    only_sections(monkeypatch, "change")
+    monkeypatch.setattr(evidence, "_MAP_SHAPE", (2, 3))
+    monkeypatch.setattr(evidence.Evidence, "risk_by_both", lambda e, model: (e.risk(model), None))
+    written = ecosde.report("herd", out=tmp_path, paths=400)
+    found = table(written, "herd-change").set_index(["state", "source"])
+    known = {  # from separate ensembles, good to 0.01, and from the Kolmogorov equation
+        ("N", "Figure 5"): (0.96, 0.66, "lower"),
+        ("N", "Table 1"): (0.53, 0.86, "higher"),
+        ("N", "Figure 6"): (0.46, 0.73, "higher"),
+        ("N", "Figure 7"): (1, 0.218, "lower"),
+        ("P", "Figure 5"): (0.968, 0, "lower"),
+        ("P", "Table 1"): (1, 0.6535, "lower"),
+        ("P", "Figure 7"): (1, 1, "unclear"),
+    }
+    for key, (*risks, shown) in known.items():
+        risks, row = np.array(risks), found.loc[key]
+        error = np.sqrt(risks * (1 - risks) / 800)
+        assert (abs(row[["baseline_risk", "risk"]] - risks) < 4 * error + 0.01).all(), key
+        assert row["shown"] == shown
+    _, prey, predator, persistence = written.summary()["finding"]
+    assert re.search(r"rises from .* \(Table 1\) and from .* at 1 \(Figure 6\)\.", prey)
+    assert "rises" not in predator
+    assert "saves the prey N at noise 1.41 to 2 " in persistence
+    assert "the predator P at noise 0.921 to 1.16." in persistence
+
+
+def test_the_pictures_of_boundedness(tmp_path, monkeypatch):
+    only_claims(monkeypatch, "herd.bounded")
+    only_sections(monkeypatch, "verdicts", "bounds")
+    model = ecosde.load("herd").with_preset("fig7")
+    written = ecosde.report(model, out=tmp_path, paths=1000, t_end=20, threads=1)
+    sums = table(written, "herd-bound")
+    assert sums["bound"].to_numpy() == pytest.approx(6.791952, rel=1e-4)
+    assert sums["100 times as far"].iloc[0] == pytest.approx(90)
+    assert sums["100 times as far"].iloc[-1] == pytest.approx(0.641975 + 1.938542, abs=0.5)
+
+    def prey_alone(n, power):  # the stationary density, once the predator has gone
+        return n**power * n ** (2 / 1.9**2 - 2) * np.exp(-(n / 2 + 3.6 / np.sqrt(n)) / 1.9**2)
+
+    exact = quad(prey_alone, 0, np.inf, (0.5,))[0] / quad(prey_alone, 0, np.inf, (0,))[0]
+    ends = table(written, "herd-moments").groupby("start").last()
+    assert len(ends) == 2
+    assert (abs(ends["moment"] - exact) < 4 * ends["se"]).all()
+
+
+def test_cases_that_differ_and_corrections_are_told_apart(tmp_path, monkeypatch):
+    def check(*verdicts):
+        return lambda model, _: ecosde.Finding(verdicts[model.parameters["r"] > 1], "<u>Why.")
+
+    def claim(id, own, corrected=None):
+        cases = {"slow": {"r": 1}, "fast": {"r": 2}}
+        return ecosde.Claim(id, "So.", own, cases=cases, correction=f"{id}!", corrected=corrected)
+
+    true, false = check("supported", "supported"), check("refuted", "refuted")
+    mixed = check("supported", "refuted")
+    own = [claim("mixed", mixed, true), claim("withheld", false, mixed)]
+    own += [claim("unchecked", false), claim("sound", true, true)]
+    section = chapter.Section("verdicts", "Verdicts", 1, lambda _: ecosde.claims(LOGISTIC, own))
+    monkeypatch.setattr(chapter, "_sections", lambda _: [section])
+    page = Page(ecosde.report(LOGISTIC, out=tmp_path, paths=32, dt=0.1).path)
+    text = " ".join(page.text.split())
+    assert page.values("class").count("cases") == 1
+    assert re.search("slow supported ?<u>Why. fast refuted ?<u>Why.", text)
+    assert "Correction (supported): mixed! Its check. At fast: <u>Why." in text
+    assert "withheld!" not in text
+    assert "No correction is given, since its own check fails. At fast" in text
+    assert "Note: unchecked!" in text
+    assert "Note (supported): sound!" in text
+
+
 def test_the_printed_command_repeats_the_report(logistic, cli, monkeypatch, tmp_path):
     command = re.search(r"ecosde (report .*)", Page(logistic.path).text)[1]
     monkeypatch.chdir(logistic.path.parent)
@@ -146,11 +238,9 @@ def test_with_no_model_every_paper_has_a_chapter(cli, tmp_path, monkeypatch):
 
 
 def test_a_paper_gets_its_figures_and_verdicts(tmp_path, monkeypatch):
-    ids = ["herd.hopf", "herd.hopf-direction"]
-    chosen = [claim for claim in claims_about(ecosde.load("herd")) if claim.id in ids]
-    monkeypatch.setattr("ecosde.commands.report.sections.verdicts.claims_about", lambda _: chosen)
+    only_claims(monkeypatch, "herd.hopf", "herd.hopf-direction")
     only_sections(monkeypatch, "verdicts", "figures")
-    written = ecosde.report("herd", out=tmp_path, paths=32)
+    written = ecosde.report("herd", out=tmp_path, paths=32, threads=1)
     text = Page(written.path).text
     assert re.findall(r"Figure (\d) of the paper", text) == list("1234567")
     assert "a cycle of period 14.47" in text
@@ -161,6 +251,9 @@ def test_a_paper_gets_its_figures_and_verdicts(tmp_path, monkeypatch):
 
 def test_other_values_are_not_passed_off_as_the_papers(cli, tmp_path, monkeypatch):
     only_sections(monkeypatch, "figures")
+    # On several cores a second process draws it, and nothing is left for this one.
+    if ThreadPool().threads > 1:
+        monkeypatch.setattr("ecosde.commands.report.sections.cases._case", None)
     cli("report", "herd", "--set", "mu=0.4", "--out", tmp_path)
     text = Page(tmp_path / "index.html").text
     assert "of the paper" not in text
