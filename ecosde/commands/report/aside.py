@@ -7,6 +7,7 @@ would multiprocessing, which runs a user's script again unless that guards again
 from __future__ import annotations
 
 import contextlib
+import gc
 import pickle
 import subprocess
 import sys
@@ -50,6 +51,7 @@ def aside(call: Callable[[], T]) -> Iterator[Callable[[], T | None]]:
 
 def serve() -> None:
     call, answer = pickle.load(sys.stdin.buffer), sys.stdout.buffer
+    gc.freeze()  # or each full collection walks all that was imported
     with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stdout(sys.stderr):
         value = call()
     pickle.dump((value, [each.message for each in caught]), answer)

@@ -70,7 +70,7 @@ def _ode_bound(evidence: Evidence, about: Bounds) -> Blocks:
         page.share_legend(page.axes)
         files = page.files()
     values = listed(
-        rounded(found[case.key]["best_bound"], 7) + f" at {case.label}" * outline.as_published
+        rounded(found[case.key]["best_bound"], 6) + f" at {case.label}" * outline.as_published
         for case in cases
     )
     caption = (
