@@ -25,11 +25,14 @@ _USUAL = frozenset(map(chr, range(32, 127))) | set(
 def lighten_fonts(figure: Figure) -> None:
     """The glyphs and their spacing stay as they are. Other text keeps its whole font."""
     for text in figure.findobj(Text):
-        if text.get_text() and _USUAL.issuperset(text.get_text()):
-            font = text.get_fontproperties().copy()
-            if small := _small_copy(str(findfont(font))):
-                font.set_file(small)
-                text.set_fontproperties(font)
+        words = text.get_text()
+        if not (words and text.get_visible() and _USUAL.issuperset(words)):
+            continue
+        font = text.get_fontproperties()
+        if small := _small_copy(str(findfont(font))):
+            font = font.copy()  # findfont's cache holds the original as a key
+            font.set_file(small)
+            text.set_fontproperties(font)
 
 
 @functools.cache
