@@ -13,7 +13,7 @@ from .claim import Claim
 PAPERS = {
     "herd": ("herd", "herd_noise", "herd_conclusions"),
     "small-immigration": ("small_immigration",),
-    "refuge": ("refuge",),
+    "refuge": ("refuge", "refuge_conclusions"),
     "rescue": ("rescue",),
     "oscillating": ("oscillating",),
 }

@@ -44,6 +44,25 @@ def exists(model: Model, which: Which = interior, *, unique: bool = False) -> Fi
 
 
 @exact
+def at_most(model: Model, most: int, which: Which = equilibria) -> Finding:
+    """There are no more than this many such equilibria."""
+    found = which(model)
+    listed = ", ".join(point(each.state) for each in found) or "none"
+    reason = f"The equilibria number {len(found)}: {listed}."
+    return Finding(holds(len(found) <= most), reason, {"equilibria": len(found)})
+
+
+@exact
+def origin_is_no_equilibrium(model: Model) -> Finding:
+    field = Field.of(model).averaged()
+    drift = field.named(field.rates(np.zeros(len(model.states))))
+    evidence = {f"drift_{state}": rate for state, rate in drift.items()}
+    return Finding(
+        holds(any(drift.values())), f"The drift at the origin is {point(drift)}.", evidence
+    )
+
+
+@exact
 def origin_is_saddle(model: Model) -> Finding:
     """By the growth per head along each axis, which stands where the Jacobian is undefined."""
     field, zero = Field.of(model).averaged(), np.zeros(len(model.states))
@@ -93,6 +112,21 @@ def stability(
             evidence = _evidence(each) | {"left_less_right": shown.left - shown.right}
             reason = f"The equilibrium {point(each.state)} {status} and is {_described(each)}."
             findings.append(Finding(holds(each.stable == expected), reason, evidence))
+    return weightiest(findings or [ABSENT])
+
+
+@exact
+def trace_is_negative(model: Model, condition: str) -> Finding:
+    """At each interior equilibrium, the condition holds just if the trace is negative."""
+    findings = []
+    for each in interior(model):
+        sides, trace = Sides.of(model, condition, each.state), sum(each.eigenvalues).real
+        reason = (
+            f"At {point(each.state)} the condition {'holds' if sides else 'fails'} ({sides}), and "
+            f"the trace is {trace:.4g}."
+        )
+        verdict = NOT_APPLICABLE if sides.tied else holds(bool(sides) == (trace < 0))
+        findings.append(Finding(verdict, reason, each.state | {"trace": trace}))
     return weightiest(findings or [ABSENT])
 
 
@@ -152,21 +186,21 @@ def if_unique(check: Check) -> Check:
     return guarded
 
 
-def attracts_all_by_dulac() -> Check:
-    """A lone interior equilibrium attracts all, where Dulac's divergence is negative throughout."""
+def if_dulac(check: Check) -> Check:
+    """`check`, where Dulac's divergence is negative at every positive state."""
 
-    def check(model: Model, trial: Trial) -> Finding:
+    def guarded(model: Model, trial: Trial) -> Finding:
         if (sign := dulac(model).sign) != "negative":
             return Finding(NOT_APPLICABLE, f"Dulac's divergence is {sign}.")
-        return attracts_all()(model, trial)
+        return check(model, trial)
 
-    return if_unique(check)
+    return guarded
 
 
 @exact
-def no_cycles(model: Model) -> Finding:
-    """By Dulac's criterion; failing that, a cycle is sought."""
-    found = dulac(model)
+def no_cycles(model: Model, function: str | None = None) -> Finding:
+    """By Dulac's criterion, with this `function` or 1/(x y); failing that, a cycle is sought."""
+    found = dulac(model, function)
     if found.sign in ("negative", "positive"):
         reason = (
             f"With Dulac's function {found.function} the divergence is {found.sign} throughout."

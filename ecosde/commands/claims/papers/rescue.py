@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
+from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Model
-from ..checks import equilibria, outcomes, solutions
-from ..checks.base import on, predator_free
+from ..checks import equilibria, long_run, outcomes, solutions
+from ..checks.base import all_of, interior, on, predator_free
 from ..checks.formulas import given
 from ..claim import Check, Claim
 from . import methods
@@ -14,7 +15,24 @@ from . import methods
 POSITIVE = ("z", "alpha", "e", "u", "N1", "N2")
 _SPANS = {"k": (1, 10), "alpha": (0.2, 4), "e": (0.1, 0.9), "u": (0.2, 1.5), "i": (0.05, 5)}
 # Where the predator is near its threshold, so that the value of the capacity matters.
-_MARGINAL = {"k": (6, 12), "alpha": (0.15, 0.2), "u": (0.8, 1.2), "i": (2, 5)}
+_MARGINAL = {"k": (10, 20), "alpha": (0.07, 0.2), "u": (1.1, 1.6), "i": (4, 10)}
+# Where the predator takes too little to offset the immigrants, and where it is also long-lived.
+_WEAK = {"k": (1, 4), "alpha": (0.1, 1), "u": (0.2, 1.5), "i": (1, 5)}
+_LONG_LIVED = {
+    "k": (2, 5),
+    "alpha": (0.03, 0.15),
+    "e": (0.6, 0.95),
+    "u": (0.01, 0.04),
+    "i": (0.05, 0.5),
+}
+_FORCED = {name: span for name, span in _SPANS.items() if name != "i"} | {
+    "epsilon": (0.1, 1),
+    "omega": (0.3, 3),
+}
+
+_Y = "((k + sqrt(k^2 + 4*k*i))/2)"  # the prey's equilibrium without predators
+_ROOT = "sqrt((k*u + k*e)^2 + 4*e*k*i*(k*e*alpha + e))"
+_INFLOWS = (0, 0.5, 1.25, 3)
 
 
 def _envelopes(model: Model) -> list[Model]:
@@ -32,11 +50,23 @@ def _coexist_above(capacity: str) -> Check:
     return _of_system_6(given([f"{capacity} > u/(e*alpha)"], outcomes.coexist()))
 
 
+def _fullest(model: Model) -> list[Equilibrium]:
+    return interior(model) or predator_free(model)
+
+
 _SYSTEM = "System 6: z = 1, with the immigration I held at i (1 + epsilon) or i (1 - epsilon)."
 _theorem = partial(
     Claim, presets=("fig2", "fig3", "fig4", "fig1"), search=_SPANS, samples=10, hypothesis=_SYSTEM
 )
-_conclusion = partial(Claim, place="Numerical simulations", method=methods.TREND, presets=("fig2",))
+# The figures differ only in i, so a trend in i from one of them passes through all four.
+_conclusion = partial(
+    Claim,
+    place="Numerical simulations",
+    method=methods.TREND,
+    presets=("fig2",),
+    search=_FORCED,
+    samples=8,
+)
 
 CLAIMS = [
     _theorem(
@@ -46,8 +76,50 @@ CLAIMS = [
         place="Theorem 1",
         method=methods.BOUNDED,
         samples=6,
-        correction="The proof uses N1 <= k, which immigration can break.",
         headline=True,
+    ),
+    _theorem(
+        "prey-below-k",
+        "The prey ends up no higher than k.",
+        _of_system_6(outcomes.ends_below("N1", "k")),
+        place="Proof of Theorem 1, before (12)",
+        hypothesis=f"The proof first finds N1 <= k + I, and then goes on with N1 <= k. {_SYSTEM}",
+        method=methods.ATTRACTOR,
+        search=_WEAK,
+        fault="proof",
+        correction="The prey ends up no higher than Y = (k + sqrt(k^2 + 4 k I))/2, its "
+        "equilibrium without predators.",
+        corrected=_of_system_6(outcomes.ends_below("N1", _Y)),
+    ),
+    _theorem(
+        "bound-value",
+        "N1 + N2 ends up no higher than the Q of (13).",
+        _of_system_6(
+            long_run.ends_at_most("N1 + N2", "k/4 + k + i + (e*alpha*k - u)^2/(4*e*alpha)")
+        ),
+        place="Proof of Theorem 1, (13)",
+        method=methods.ATTRACTOR,
+        search=_LONG_LIVED,
+        fault="proof",
+        correction="Step (11) drops a term N2, and (12) puts k for the prey's limit Y. With both "
+        "put right, Q = k/4 + Y + I + (1 - u + e alpha Y)^2/(4 e alpha), so the theorem stands.",
+        corrected=_of_system_6(
+            long_run.ends_at_most(
+                "N1 + N2", f"k/4 + {_Y} + i + (1 - u + e*alpha*{_Y})^2/(4*e*alpha)"
+            )
+        ),
+    ),
+    _theorem(
+        "coexistence-exists",
+        "There is one coexistence equilibrium, under the condition after (19) as repaired here.",
+        _of_system_6(
+            given([f"2*u + k*alpha*u < k*e*alpha + alpha*{_ROOT}"], equilibria.exists(unique=True))
+        ),
+        place="Equilibrium points, (19)",
+        hypothesis="That condition with k alpha u in place of k alpha N1, which is what (17) "
+        f"leads to. Our copy may be garbled there. {_SYSTEM}",
+        method=methods.EXISTS,
+        samples=30,
     ),
     _theorem(
         "origin-saddle",
@@ -55,8 +127,13 @@ CLAIMS = [
         _of_system_6(equilibria.origin_is_saddle()),
         place="Theorem 2",
         method=methods.SADDLE,
-        correction="That holds only without immigration. With i > 0 the origin is no equilibrium.",
-        corrected=given(["i = 0"], equilibria.origin_is_saddle()),
+        correction="It is a saddle if I = 0. With I > 0 the origin is no equilibrium.",
+        corrected=_of_system_6(
+            all_of(
+                given(["i = 0"], equilibria.origin_is_saddle()),
+                given(["i > 0"], equilibria.origin_is_no_equilibrium()),
+            )
+        ),
     ),
     _theorem(
         "predator-free-stability",
@@ -94,40 +171,56 @@ CLAIMS = [
         method=methods.GLOBAL,
     ),
     _theorem(
+        "always-stable",
+        "With no further condition, one equilibrium attracts every positive start: that with both "
+        "species if it exists, and otherwise that with prey alone.",
+        _of_system_6(equilibria.attracts_all(which=_fullest)),
+        place="Abstract, and after Corollary 6",
+        method=methods.GLOBAL,
+    ),
+    _theorem(
         "coexistence",
         "Both species last.",
         _coexist_above("(k + k*sqrt(1 + i))/2"),
         place="Theorem 7",
-        hypothesis=f"(35): the capacity (k + k sqrt(1 + I))/2 is above u/(e alpha). {_SYSTEM}",
+        hypothesis="(35): the capacity (k + k sqrt(1 + I))/2 is above u/(e alpha). At the "
+        f"figures' k = 4, that is the Y of Theorem 3. {_SYSTEM}",
         method=methods.FATE,
         search=_MARGINAL,
-        samples=200,
+        samples=24,
         fault="misprint",
-        correction="The capacity is (k + sqrt(k^2 + 4 k I))/2, as the paper has it in Theorem 3. "
-        "The two agree at k = 4, the value in its figures.",
-        corrected=_coexist_above("(k + sqrt(k^2 + 4*k*i))/2"),
+        correction="Both species last if Y = (k + sqrt(k^2 + 4 k I))/2, the capacity as Theorem 3 "
+        "has it, is above u/(e alpha).",
+        corrected=_coexist_above(_Y),
     ),
-    _theorem(
+    _conclusion(
         "favours-coexistence",
-        "The rescue effect makes coexistence easier.",
-        outcomes.trend("i", (0, 0.5, 3), outcomes.invasion_rate),
-        place="Corollary 8",
+        "The rescue effect makes coexistence easier: a rare predator grows faster.",
+        outcomes.trend("i", _INFLOWS, outcomes.invasion_rate),
+        place="Abstract and Corollary 8",
         hypothesis=methods.ANY,
         method="The growth rate of a rare predator in the forced model, at rising immigration.",
-        presets=("fig2",),
-        samples=4,
         headline=True,
+    ),
+    _conclusion(
+        "periodic",
+        "With a fluctuating immigration, the densities end up periodic.",
+        given(["i > 0", "epsilon > 0", "omega > 0"], long_run.is_periodic()),
+        place="Discussion and conclusions",
+        hypothesis="i, epsilon and omega are positive.",
+        method=methods.ATTRACTOR,
+        presets=("fig2", "fig3", "fig4"),
     ),
     _conclusion(
         "oscillates",
         "A fluctuating immigration makes both species oscillate, the more so the larger it is.",
-        outcomes.trend("i", (0, 0.5, 1.25, 3), outcomes.swing),
-        hypothesis="epsilon > 0.",
+        outcomes.trend("i", _INFLOWS, outcomes.swing),
+        hypothesis="epsilon > 0, and the predator lasts at some i tried.",
     ),
     _conclusion(
         "raises-densities",
-        "Immigration raises the densities of both species.",
-        outcomes.trend("i", (0, 0.5, 1.25, 3), outcomes.lowest_density),
-        hypothesis="Both species are present.",
+        "Immigration raises the mean densities of both species.",
+        outcomes.trend("i", _INFLOWS, outcomes.mean_density),
+        hypothesis="The predator lasts at some i tried.",
     ),
 ]

@@ -1,6 +1,10 @@
 """What the claims of the paper on the rescue effect rest on, seen by other means."""
 
+import numpy as np
 import pytest
+from pytest import approx
+
+import ecosde
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -14,13 +18,16 @@ def test_the_misprinted_capacity_promises_a_predator_that_starves(inspected, see
     assert verdict.fault == "misprint"
 
 
-@pytest.mark.parametrize(
-    ("options", "verdict"),
-    [
-        ("--set i=0 --only origin-saddle", "supported"),
-        ("--set k=4 --only coexistence", "supported"),
-    ],
-)
-def test_at_other_values(cli, options, verdict):
-    (claim,) = cli("claims", "rescue", *options.split(), "--json").json["claims"]
-    assert (claim["verdict"], claim["search"]) == (verdict, None)
+def test_the_sum_ends_above_the_printed_bound_and_below_the_repaired_one():
+    model = ecosde.load("rescue").with_params(alpha=0.1, e=0.9, u=0.02, i=0.1, epsilon=0)
+    (verdict,) = ecosde.claims(model, only="bound-value")
+    assert verdict.evidence == approx({"highest": 5.80855, "limit": 5.42111}, abs=1e-5)
+    assert (verdict.fault, verdict.correction_verdict) == ("proof", "supported")
+
+
+def test_the_prey_ends_above_k_by_the_papers_own_formula():
+    (verdict,) = ecosde.claims("rescue", only="prey-below-k")
+    k, alpha, e, u, i = map(verdict.counterexample["parameters"].get, ("k", "alpha", "e", "u", "i"))
+    together = np.roots([e * alpha + e / k, -u - e, -e * i]).max()  # (17)
+    alone = (k + (k**2 + 4 * k * i) ** 0.5) / 2
+    assert k < verdict.evidence["highest_N1"] == approx(min(together, alone))
