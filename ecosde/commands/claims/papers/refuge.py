@@ -9,7 +9,7 @@ from functools import partial
 
 from ..checks import equilibria, nullcline, outcomes, solutions
 from ..checks.base import all_of
-from ..checks.formulas import given
+from ..checks.formulas import given, value
 from ..claim import Claim
 from . import methods
 
@@ -46,7 +46,7 @@ _TRACE = f"r + {_GAIN} < delta + {_LOSS}"
 _DAMPING = f"r/(K*y) + v*zeta*(1 - m)*d*{_PREY}/{_SQUARE} + eta1/(y*x^2) + eta2/(x*y^2)"
 _DRIVING = f"zeta*(1 - m)^2*gamma*{_PREDATOR}/{_SQUARE}"
 _CROWDING, _RELIEF = "r/K + eta1/x^2", f"zeta*(1 - m)^2*gamma*y/{_SQUARE}"
-_BEST_C = "min(delta, sqrt(r^2 + 4*r*(eta1 + eta2/v)/K))"
+_BEST_C = "min(0.9999999*delta, sqrt(r^2 + 4*r*(eta1 + eta2/v)/K))"  # c stays below delta
 _BOUND = f"(K*({_BEST_C} + r)^2/(4*r) + eta1 + eta2/v)/{_BEST_C}"
 _SURPLUS = "(1 - m)*K*(v*zeta - delta*gamma)"  # above delta just if (16) and (17) hold
 NO_IMMIGRATION, IMMIGRATION = ["eta1 = 0", "eta2 = 0"], ["eta1 > 0", "eta2 > 0"]
@@ -73,7 +73,9 @@ CLAIMS = [
     _theorem(
         "bounded",
         "x + y/v ends below alpha/c.",
-        solutions.bounded({"y": "1/v"}, _BOUND),
+        solutions.bounded(
+            {"y": "1/v"}, _BOUND, proved=lambda model: (value(model, _BOUND), value(model, _BEST_C))
+        ),
         place="Theorem 3.2",
         hypothesis="0 < c < delta. The check takes the c that gives the least bound.",
         method=methods.BOUNDED,
