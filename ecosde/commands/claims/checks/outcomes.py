@@ -1,4 +1,4 @@
-"""Checks on where the ODE ends up, and on how that moves with a parameter."""
+"""Measures of where the ODE ends up, and checks on how they move with a parameter."""
 
 from __future__ import annotations
 
@@ -11,50 +11,13 @@ from ecosde.deterministic.criteria.invasion import invasion_condition
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, Model, ranges_of
 from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Finding
-from .base import ABSENT, Which, attractor, exact, from_afar, holds, interior, point, ranges
-from .formulas import value
+from .base import attractor, exact, from_afar, holds, interior, ranges
 
 Measure = Callable[[Model], Mapping[str, float]]
 
 RISES, FALLS = 1, -1
 _NO_CHANGE = 1e-7
-_KINDS = {"equilibrium": "a steady state", "cycle": "a cycle", "forced": "a stable forced orbit"}
 _BRINK = 1e-9  # how far short of its limit a parameter is tried, as a share of the limit
-
-
-@exact
-def coexist(model: Model, *, expected: bool = True) -> Finding:
-    """Every species lasts; or, if that is not `expected`, the predator dies out."""
-    lows = lowest_density(from_afar(model))
-    rate = _invasion(model)
-    lost = [state for state, (_, high) in ranges(from_afar(model)).items() if not high]
-    outcome = (
-        f"{' and '.join(lost)} dies out" if lost else f"densities stay at or above {point(lows)}"
-    )
-    growth = "" if rate is None else f"A rare predator grows at rate {rate:.4g}, and "
-    return Finding(
-        holds(not lost if expected else model.states[-1] in lost),
-        f"{growth}in the long run {outcome}." if growth else f"In the long run {outcome}.",
-        {f"lowest_{state}": low for state, low in lows.items()}
-        | ({} if rate is None else {"invasion_rate": rate}),
-    )
-
-
-@exact
-def ends_on(model: Model, kind: str) -> Finding:
-    """The path from the start ends, with every species, on an attractor of this kind."""
-    reached, found = ranges(model), attractor(model)
-    spans = " and ".join(
-        f"{state} from {low:.4g} to {high:.4g}" if low < high else f"{state} = {low:.4g}"
-        for state, (low, high) in reached.items()
-    )
-    period = f" of period {found.period:.5g}" if found.period else ""
-    return Finding(
-        holds(found.kind == kind and all(low for low, _ in reached.values())),
-        f"The path ends on {_KINDS[found.kind]}{period}, with {spans}.",
-        {f"lowest_{state}": low for state, (low, _) in reached.items()}
-        | ({"period": found.period} if found.period else {}),
-    )
 
 
 @exact
@@ -78,20 +41,6 @@ def starves(model: Model, name: str, steps: Sequence[float]) -> Finding:
 
 
 @exact
-def ends_below(model: Model, state: str, limit: str, at: Which | None = None) -> Finding:
-    """`state` ends up no higher than the formula `limit`, taken `at` an equilibrium if given."""
-    places = [each.state for each in at(model)] if at else [model.start]
-    if not places:
-        return ABSENT
-    highest, most = ranges(model)[state][1], max(value(model, limit, x) for x in places)
-    return Finding(
-        holds(highest <= most * (1 + _NO_CHANGE)),
-        f"In the long run {state} reaches {highest:.4g}, against a limit of {most:.4g}.",
-        {f"highest_{state}": highest, "limit": most},
-    )
-
-
-@exact
 def trend(
     model: Model,
     name: str,
@@ -105,15 +54,13 @@ def trend(
     table = {state: np.array([each[state] for each in found]) for state in directions}
     if not all(row.any() for row in table.values()):
         return Finding(NOT_APPLICABLE, f"The {_label(measure)} is zero at every {name} tried.")
-    moves = all(
+    least = np.inf
+    for state, row in table.items():
         # A species that is absent at two steps running says nothing either way.
-        (directions[state] * np.diff(row) > _NO_CHANGE * np.abs(row).max())[
-            (row[1:] != 0) | (row[:-1] != 0)
-        ].all()
-        for state, row in table.items()
-    )
+        moves = np.diff(row)[(row[1:] != 0) | (row[:-1] != 0)]
+        least = (directions[state] * moves / np.abs(row).max()).min(initial=least)
     return Finding(
-        holds(moves),
+        INCONCLUSIVE if 0 < least <= _NO_CHANGE else holds(least > 0),
         _course(name, steps, measure, table),
         _evidence(name, steps, measure, table),
         command=f"analyze --show response --vary {name}={min(steps):g}:{max(steps):g} --points 6",
@@ -165,6 +112,10 @@ def lowest_density(model: Model) -> dict[str, float]:
     return {state: low for state, (low, _) in ranges(model).items()}
 
 
+def highest_density(model: Model) -> dict[str, float]:
+    return {state: high for state, (_, high) in ranges(model).items()}
+
+
 def mean_density(model: Model) -> dict[str, float]:
     return {state: (attractor(model).mean or {})[state] for state in ranges(model)}
 
@@ -188,14 +139,14 @@ def swing(model: Model) -> dict[str, float]:
 
 
 def invasion_rate(model: Model) -> dict[str, float]:
-    rate = _invasion(model)
+    rate = rare_predator_growth(model)
     if rate is None:
         raise EcosdeError("the predator has no invasion rate")
     return {model.states[-1]: rate}
 
 
 @functools.lru_cache(maxsize=256)
-def _invasion(model: Model) -> float | None:
+def rare_predator_growth(model: Model) -> float | None:
     return invasion_condition(model, model.states[-1]).rate
 
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ecosde.deterministic.model import Model
 from ecosde.deterministic.solving.field import Field
-from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, Check, Finding, Trial
+from ..claim import NOT_APPLICABLE, Check, Finding, Trial
 from ..judging import weightiest
 from .base import attractor, exact, holds, interior, point
 from .formulas import Sides
@@ -63,12 +62,7 @@ def steady_trend(name: str, steps: Sequence[float], directions: Mapping[str, int
                 break
         if len(taken) < 2:
             return Finding(NOT_APPLICABLE, f"At {name} = {steps[0]:g} the predator dies out.")
-        finding = trend(name, taken, mean_density, directions)(model, trial)
-        means = [mean_density(model.with_params({name: step})) for step in taken]
-        moves = [way * np.diff([m[state] for m in means]) for state, way in directions.items()]
-        if finding.verdict == REFUTED and np.min(moves) > 0:  # the right way, but too slightly
-            return dataclasses.replace(finding, verdict=INCONCLUSIVE)
-        return finding
+        return trend(name, taken, mean_density, directions)(model, trial)
 
     return check
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import partial
 
 from ecosde.deterministic.model import Model
-from ..checks import equilibria, formulas, outcomes, solutions
+from ..checks import equilibria, formulas, long_run, solutions
 from ..checks.base import all_of, holds, interior, on, predator_free
 from ..checks.formulas import given, given_at_one, true_at
+from ..checks.long_run import ends_on
 from ..checks.outcomes import (
     FALLS,
     RISES,
-    ends_on,
     highest_equilibrium,
     lowest_density,
     swing,
@@ -136,7 +136,7 @@ CLAIMS = [
     _theorem(
         "coexistence",
         "Both species last.",
-        _of_model_1(given([_INVADES], outcomes.coexist())),
+        _of_model_1(given([_INVADES], long_run.coexist())),
         place="Proposition 1",
         hypothesis="(14): k (gamma c - mu h) > mu.",
         method=methods.FATE,
@@ -145,7 +145,7 @@ CLAIMS = [
     _theorem(
         "extinction",
         "The predator dies out.",
-        _of_model_1(given([_INVADES.replace(">", "<=")], outcomes.coexist(expected=False))),
+        _of_model_1(given([_INVADES.replace(">", "<=")], long_run.coexist(expected=False))),
         place="Corollary 1",
         hypothesis="(15): k (gamma c - mu h) <= mu.",
         method=methods.FATE,

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..checks import equilibria, nullcline, outcomes, solutions
+from ..checks import equilibria, long_run, nullcline, solutions
 from ..checks.base import all_of
 from ..checks.formulas import given, value
 from ..claim import Claim
@@ -162,7 +162,7 @@ CLAIMS = [
     _theorem(
         "extinction-without-immigration",
         "With a refuge and no immigration, one or both species die out.",
-        given(["m > 0", *NO_IMMIGRATION], outcomes.coexist(expected=False)),
+        given(["m > 0", *NO_IMMIGRATION], long_run.coexist(expected=False)),
         place="Abstract and Remark 3.2.2",
         hypothesis="m > 0 and eta1 = eta2 = 0. The words are taken as they stand. They are "
         "probably loose for 'can die out', since Section 3.3.1 itself finds coexistence.",
@@ -175,7 +175,7 @@ CLAIMS = [
         corrected=given(
             NO_IMMIGRATION,
             all_of(
-                given([f"{_SURPLUS} <= delta"], outcomes.coexist(expected=False)),
+                given([f"{_SURPLUS} <= delta"], long_run.coexist(expected=False)),
                 given([f"{_SURPLUS} > delta"], equilibria.exists()),
             ),
         ),
@@ -183,7 +183,7 @@ CLAIMS = [
     _theorem(
         "survival-with-immigration",
         "With immigration of both species, neither dies out, however large the refuge.",
-        given(IMMIGRATION, outcomes.coexist()),
+        given(IMMIGRATION, long_run.coexist()),
         place="Abstract and Remark 3.2.2",
         hypothesis="eta1 > 0 and eta2 > 0.",
         method=methods.FATE,

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 
-from ecosde.deterministic.model import Model
 from ..checks import equilibria, outcomes
 from ..checks.across import also_at, at_some
-from ..checks.base import all_of, ranges
+from ..checks.base import all_of
 from ..checks.formulas import given
-from ..checks.long_run import comes_to_rest
-from ..checks.outcomes import FALLS, RISES, mean_density, trend
+from ..checks.long_run import comes_to_rest, ends_on
+from ..checks.outcomes import FALLS, RISES, highest_density, mean_density, trend
 from ..checks.responses import raised_by, responds, steady_trend
 from ..claim import Claim
 from . import methods
@@ -79,10 +78,6 @@ _TUGS = all_of(
     responds("eta2", {"y": RISES}, where=TWENTY_TWO),
     responds("eta1", {"x": RISES, "y": RISES}),
 )
-
-
-def highest_density(model: Model) -> dict[str, float]:
-    return {state: high for state, (_, high) in ranges(model).items()}
 
 
 _STEADY = "No cycle at any of the paper's values of m, with or without immigration."
@@ -154,7 +149,7 @@ CLAIMS = [
     _conclusion(
         "steady-with-immigration",
         "With immigration, both species coexist steadily in a large enough refuge.",
-        given(IMMIGRATION, at_some("m", _LARGE, outcomes.ends_on("equilibrium"))),
+        given(IMMIGRATION, at_some("m", _LARGE, ends_on("equilibrium"))),
         hypothesis="eta1 > 0 and eta2 > 0.",
         method="The attractor from the start, as the refuge nears 1.",
         presets=("fig5", "fig11"),

@@ -47,7 +47,7 @@ def _of_system_6(check: Check) -> Check:
 
 
 def _coexist_above(capacity: str) -> Check:
-    return _of_system_6(given([f"{capacity} > u/(e*alpha)"], outcomes.coexist()))
+    return _of_system_6(given([f"{capacity} > u/(e*alpha)"], long_run.coexist()))
 
 
 def _fullest(model: Model) -> list[Equilibrium]:
@@ -81,7 +81,7 @@ CLAIMS = [
     _theorem(
         "prey-below-k",
         "The prey ends up no higher than k.",
-        _of_system_6(outcomes.ends_below("N1", "k")),
+        _of_system_6(long_run.ends_below("N1", "k")),
         place="Proof of Theorem 1, before (12)",
         hypothesis=f"The proof first finds N1 <= k + I, and then goes on with N1 <= k. {_SYSTEM}",
         method=methods.ATTRACTOR,
@@ -89,14 +89,12 @@ CLAIMS = [
         fault="proof",
         correction="The prey ends up no higher than Y = (k + sqrt(k^2 + 4 k I))/2, its "
         "equilibrium without predators.",
-        corrected=_of_system_6(outcomes.ends_below("N1", _Y)),
+        corrected=_of_system_6(long_run.ends_below("N1", _Y)),
     ),
     _theorem(
         "bound-value",
         "N1 + N2 ends up no higher than the Q of (13).",
-        _of_system_6(
-            long_run.ends_at_most("N1 + N2", "k/4 + k + i + (e*alpha*k - u)^2/(4*e*alpha)")
-        ),
+        _of_system_6(long_run.ends_below("N1 + N2", "k/4 + k + i + (e*alpha*k - u)^2/(4*e*alpha)")),
         place="Proof of Theorem 1, (13)",
         method=methods.ATTRACTOR,
         search=_LONG_LIVED,
@@ -104,9 +102,7 @@ CLAIMS = [
         correction="Step (11) drops a term N2, and (12) puts k for the prey's limit Y. With both "
         "put right, Q = k/4 + Y + I + (1 - u + e alpha Y)^2/(4 e alpha), so the theorem stands.",
         corrected=_of_system_6(
-            long_run.ends_at_most(
-                "N1 + N2", f"k/4 + {_Y} + i + (1 - u + e*alpha*{_Y})^2/(4*e*alpha)"
-            )
+            long_run.ends_below("N1 + N2", f"k/4 + {_Y} + i + (1 - u + e*alpha*{_Y})^2/(4*e*alpha)")
         ),
     ),
     _theorem(
@@ -205,7 +201,7 @@ CLAIMS = [
     _conclusion(
         "periodic",
         "With a fluctuating immigration, the densities end up periodic.",
-        given(["i > 0", "epsilon > 0", "omega > 0"], long_run.is_periodic()),
+        given(["i > 0", "epsilon > 0", "omega > 0"], long_run.ends_on("forced", together=False)),
         place="Discussion and conclusions",
         hypothesis="i, epsilon and omega are positive.",
         method=methods.ATTRACTOR,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Model
-from ..checks import equilibria, figures, formulas, hopf, outcomes, solutions
+from ..checks import equilibria, figures, formulas, hopf, long_run, outcomes, solutions
 from ..checks.base import all_of, attractor, dulac, from_afar, interior, predator_free
 from ..checks.formulas import given, true_at, unmet
 from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Claim, Finding, Trial
@@ -206,7 +206,7 @@ CLAIMS = [
     _type_ii(
         "prey-below-k",
         "The prey ends up no higher than k.",
-        given(["m < k", "alpha*x^2*y >= m"], outcomes.ends_below("x", "k"), interior),
+        given(["m < k", "alpha*x^2*y >= m"], long_run.ends_below("x", "k"), interior),
         place="Proof of Theorem 2, (9)",
         hypothesis="m < k, and (6) holds at the coexistence equilibrium, and so near it.",
         method=methods.ATTRACTOR,
@@ -215,14 +215,14 @@ CLAIMS = [
         fault="proof",
         correction=f"The prey ends up no higher than {_ZETA} which is above k when m > 0.",
         corrected=all_of(
-            outcomes.ends_below("x", "x", predator_free),
+            long_run.ends_below("x", "x", predator_free),
             given(["m > 0"], true_at(["x > k"], predator_free)),
         ),
     ),
     _type_i(
         "coexistence-type-i",
         "In type I, both species last.",
-        given([*_TYPE_I, "x > u/(e*alpha)"], outcomes.coexist(), predator_free),
+        given([*_TYPE_I, "x > u/(e*alpha)"], long_run.coexist(), predator_free),
         place="Proposition 3",
         hypothesis=f"(21): {_ZETA} is above u/(e alpha).",
         method=methods.FATE,
@@ -231,7 +231,7 @@ CLAIMS = [
     _type_i(
         "extinction-type-i",
         "In type I, the predator dies out.",
-        given([*_TYPE_I, "x <= u/(e*alpha)"], outcomes.coexist(expected=False), predator_free),
+        given([*_TYPE_I, "x <= u/(e*alpha)"], long_run.coexist(expected=False), predator_free),
         place="Corollary 4",
         hypothesis=f"(22): {_ZETA} is at most u/(e alpha).",
         method=methods.FATE,
@@ -243,7 +243,7 @@ CLAIMS = [
         "coexistence-type-ii",
         "In type II, both species last.",
         given(
-            [*_TYPE_II, "e > u*h", "x > u/(e*alpha - u*h*alpha)"], outcomes.coexist(), predator_free
+            [*_TYPE_II, "e > u*h", "x > u/(e*alpha - u*h*alpha)"], long_run.coexist(), predator_free
         ),
         place="Proposition 5",
         hypothesis=f"(24): {_ZETA} is above u/(alpha (e - u h)); and {_FEEDS}",
@@ -255,7 +255,7 @@ CLAIMS = [
         "In type II, the predator dies out.",
         given(
             [*_TYPE_II, "e > u*h", "x <= u/(e*alpha - u*h*alpha)"],
-            outcomes.coexist(expected=False),
+            long_run.coexist(expected=False),
             predator_free,
         ),
         place="Corollary 6",

@@ -21,6 +21,7 @@ import ecosde
 from ecosde.commands.claims.catalogue import PAPERS, claims_about
 
 PAGE = Path(__file__).parents[4] / "docs" / "claims.md"
+IDS = [claim.id for paper in PAPERS for claim in claims_about(ecosde.load(paper))]
 KNOWN = {
     paper: tomllib.loads((Path(__file__).parent / "papers" / f"{paper}.toml").read_text("utf-8"))
     for paper in PAPERS
@@ -76,12 +77,14 @@ def test_a_papers_verdicts(cli, paper):
     assert documented(paper) == table(paper, claims), "run this file to rewrite the table"
 
 
-@pytest.mark.parametrize("id", [c.id for each in PAPERS for c in claims_about(ecosde.load(each))])
+def test_the_readme_counts_the_verdicts():
+    assert f"all {len(IDS)} verdicts" in (PAGE.parents[1] / "README.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("id", IDS)
 def test_every_verdict_can_change(cli, tmp_path, id):
     paper, name = id.split(".")
     known = KNOWN[paper]["claims"][name]
-    if "changes" not in known:
-        pytest.skip("to come")
     text = cli("models", paper).out
     for old, new in known["changes"].get("edit", []):
         assert old in text

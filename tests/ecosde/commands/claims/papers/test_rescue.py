@@ -21,7 +21,7 @@ def test_the_misprinted_capacity_promises_a_predator_that_starves(inspected, see
 def test_the_sum_ends_above_the_printed_bound_and_below_the_repaired_one():
     model = ecosde.load("rescue").with_params(alpha=0.1, e=0.9, u=0.02, i=0.1, epsilon=0)
     (verdict,) = ecosde.claims(model, only="bound-value")
-    assert verdict.evidence == approx({"highest": 5.80855, "limit": 5.42111}, abs=1e-5)
+    assert verdict.evidence == approx({"highest_N1 + N2": 5.80855, "limit": 5.42111}, abs=1e-5)
     assert (verdict.fault, verdict.correction_verdict) == ("proof", "supported")
 
 
