@@ -20,7 +20,7 @@ from .sections import bounds, cases, change, noise_map, spread, survival, verdic
 
 _PARTICULARS = re.compile(r"^at (\S+ = [^,]+, )+|\b\d[\d,.]*")
 # A paper's sections that share no work with the rest, and are about half of all.
-_APART = ("verdicts", "bounds", "figures", "ode")
+_APART = ("verdicts", "bounds", "figures")
 # These draw on the others' ensembles, and a caution on one should stand beside its statistics.
 _LAST = ("change", "figures")
 
