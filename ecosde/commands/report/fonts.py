@@ -49,7 +49,13 @@ def _small_copy(file: str) -> Path | None:
         cutter = subset.Subsetter(options)
         cutter.populate(unicodes=wanted)
         cutter.subset(font)
-        folder = tempfile.mkdtemp(prefix="ecosde-font-")
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        font.save(small := Path(folder, Path(file).name))
+        font.save(small := _folder() / Path(file).name)
     return small
+
+
+@functools.cache
+def _folder() -> Path:
+    """One for all: a PDF orders its fonts by path, and that order must not be left to chance."""
+    folder = tempfile.mkdtemp(prefix="ecosde-font-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

@@ -179,3 +179,12 @@ def test_a_lighter_font_sets_text_alike_and_leaves_other_scripts_theirs():
     assert usual.get_window_extent().bounds == pytest.approx(before[0][0])
     assert findfont(usual.get_font()) != before[0][1]
     assert findfont(other.get_font()) == before[1][1]
+
+
+def test_lighter_fonts_share_a_folder_so_that_their_order_in_a_pdf_is_fixed():
+    figure = Figure()
+    texts = [figure.text(0, 0, "a", weight=weight) for weight in ("normal", "bold")]
+    lighten_fonts(figure)
+    plain, bold = (Path(findfont(text.get_font())) for text in texts)
+    assert plain != bold
+    assert plain.parent == bold.parent
