@@ -58,7 +58,10 @@ def examples(folder):
         ecosde.threshold(logistic, vary="s=0:2", method="simulation", **few),
     )
     yield "sweep", ecosde.sweep(logistic, vary="s=0:2:5", **few)
-    yield "claims", ecosde.claims(herd, only=["fig5-condition", "positive"], paths=100)
+    yield (
+        "claims",
+        ecosde.claims(herd, only=["fig5-condition", "fig7-cycle", "positive"], paths=100),
+    )
     yield "claims-own", ecosde.claims(logistic, own)
     yield "claim", [own, finding, *trials]
     yield "report", ecosde.report(logistic.with_params(s=0), out=folder, paths=32)

@@ -95,7 +95,8 @@ def lowers_risk(
 ) -> Finding:
     """A test a state. Each of these is less often quasi-extinct than with `name` at zero.
 
-    Given the parameters of the `noise`, it also finds how much of it kills the last state.
+    Given the parameters of the `noise`, it adds two slow figures that decide nothing: the noise
+    that kills the last state, and any risk that goes from likely to too small to sample.
     """
     level, predator = model.parameters[name], model.states[-1]
     cases = {0.0: model.with_params({name: 0}), level: model}
@@ -113,9 +114,8 @@ def lowers_risk(
             label, text = f"{state} at {name}={at:g}", f"{share:.3g}"
             evidence |= {f"risk_{label}": share, f"low_{label}": low, f"high_{label}": high}
             if not share:
-                # It takes seconds, and a risk that was small to begin with ends too small for it.
-                likely = falls[state][0] > run.paths / 2
-                solved = _small_risk(case, state, below, t_end) if likely else None
+                wanted = noise and falls[state][0] > run.paths / 2
+                solved = _small_risk(case, state, below, t_end) if wanted else None
                 evidence[f"kolmogorov_{label}"] = solved
                 text = f"{solved:.1e}" if solved else f"under {high:.2g}"
             shown[state].append(text)

@@ -49,8 +49,7 @@ _under_noise = partial(
 )
 _survival = partial(
     _under_noise,
-    method="The risk of quasi-extinction against that at mu = 0, by Fisher's exact test. A risk "
-    "that no path shows comes from the backward Kolmogorov equation.",
+    method="The risk of quasi-extinction against that at mu = 0, by Fisher's exact test.",
     search=NOISY_SPANS,
     samples=12,
     tests=1,

@@ -21,9 +21,10 @@ def judged(id, **values):
 
 
 def test_the_cases_of_survival_stand_side_by_side():
-    verdicts = ecosde.claims("herd", only=["survival-prey", "survival-predator"])
-    predator, prey = ({case["at"]: case for case in each.cases} for each in verdicts)
-    risks = {"fig5": (0.96, 0.66), "Table 1": (0.53, 0.86), "fig6": (0.46, 0.73), "fig7": (1, 0.19)}
+    verdicts = ecosde.claims("herd", only=["survival", "survival-predator", "survival-prey"])
+    both, predator, prey = ({case["at"]: case for case in each.cases} for each in verdicts)
+    assert both["fig5"]["evidence"]["kolmogorov_P at mu=0.9"] == approx(1.66e-6, rel=0.03)
+    risks = {"fig5": (0.96, 0.66), "Table 1": (0.53, 0.86), "fig6": (0.46, 0.73), "fig7": (1, 0.22)}
     for at, (before, after) in risks.items():
         found = [prey[at]["evidence"][f"risk_N at mu={mu}"] for mu in (0, 0.9)]
         assert found == approx([before, after], abs=0.045)  # four standard errors at most
