@@ -48,8 +48,9 @@ def measure(command, folder, label=""):
         )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
-            time.sleep(0.01)
+                family = [process, *process.children()]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+            time.sleep(0.05)
         if process.returncode:
             output.seek(0)
             sys.exit(f"ecosde {command} failed:\n{output.read()}")

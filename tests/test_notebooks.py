@@ -119,6 +119,7 @@ def test_every_notebook_has_its_prose_checked():
 
 
 @each_notebook
+@pytest.mark.slow
 def test_it_runs_and_its_results_bear_out_its_prose(path, tmp_path):
     notebook = nbformat.read(path, 4)
     stored = pictures(notebook)

@@ -96,6 +96,7 @@ def test_true_extinction_of_a_birth_and_death_process():
     assert "reached zero" in law.to_dict()["reason"]
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_their_stated_rate():
     seeds = 300
     exact = {"mean": GAMMA.mean(), "sd": GAMMA.std(), "cv": 7**-0.5, "median": GAMMA.median()}

@@ -35,6 +35,7 @@ def covered(rows, truth):
 
 
 @pytest.mark.parametrize("streams", ["common", "independent"])
+@pytest.mark.slow
 def test_intervals_of_differences_and_trends_cover_at_their_rate(streams):
     noises, seeds = np.array([0.5, 0.6, 0.8]), 150
     sweeps = [run({"s": noises}, seed, streams=streams) for seed in range(seeds)]
@@ -59,6 +60,7 @@ def test_common_random_numbers_give_the_paired_error():
 
 
 @pytest.mark.parametrize("streams", ["common", "independent"])
+@pytest.mark.slow
 def test_the_noise_at_half_risk_has_a_valid_interval(streams):
     seeds = 40
     rows = [run("s=0.4:1:7", k, streams=streams).dose_response().iloc[0] for k in range(seeds)]

@@ -56,6 +56,7 @@ def summary_in_new_process(**environment):
     )
 
 
+@pytest.mark.slow
 def test_other_processors_give_the_same_paths(tmp_path):
     targets = [{"NUMBA_CPU_NAME": "generic"}]
     if ON_X86 and llvmlite.binding.get_host_cpu_features().get("avx2"):

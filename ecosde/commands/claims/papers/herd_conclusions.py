@@ -73,7 +73,7 @@ _troughs = partial(
 CLAIMS = [
     Claim(
         "stabilises",
-        "Without noise, herd immigration stabilises the system, at any parameters.",
+        "Without noise, herd immigration stabilises the system in general.",
         outcomes.never_destabilises("mu", _STEPS),
         place="Section 8",
         hypothesis="There is a cycle at some mu. Only a steady state turned into a cycle refutes.",
@@ -97,7 +97,7 @@ CLAIMS = [
     ),
     _damping(
         "stabilises-under-noise",
-        "Under noise, herd immigration stabilises the system, at any parameters: it lowers the CV "
+        "Under noise, herd immigration stabilises the system in general: it lowers the CV "
         "of at least one species.",
         _damps("N", "P"),
         search=_WEAK_NOISE,
@@ -144,7 +144,7 @@ CLAIMS = [
     ),
     _troughs(
         "survival-without-noise",
-        "Without noise, herd immigration improves the survival of both species, at any parameters: "
+        "Without noise, herd immigration improves the survival of both species in general: "
         "it lowers the troughs of neither.",
         place="Abstract and Section 7.2",
         search=_NEAR_HOPF,
