@@ -37,6 +37,7 @@ _MISSIGNED = "2*alpha*sqrt(N)*(P/(1 + h*alpha*N)^2 - beta*N/(1 + h*alpha*N))"
 _theorem = partial(Claim, presets=("fig3", "fig2", "fig1"), search=SPANS, samples=30)
 _hopf = partial(_theorem, presets=("fig3",), search=_CYCLING, samples=2, method=methods.HOPF)
 _WITHIN_RANGE = "The threshold lies in the paper's range of mu, 0 to 1."
+_ROOTS = "Our copy may be garbled: sqrt(N P) and sqrt(N N) are read as sqrt(N) P and sqrt(N) N."
 
 CLAIMS = [
     _theorem(
@@ -126,16 +127,16 @@ CLAIMS = [
         "signs repaired, where the Jacobian's trace is zero.",
         hopf.hopf_at("mu", "1", f"{_HOPF} + {_MISSIGNED}"),
         place="Theorem 3.5",
-        hypothesis=_WITHIN_RANGE,
+        hypothesis=f"{_WITHIN_RANGE} {_ROOTS}",
     ),
     _hopf(
         "hopf-value",
         "The Hopf point is given by the printed formula for mu_H.",
         hopf.hopf_at("mu", "1", f"{_HOPF} - {_MISSIGNED}"),
         place="Theorem 3.5",
-        hypothesis=_WITHIN_RANGE,
+        hypothesis=f"{_WITHIN_RANGE} {_ROOTS}",
         fault="misprint",
-        correction="The two terms in alpha have the opposite signs.",
+        correction="Each of the two terms in alpha needs its sign reversed.",
         corrected=hopf.hopf_at("mu", "1", f"{_HOPF} + {_MISSIGNED}"),
     ),
     _hopf(

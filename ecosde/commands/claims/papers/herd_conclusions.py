@@ -14,14 +14,19 @@ from . import methods
 from .herd_noise import NOISE, NOISY_FIGURES, NOISY_SPANS
 
 _STEPS = (0, 0.4, 0.9)  # Figures 1 to 3
-_TABLE = {"Table 1": {"xi1": 0.9, "xi2": 0.9}}  # its noise for Figure 6, where the text has 1
+_TABLE = {"Table 1": {"xi1": 0.9, "xi2": 0.9}}
 # Near the Hopf curve of the model without immigration, where h delta > beta/2.
 _NEAR_HOPF = {"k": (5.6, 6.4), "delta": (1.3, 1.4)}
 _WEAK_NOISE = {"k": (4.2, 5.4), "delta": (1.15, 1.35), "xi1": (0.02, 0.06), "xi2": (0.02, 0.06)}
 _EITHER_WAY = (
-    "It makes the equilibrium more stable where h delta < beta/2, and less stable where "
-    "h delta > beta/2, as measured by the Jacobian's trace."
+    "Without noise, it makes the equilibrium more stable where h delta < beta/2, and less stable "
+    "where h delta > beta/2, as measured by the Jacobian's trace."
 )
+_DIPS = (
+    "The paper does not define survival. It is read as not falling below a threshold, 0.01 by "
+    "t = 100 at the figures; `survival-persistence` judges the other reading."
+)
+_TWO_NOISES = "Table 1 gives Figure 6 the noise 0.9, where its caption has 1, so both are tried."
 _either_way = hopf.trace_changes_at("mu", "h*delta - beta/2", sign_only=True)
 
 
@@ -43,12 +48,12 @@ _raises_troughs = _with_immigrants(survival.lifts("mu", outcomes.lowest_density)
 _under_noise = partial(
     Claim,
     place="Abstract, Sections 7.2 and 8",
-    hypothesis="mu > 0, and there is noise.",
     presets=NOISY_FIGURES,
     cases=_TABLE,
 )
 _survival = partial(
     _under_noise,
+    hypothesis=f"mu > 0, and there is noise. {_DIPS} {_TWO_NOISES}",
     method="The risk of quasi-extinction against that at mu = 0, by Fisher's exact test.",
     search=NOISY_SPANS,
     samples=12,
@@ -57,7 +62,8 @@ _survival = partial(
 _damping = partial(
     _under_noise,
     place="Sections 7.2 and 8",
-    hypothesis="mu > 0, there is noise, and the coefficient of variation (CV) is finite.",
+    hypothesis="mu > 0, there is noise, and the coefficient of variation (CV) is finite. "
+    + _TWO_NOISES,
     method="The stationary CV against that at mu = 0, from the Fokker-Planck equation or else an "
     "ensemble, with an interval for their ratio.",
     tests=1,
@@ -121,7 +127,7 @@ CLAIMS = [
         "survival-predator",
         "Under noise, herd immigration makes the predator less likely to fall very low.",
         survival.where_it_lasts("P", _lowers_risk("P")),
-        hypothesis="mu > 0, there is noise, and the predator can persist at that mu.",
+        hypothesis=f"mu > 0, there is noise, and the predator can persist at that mu. {_DIPS}",
         samples=4,
         headline=True,
     ),
@@ -163,7 +169,7 @@ CLAIMS = [
         "measured by its CV.",
         _damps("P"),
         correction="The sd may rise along with the mean. For other values, see "
-        "stabilises-under-noise.",
+        "`stabilises-under-noise`.",
     ),
     _damping(
         "damps-prey",

@@ -82,7 +82,8 @@ CLAIMS = [
         "With noise, paths converge to the coexistence equilibrium almost surely.",
         given([LOCAL, _SIX_ONE], paths.converge(), interior),
         hypothesis=f"(3.8) and (6.1). {ZETA} No other zeta saves the theorem: any that meets (6.2) "
-        "meets (6.1) at some weak noise.",
+        "meets (6.1) at some weak noise. Its lim sup is read as a limit, since it calls this "
+        "global asymptotic stability.",
         method="The size of the noise at the equilibrium, and the share of paths that end there.",
         samples=8,
         tests=1,

@@ -94,8 +94,9 @@ _of_the_figures = partial(Claim, place="Section 6", method=methods.TREND, preset
 _equilibrium_rises = trend("i", _STEPS, highest_equilibrium)
 _of_coexistence = partial(
     _of_the_figures,
-    place="Abstract and Section 6",
-    hypothesis=f"Both species are present. {_DISTANCE}",
+    place="Abstract",
+    hypothesis=f"Both species are present. {_DISTANCE} The abstract sets no limit, but may mean "
+    "only the paper's two sets, which `favours-coexistence` judges.",
     search=_RESONANT,
     samples=4,
     correction="More immigration raises both densities at the highest coexistence equilibrium, "
@@ -308,28 +309,29 @@ CLAIMS = [
         presets=_FORCED,
     ),
     _of_coexistence(
-        "favours-coexistence",
-        "More immigration keeps both species further from zero.",
+        "favours-coexistence-in-general",
+        "In general, more immigration keeps both species further from zero.",
         _further_from_zero("x", "y"),
-        headline=True,
     ),
     _of_coexistence(
         "favours-prey",
-        "More immigration keeps the prey further from zero.",
+        "In general, more immigration keeps the prey further from zero.",
         _further_from_zero("x"),
     ),
     _of_coexistence(
         "favours-predator",
-        "More immigration keeps the predator further from zero.",
+        "In general, more immigration keeps the predator further from zero.",
         _further_from_zero("y"),
     ),
     _of_the_figures(
-        "favours-coexistence-in-figures",
+        "favours-coexistence",
         "In the paper's two sets, both species keep further from zero as i goes from 0 to 0.1, "
         "0.5 and 3.",
         _further_from_zero("x", "y"),
         hypothesis=f"Both species are present. {_DISTANCE}",
         correction="The second set's more stable coexistence is read in the same way.",
+        place="Abstract and Section 6",
+        headline=True,
     ),
     _of_the_figures(
         "raises-equilibrium",

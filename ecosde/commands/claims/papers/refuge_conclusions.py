@@ -65,13 +65,13 @@ _ENOUGH = (
     "To rule out a cycle, it is enough that r (gamma (1 - m) K - 1)^3 < 27 eta1 K gamma^2 (1 - m)^2"
 )
 _PEAK = (
-    "At a stable equilibrium, a larger refuge raises the prey. It raises the predator too while "
-    "the prey is below K/2, and lowers it once the prey is above."
+    "At a stable coexistence equilibrium, a larger refuge raises the prey. It raises the predator "
+    "too while the prey is below K/2, and lowers it once the prey is above."
 )
 _PEAKS = all_of(responds("m", {"y": RISES}, where="x < K/2"), responds("m", {"x": RISES}))
 _TUG = (
-    "At a stable equilibrium, immigration of prey raises both densities. Immigration of predators "
-    "lowers the prey, and raises the predator just where (22) holds."
+    "At a stable coexistence equilibrium, immigration of prey raises both densities. Immigration "
+    "of predators lowers the prey, and raises the predator just where (22) holds."
 )
 _TUGS = all_of(
     responds("eta2", {"x": FALLS}),

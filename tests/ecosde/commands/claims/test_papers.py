@@ -38,8 +38,12 @@ def table(paper, claims):
     for claim in claims:
         verdict = claim["verdict"].replace("refuted", "**refuted**")
         verdict += f" ({claim['fault']})" * (claim["fault"] not in (None, "result"))
-        held = [case["at"] for case in claim["cases"] if case["verdict"] == "supported"]
-        verdict += f"; holds at {', '.join(held)}" * bool(held and claim["verdict"] != "supported")
+        held, failed = (
+            ", ".join(case["at"] for case in claim["cases"] if case["verdict"] == word)
+            for word in ("supported", "refuted")
+        )
+        if held and claim["verdict"] == "refuted":
+            verdict += f"; holds at {held}; fails at {failed or 'some other values'}"
         cells = [f"`{claim['id']}`", claim["place"], verdict, claim["statement"]]
         cells += [claim["hypothesis"], claim["correction"] or ""]
         lines.append(f"| {' | '.join(cell.replace('|', '&#124;') for cell in cells)} |")

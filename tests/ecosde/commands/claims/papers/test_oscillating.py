@@ -30,7 +30,7 @@ def test_any_seed_finds_three_equilibria_and_analyze_shows_them(inspected, seed)
 
 
 def test_an_oscillating_immigration_brings_both_species_nearer_to_zero():
-    (verdict,) = ecosde.claims("oscillating", only="favours-coexistence")
+    (verdict,) = ecosde.claims("oscillating", only="favours-coexistence-in-general")
     assert [case["verdict"] for case in verdict.cases] == ["supported", "supported"]
     values, late = verdict.counterexample["parameters"], np.linspace(180, 200, 4000)
     without, fed = (solution(values | {"i": i}, late).min(axis=1) for i in (0, 0.1))
