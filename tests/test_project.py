@@ -33,6 +33,7 @@ def test_links_lead_somewhere(page):
     [page for page in PAGES if any(kind in ("python", "sh") for kind, _ in blocks(page))],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     """Python blocks, and the `ecosde` lines of shell blocks, in order in an empty folder."""
     monkeypatch.chdir(tmp_path)

@@ -31,6 +31,7 @@ def test_each_is_explained_once_by_help_and_by_the_command_line(cli, command):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_a_notebook_completes_their_names(command):
     offered = jedi.Interpreter(f"ecosde.{command}('herd', ", [{"ecosde": ecosde}]).complete()
     assert {f"{name}=" for name in shared(command)} <= {each.name for each in offered}

@@ -87,6 +87,7 @@ def test_the_herd_model_settles_in_any_units(time, size):
     assert (abs(table["mean"] - np.array([1.3230, 2.0307]) * size) < 4 * table["mean_error"]).all()
 
 
+@pytest.mark.slow
 def test_claims_about_noise_get_the_same_verdicts_in_other_units():
     only = ["sde-bounded", "sde-converges", "survival"]
     usual, other = (
@@ -98,6 +99,7 @@ def test_claims_about_noise_get_the_same_verdicts_in_other_units():
     assert 1e5 < other.to_dict()["dt"] < 1e7 and other.to_dict()["step_error"]["mean"]
 
 
+@pytest.mark.slow
 def test_a_report_finds_its_own_horizon_and_the_critical_noise(tmp_path):
     model = ecosde.Model(
         start={"X": 1e7}, drift={"X": "1e-6*X*(1 - X/1e7)"}, noise={"W": {"X": "5e-4*X"}}

@@ -57,6 +57,7 @@ def test_a_continuum_at_one_value_is_not_a_branch():
     assert result.notes == ["equilibria with x, y form a continuum at p = 1, which is left out"]
 
 
+@pytest.mark.slow
 def test_a_subcritical_hopf_point_and_the_fold_of_its_cycles():
     growth = "(p + (x^2 + y^2) - (x^2 + y^2)^2)"
     result = along((-0.9, 0.1), ["x", "y"], x=f"{growth}*x - y", y=f"{growth}*y + x")
@@ -76,6 +77,7 @@ def test_a_hopf_point_of_three_species():
     assert hopf.period == pytest.approx(2 * np.pi / np.sqrt(3))
 
 
+@pytest.mark.slow
 def test_cycles_that_join_two_hopf_points_are_one_branch():
     growth = "(0.04 - p^2 - x^2 - y^2)"
     result = along((-1, 1), ["x", "y"], x=f"{growth}*x - y", y=f"{growth}*y + x")
@@ -92,6 +94,7 @@ def test_tied_parameters_move_together():
     assert points(ecosde.bifurcate(model, vary="a,b=1:6")) == [("fold", 4)]
 
 
+@pytest.mark.slow
 def test_the_regimes_of_rosenzweig_and_macarthur():
     def thresholds(delta):
         prey = delta / (1.5 * (1 - 0.5 * delta))

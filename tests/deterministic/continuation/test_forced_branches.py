@@ -14,6 +14,7 @@ def along(span, signed=(), **drift):
     return ecosde.bifurcate(model, vary={"p": span})
 
 
+@pytest.mark.slow
 def test_seasonal_measles_doubles_its_period():
     measles = ecosde.Model(
         start={"S": 0.0556, "E": 0.0005, "I": 0.0002},
@@ -34,6 +35,7 @@ def test_seasonal_measles_doubles_its_period():
     assert "averaging removes a" in str(result)
 
 
+@pytest.mark.slow
 def test_a_forced_orbit_folds_where_the_average_does_not():
     # x - sin t follows u' = p - u^2, and the average has p - 1/2 - x^2.
     result = along((-0.01, 0.04), ["x"], x="p - (x - sin(t))^2 + cos(t)")
@@ -43,6 +45,7 @@ def test_a_forced_orbit_folds_where_the_average_does_not():
     assert ((orbits["x_high"] - 1) ** 2).tolist() == pytest.approx(orbits["p"].tolist(), abs=2e-4)
 
 
+@pytest.mark.slow
 def test_a_forced_orbit_gives_way_to_a_torus():
     # Around x = y = 0 the multipliers are exp(2 pi (p - 1/2 ± 0.3i)).
     growth = "(p - sin(t + 1)^2 - x^2 - y^2 + sin(t))"

@@ -23,6 +23,7 @@ def ode(signed=(), **states):
     return ecosde.analyze(ecosde.Model(start=start, drift=drift, signed=signed))
 
 
+@pytest.mark.slow
 def test_a_stiff_relaxation_cycle_has_its_asymptotic_period():
     mu = 1000
     attractor = ode(["x", "y"], x=(2, "y"), y=(0, f"{mu}*(1 - x^2)*y - x")).attractor
@@ -61,6 +62,7 @@ def test_lotka_volterra_orbits_are_neutral():
     assert analysis.attractor.mean == pytest.approx({"x": 1, "y": 1})
 
 
+@pytest.mark.slow
 def test_the_food_chain_is_chaotic():
     def rates(_, flat):
         x, y, z = flat.reshape(3, -1)

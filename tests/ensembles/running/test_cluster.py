@@ -53,6 +53,7 @@ def assert_same(one, other):
     pd.testing.assert_frame_equal(one.trend(), other.trend(), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_sweep_is_identical_to_the_threaded_one(cluster, cli):
     threaded = ecosde.sweep("herd", **SWEEP)
     assert_same(ecosde.sweep("herd", client=cluster, **SWEEP), threaded)
@@ -112,6 +113,7 @@ def test_an_exception_on_a_worker_fails_only_its_point(cluster):
     assert list(sweep.summary()["failed"]) == [0, 300, 0]
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway_changes_nothing(cluster, tmp_path):
     sweep = SWEEP | {"vary": "mu=0:1:80", "paths": 192, "t_end": 100}
     victim, pid = next(iter(cluster.run(lambda: psutil.Process().pid).items()))

@@ -43,6 +43,7 @@ def folder(tmp_path):
     return tmp_path / "sweep"
 
 
+@pytest.mark.slow
 def test_a_real_process_is_interrupted_then_killed_and_the_same_command_finishes(cli, tmp_path):
     out = tmp_path / "sweep"
     command = ["sweep", "herd", "--vary", "mu=0:1:50", "--paths", "448", "--threads", "1"]

@@ -71,6 +71,7 @@ def test_the_noise_at_half_risk_has_a_valid_interval(streams):
 
 
 @pytest.mark.parametrize("grid", ["s=0:2:21", "s=2:0:5", "s=0.1:4:6:log", "s=0.05,0.6,0.7,5"])
+@pytest.mark.slow
 def test_with_many_paths_the_interval_allows_for_the_shape_of_the_curve(grid):
     assert covered([run(grid, paths=20_000).dose_response().iloc[0]], HALF_RISK)
 

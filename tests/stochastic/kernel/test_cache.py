@@ -49,6 +49,7 @@ def test_an_unwritable_cache_only_costs_time(compilations, tmp_path):
     assert [compilations(), compilations()] == [1, 1]
 
 
+@pytest.mark.slow
 def test_two_processes_can_fill_one_cache(compilations, tmp_path):
     script = (
         "from numba import types; from ecosde.stochastic.kernel import cache, compiler;"

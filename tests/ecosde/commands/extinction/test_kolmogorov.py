@@ -33,6 +33,7 @@ def gbm_passage(growth, sigma, below, t):
         (0.9, 1.9, 1, "dies out"),
     ],
 )
+@pytest.mark.slow
 def test_herd_quasi_extinction_is_kept_apart_from_its_fate(mu, xi, probability, outcome):
     result = extinction(HERD.with_params({"mu": mu, "xi1,xi2": xi}), species="P")
     answer = json.loads(json.dumps(result.to_dict(), allow_nan=False))

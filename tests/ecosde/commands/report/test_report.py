@@ -249,6 +249,7 @@ def test_a_paper_gets_its_figures_and_verdicts(tmp_path, monkeypatch):
     assert list(table(written, "herd-claims")["verdict"]) == ["supported", "refuted"]
 
 
+@pytest.mark.slow
 def test_other_values_are_not_passed_off_as_the_papers(cli, tmp_path, monkeypatch):
     only_sections(monkeypatch, "figures")
     # On several cores a second process draws it, and nothing is left for this one.

@@ -94,6 +94,7 @@ def test_a_varied_start_may_cure_the_models_own():
     assert list(table["failed"]) == [0, 0]
 
 
+@pytest.mark.slow
 def test_the_sdeint_engine_sweeps_too():
     still = HERD.with_params(xi1=0, xi2=0)
     options = {"vary": "mu=0,1", "paths": 2, "t_end": 1, "scheme": "euler"}

@@ -6,6 +6,7 @@ from pytest import approx
 import ecosde
 
 
+@pytest.mark.slow
 def test_bifurcate_shows_the_stable_side(inspected):
     (point,) = inspected("herd.hopf-direction")[1]["points"]
     assert point["stable_side"] == "above"
