@@ -12,10 +12,10 @@ from .claim import Claim
 # Each module lists its CLAIMS. The first also has the names that the paper takes to be POSITIVE.
 PAPERS = {
     "herd": ("herd", "herd_noise", "herd_conclusions"),
-    "small-immigration": ("small_immigration",),
+    "small-immigration": ("small_immigration", "small_immigration_conclusions"),
     "refuge": ("refuge", "refuge_conclusions"),
     "rescue": ("rescue",),
-    "oscillating": ("oscillating",),
+    "oscillating": ("oscillating", "oscillating_conclusions"),
 }
 
 

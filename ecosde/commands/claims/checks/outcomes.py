@@ -68,6 +68,28 @@ def trend(
 
 
 @exact
+def lifts(model: Model, name: str, measure: Measure) -> Finding:
+    """Beside `name` at zero, the measure is higher for some species and lower for none."""
+    level, label = model.parameters[name], measure.__name__
+    before, after = measure(model.with_params({name: 0})), measure(model)
+    moved = [s for s in after if not np.isclose(after[s], before[s], rtol=_NO_CHANGE, atol=0)]
+    falls = any(after[state] < before[state] for state in moved)
+    changes = " and ".join(f"from {before[s]:.4g} to {after[s]:.4g} for {s}" for s in after)
+    return Finding(
+        REFUTED if falls else SUPPORTED if moved else NOT_APPLICABLE,
+        f"As {name} goes from 0 to {level:g}, the {_label(measure)} goes "
+        f"{changes.replace(' inf ', ' infinity ')}.",
+        {
+            f"{label}_{state} at {name}={at:g}": each
+            for at, found in ((0, before), (level, after))
+            for state, each in found.items()
+            if np.isfinite(each)
+        },
+        command=f"bifurcate --vary {name}=0:{level:g}",
+    )
+
+
+@exact
 def stabilises(model: Model, name: str, steps: Sequence[float]) -> Finding:
     """A cycle at the first step shrinks at each later one, and is gone at the last."""
     found = [swing(model.with_params({name: step})) for step in steps]

@@ -6,7 +6,6 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 from scipy.stats import fisher_exact
 
 from ecosde.commands.threshold.function import threshold
@@ -18,11 +17,9 @@ from ecosde.stochastic.kolmogorov.backward import passage_probability
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
 from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Finding, Trial
 from .base import exact, statistical
-from .outcomes import Measure
 from .sampling import ensemble, share_interval
 
 _GRID = 128
-_NO_CHANGE = 1e-7
 
 
 @exact
@@ -65,28 +62,6 @@ def invasion_rate(model: Model) -> dict[str, float]:
         if math.isnan(fate.rate):
             raise EcosdeError(fate.reason)
     return {state: fate.rate for state, fate in fates(model).items()}
-
-
-@exact
-def lifts(model: Model, name: str, measure: Measure) -> Finding:
-    """Beside `name` at zero, the measure is higher for some species and lower for none."""
-    level, label = model.parameters[name], measure.__name__
-    before, after = measure(model.with_params({name: 0})), measure(model)
-    moved = [s for s in after if not np.isclose(after[s], before[s], rtol=_NO_CHANGE, atol=0)]
-    falls = any(after[state] < before[state] for state in moved)
-    changes = " and ".join(f"from {before[s]:.4g} to {after[s]:.4g} for {s}" for s in after)
-    return Finding(
-        REFUTED if falls else SUPPORTED if moved else NOT_APPLICABLE,
-        f"As {name} goes from 0 to {level:g}, the {label.replace('_', ' ')} goes "
-        f"{changes.replace(' inf ', ' infinity ')}.",
-        {
-            f"{label}_{state} at {name}={at:g}": each
-            for at, found in ((0, before), (level, after))
-            for state, each in found.items()
-            if math.isfinite(each)
-        },
-        command=f"bifurcate --vary {name}=0:{level:g}",
-    )
 
 
 @statistical

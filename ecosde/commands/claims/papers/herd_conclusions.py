@@ -42,8 +42,8 @@ def _damps(*states: str) -> Check:
     return noisy(_with_immigrants(fluctuations.damps("mu", states)))
 
 
-_helps_to_persist = _with_immigrants(survival.lifts("mu", survival.invasion_rate))
-_raises_troughs = _with_immigrants(survival.lifts("mu", outcomes.lowest_density))
+_helps_to_persist = _with_immigrants(outcomes.lifts("mu", survival.invasion_rate))
+_raises_troughs = _with_immigrants(outcomes.lifts("mu", outcomes.lowest_density))
 
 _under_noise = partial(
     Claim,

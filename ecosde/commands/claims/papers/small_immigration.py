@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Model
-from ..checks import equilibria, figures, formulas, hopf, long_run, outcomes, solutions
+from ..checks import equilibria, formulas, hopf, long_run, solutions
 from ..checks.base import all_of, attractor, dulac, from_afar, interior, predator_free
 from ..checks.formulas import given, true_at, unmet
 from ..claim import INCONCLUSIVE, NOT_APPLICABLE, REFUTED, SUPPORTED, Check, Claim, Finding, Trial
@@ -28,26 +26,12 @@ _SPANS_I = {
 _SPANS_II = _SPANS_I | {"h": (0.1, 0.8)}
 # Where the predator can hardly feed itself.
 _LEAN = {"k": (0.5, 4), "alpha": (0.2, 1.5), "u": (0.3, 0.9), "m": (0, 0.5)}
-_CYCLING = {"k": (6, 14), "alpha": (5, 10), "h": (0.4, 0.6), "u": (0.3, 0.5), "m": (0, 0.1)}
+CYCLING = {"k": (6, 14), "alpha": (5, 10), "h": (0.4, 0.6), "u": (0.3, 0.5), "m": (0, 0.1)}
 # Where immigration can outweigh predation although (6) holds.
 _CROWDED = {"k": (1, 1.3), "m": (0.7, 0.99), "alpha": (1, 3), "h": (2, 4), "u": (0.02, 0.05)}
-# Steady and cycling alike. The handling time, and with it the type, comes from each set in turn.
-_EITHER = {"r": (0.7, 2), "k": (5, 16), "alpha": (3, 10), "u": (0.2, 0.5), "e": (0.25, 0.6)}
-# Where the prey is so plentiful that m/x counts for little.
-_RICH = {
-    "r": (3, 5),
-    "k": (40, 60),
-    "alpha": (3, 6),
-    "h": (0.15, 0.25),
-    "u": (0.1, 0.25),
-    "e": (0.1, 0.16),
-}
-
 _FIGURES = tuple(f"fig{number}" for number in (5, 1, 2, 3, 4, 6, 7, 8, 9))
-_STEPS = ("0", "k/100", "k/5")  # of m, where the paper has no figures
-_PLENTY = "k^2/h"  # an m that puts the equilibrium beyond k, where the Jacobian's trace is negative
 
-_TYPE_I, _TYPE_II = ["h = 0"], ["h > 0"]
+TYPE_I, TYPE_II = ["h = 0"], ["h > 0"]
 _SIX, _FIVE = "alpha*x^2*y - m", "alpha*x^2*y - m*(1 + h*alpha*x)"
 _LOGISTIC = "r*x*(1 - x/k)"
 _SELF_LIMITED = "2*r*x/k + m/x^2 > r"  # (30)
@@ -63,7 +47,6 @@ _ROOT = (
     "(26), which is how the paper defines it."
 )
 _FEEDS = "e > u h, since the paper takes the break-even density to be positive just before (23)."
-_OWN_M = "each set's own values of m, and beyond the figures at m = 0, k/100 and k/5."
 
 
 def _exists_if(condition: str, model: Model, trial: Trial) -> Finding:
@@ -104,49 +87,7 @@ def _at_hopf_point(check: Check) -> Check:
         reason = f"The Hopf point is m = {found.evidence['hopf_point']:.7g}. {finding.reason}"
         return dataclasses.replace(finding, reason=reason)
 
-    return given(_TYPE_II, moved)
-
-
-def _stabilises(model: Model, trial: Trial) -> Finding:
-    """A cycle that outlasts the steps is given one more, however large that may be."""
-    steps = figures.steps_of(model, "m", _STEPS)
-    if model.parameters["h"] and attractor(model.with_params(m=steps[-1])).period:
-        steps.append(max(formulas.value(model, _PLENTY), 2 * steps[-1]))
-    return outcomes.stabilises("m", steps)(model, trial)
-
-
-def _cycle_gone_at(*steps: str) -> Check:
-    """An equilibrium that is unstable at m = 0 attracts every start at one of these values of m."""
-
-    def check(model: Model, trial: Trial) -> Finding:
-        if all(each.stable for each in interior(model.with_params(m=0))):
-            return Finding(NOT_APPLICABLE, "No coexistence equilibrium is unstable at m = 0.")
-        for step in steps:
-            fed = model.with_params(m=formulas.value(model, step))
-            m, settled = fed.parameters["m"], equilibria.attracts_all()(fed, trial)
-            if settled.verdict == SUPPORTED:
-                reason = f"At m = {m:.4g} there is no cycle. {settled.reason}"
-                return Finding(SUPPORTED, reason, {"m": m})
-        swing = outcomes.swing(fed)["x"]
-        return Finding(
-            REFUTED if swing else INCONCLUSIVE,
-            f"No m tried brings every start to rest: at m = {m:.4g}, x swings by {swing:.4g}.",
-            {"m": m, "swing_x": swing},
-            command=f"bifurcate --vary m=0:{m:g}",
-        )
-
-    return check
-
-
-def _raises(measure: outcomes.Measure) -> Check:
-    def trend(name: str, steps: Sequence[float]) -> Check:
-        return outcomes.trend(name, steps, measure)
-
-    return figures.stepping("m", _STEPS, trend)
-
-
-def _without_immigration(model: Model) -> list[Equilibrium]:
-    return interior(model.with_params(m=0))
+    return given(TYPE_II, moved)
 
 
 _type_i = partial(Claim, presets=("fig2", "fig1", "fig3"), search=_SPANS_I, samples=12)
@@ -156,25 +97,17 @@ _type_ii = partial(
 _hopf = partial(
     Claim,
     presets=("fig8",),
-    search=_CYCLING,
+    search=CYCLING,
     samples=3,
     hypothesis="Type II, with the threshold in the paper's range of m, 0 to k.",
     method=methods.HOPF,
-)
-_conclusion = partial(
-    Claim,
-    place="Abstract and Section 5",
-    presets=("fig4", "fig1", "fig7"),
-    search=_EITHER,
-    samples=9,
-    method=f"The attractor at {_OWN_M}",
 )
 
 CLAIMS = [
     _type_i(
         "growth-limit-type-i",
         "In type I, the prey grows no faster than it would logistically.",
-        given(_TYPE_I, formulas.drift_at_most("x", _LOGISTIC, _SIX)),
+        given(TYPE_I, formulas.drift_at_most("x", _LOGISTIC, _SIX)),
         place="Lemma 1(i)",
         hypothesis="(6): alpha x^2 y >= m.",
         method=methods.POINTWISE,
@@ -182,7 +115,7 @@ CLAIMS = [
     _type_ii(
         "growth-limit-type-ii",
         "In type II, the prey grows no faster than it would logistically.",
-        given(_TYPE_II, formulas.drift_at_most("x", _LOGISTIC, _SIX)),
+        given(TYPE_II, formulas.drift_at_most("x", _LOGISTIC, _SIX)),
         place="Lemma 1(ii)",
         hypothesis="(6): alpha x^2 y >= m.",
         method=methods.POINTWISE,
@@ -222,7 +155,7 @@ CLAIMS = [
     _type_i(
         "coexistence-type-i",
         "In type I, both species last.",
-        given([*_TYPE_I, "x > u/(e*alpha)"], long_run.coexist(), predator_free),
+        given([*TYPE_I, "x > u/(e*alpha)"], long_run.coexist(), predator_free),
         place="Proposition 3",
         hypothesis=f"(21): {_ZETA} is above u/(e alpha).",
         method=methods.FATE,
@@ -231,7 +164,7 @@ CLAIMS = [
     _type_i(
         "extinction-type-i",
         "In type I, the predator dies out.",
-        given([*_TYPE_I, "x <= u/(e*alpha)"], long_run.coexist(expected=False), predator_free),
+        given([*TYPE_I, "x <= u/(e*alpha)"], long_run.coexist(expected=False), predator_free),
         place="Corollary 4",
         hypothesis=f"(22): {_ZETA} is at most u/(e alpha).",
         method=methods.FATE,
@@ -243,7 +176,7 @@ CLAIMS = [
         "coexistence-type-ii",
         "In type II, both species last.",
         given(
-            [*_TYPE_II, "e > u*h", "x > u/(e*alpha - u*h*alpha)"], long_run.coexist(), predator_free
+            [*TYPE_II, "e > u*h", "x > u/(e*alpha - u*h*alpha)"], long_run.coexist(), predator_free
         ),
         place="Proposition 5",
         hypothesis=f"(24): {_ZETA} is above u/(alpha (e - u h)); and {_FEEDS}",
@@ -254,7 +187,7 @@ CLAIMS = [
         "extinction-type-ii",
         "In type II, the predator dies out.",
         given(
-            [*_TYPE_II, "e > u*h", "x <= u/(e*alpha - u*h*alpha)"],
+            [*TYPE_II, "e > u*h", "x <= u/(e*alpha - u*h*alpha)"],
             long_run.coexist(expected=False),
             predator_free,
         ),
@@ -277,7 +210,7 @@ CLAIMS = [
     _type_i(
         "equilibrium-type-i",
         "Type I has one coexistence equilibrium.",
-        given(_TYPE_I, partial(_exists_if, "e*alpha*x > u")),
+        given(TYPE_I, partial(_exists_if, "e*alpha*x > u")),
         place="Proposition 7",
         hypothesis="(29): e alpha x > u where the nullclines cross.",
         method=methods.EXISTS,
@@ -285,7 +218,7 @@ CLAIMS = [
     _type_i(
         "predator-free-type-i",
         "In type I, the equilibrium with prey alone is locally stable.",
-        given(_TYPE_I, equilibria.stability([_SELF_LIMITED, "u > e*alpha*x"], predator_free)),
+        given(TYPE_I, equilibria.stability([_SELF_LIMITED, "u > e*alpha*x"], predator_free)),
         place="Theorem 8",
         hypothesis="(30) and (31): the prey limits itself, and a rare predator declines.",
         method=methods.LOCAL,
@@ -295,7 +228,7 @@ CLAIMS = [
     _type_i(
         "global-stability",
         "In type I, the coexistence equilibrium attracts every positive start.",
-        given(_TYPE_I, equilibria.attracts_all()),
+        given(TYPE_I, equilibria.attracts_all()),
         place="Theorem 9",
         hypothesis="The equilibrium exists.",
         method=methods.GLOBAL,
@@ -303,7 +236,7 @@ CLAIMS = [
     _type_i(
         "no-cycles",
         "Type I has no cycle, and so no Hopf point.",
-        given(_TYPE_I, equilibria.no_cycles()),
+        given(TYPE_I, equilibria.no_cycles()),
         place="Theorem 10",
         hypothesis=methods.ANY,
         method=methods.NO_CYCLES,
@@ -313,7 +246,7 @@ CLAIMS = [
     _type_ii(
         "equilibrium-type-ii",
         "Type II has one coexistence equilibrium.",
-        given(_TYPE_II, partial(_exists_if, "k > x")),
+        given(TYPE_II, partial(_exists_if, "k > x")),
         place="Proposition 11",
         hypothesis="(39): x < k where the nullclines cross.",
         method=methods.EXISTS,
@@ -324,7 +257,7 @@ CLAIMS = [
         "predator-free-type-ii",
         "In type II, the equilibrium with prey alone is locally stable.",
         given(
-            _TYPE_II,
+            TYPE_II,
             equilibria.stability([_SELF_LIMITED, "u > e*alpha*x/(1 + h*alpha*x)"], predator_free),
         ),
         place="Theorem 12",
@@ -336,7 +269,7 @@ CLAIMS = [
     _type_ii(
         "local-stability",
         "In type II, the coexistence equilibrium is locally stable.",
-        given(_TYPE_II, equilibria.stability([_A11, _A22])),
+        given(TYPE_II, equilibria.stability([_A11, _A22])),
         place="Theorem 13",
         hypothesis="(41) and (42): both diagonal entries of the Jacobian are negative.",
         method=methods.LOCAL,
@@ -344,11 +277,11 @@ CLAIMS = [
     _type_ii(
         "cycles",
         "Type II can cycle: it has a stable cycle where its coexistence equilibrium is unstable.",
-        given(_TYPE_II, equilibria.cycles_if_unstable()),
+        given(TYPE_II, equilibria.cycles_if_unstable()),
         place="Theorem 14",
         hypothesis="The equilibrium is unstable. This condition is ours: the theorem states none.",
         method=methods.CYCLES,
-        search=_CYCLING,
+        search=CYCLING,
         samples=3,
         correction="The theorem is read as saying that cycles occur, not that they always do, "
         "since Sections 3.4 and 4 give type II a steady case too.",
@@ -356,21 +289,21 @@ CLAIMS = [
     _type_ii(
         "cycles-by-dulac",
         "Type II has a cycle wherever Dulac's divergence changes sign.",
-        given(_TYPE_II, _cycles_if_mixed),
+        given(TYPE_II, _cycles_if_mixed),
         place="Proof of Theorem 14",
         hypothesis="(46) takes both signs.",
         method="The sign of Dulac's divergence over the whole quadrant, against the attractor from "
         "a distant start.",
-        search=_CYCLING,
+        search=CYCLING,
         samples=3,
         fault="proof",
         correction="It is enough for a cycle that the coexistence equilibrium is unstable.",
-        corrected=given(_TYPE_II, equilibria.cycles_if_unstable()),
+        corrected=given(TYPE_II, equilibria.cycles_if_unstable()),
     ),
     _hopf(
         "hopf",
         "Where the stability of type II changes with m, it does so at a Hopf point, m = m_H.",
-        given(_TYPE_II, hopf.hopf_at("m", "k", _M_HOPF)),
+        given(TYPE_II, hopf.hopf_at("m", "k", _M_HOPF)),
         place="Theorem 15",
         correction="Our copy of m_H has a stray x in its denominators. They are read as "
         "1 + h alpha x, as in (41) and (42).",
@@ -378,7 +311,7 @@ CLAIMS = [
     _hopf(
         "hopf-direction",
         "The coexistence equilibrium is unstable above the Hopf point.",
-        given(_TYPE_II, hopf.stable_side("m", "k", "below")),
+        given(TYPE_II, hopf.stable_side("m", "k", "below")),
         place="Proof of Theorem 15",
         fault="proof",
         correction="It is stable above the Hopf point, and unstable below it.",
@@ -394,57 +327,5 @@ CLAIMS = [
         correction="With the equilibrium's own movement counted, the rate is still negative. The "
         "proof needs only that it is not zero.",
         corrected=_at_hopf_point(hopf.trace_changes_at("m", "-1", sign_only=True)),
-    ),
-    _conclusion(
-        "stabilises",
-        "Immigration never sets a steady state cycling. It shrinks a cycle, and enough of it "
-        "removes the cycle.",
-        _stabilises,
-        hypothesis="There is a cycle at some m. Here m may exceed k.",
-        method=f"The attractor at {_OWN_M} If a cycle is left, then at m = k^2/h too.",
-        headline=True,
-    ),
-    _conclusion(
-        "small-is-enough",
-        "An immigration within the paper's range, m < k, is enough to remove a cycle.",
-        given(_TYPE_II, _cycle_gone_at("k/5", "k/2", "k")),
-        place="Section 5",
-        hypothesis="Type II, with a coexistence equilibrium that is unstable at m = 0.",
-        method="Whether the equilibrium attracts every start at m = k/5, k/2 or k.",
-        presets=("fig7",),
-        search=_RICH,
-        samples=4,
-        correction="If m may exceed k, then m = k^2/h is enough.",
-        corrected=given(_TYPE_II, _cycle_gone_at(_PLENTY)),
-    ),
-    _conclusion(
-        "raises-densities",
-        "Immigration raises both densities at the coexistence equilibrium.",
-        given(["y > 0"], _raises(outcomes.equilibrium_density), _without_immigration),
-        place="Sections 4 and 5",
-        hypothesis="The equilibrium exists at m = 0. It need not be stable.",
-        method=f"The equilibrium at {_OWN_M}",
-        correction="Section 4 reads the densities off the crossing of the nullclines. The mean "
-        "over a cycle is another matter: the prey's falls from Figure 7 to Figure 8.",
-    ),
-    _conclusion(
-        "favours-coexistence",
-        "Immigration favours the survival of both species: it raises the lowest density of each "
-        "in the long run.",
-        _raises(outcomes.lowest_density),
-        hypothesis="Both species are present at some m.",
-        correction="The model has no chance in it, so the probability of coexistence is read as "
-        "distance from the axes, as Section 4 reads Figures 7 and 8.",
-    ),
-    _conclusion(
-        "sensitivity",
-        "The same step in m moves a cycle further, in proportion, than it moves a steady state.",
-        figures.stepping("m", _STEPS, figures.cycles_respond_more),
-        hypothesis="There is a cycle at one m and a steady state at another. The paper's figures "
-        "are all compared with one another, and other parameters only with themselves.",
-        method=f"The relative change in the extremes of the attractor, at {_OWN_M}",
-        presets=("fig7",),
-        search=_CYCLING,
-        samples=4,
     ),
 ]
