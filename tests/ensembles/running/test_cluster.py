@@ -121,9 +121,11 @@ def test_a_worker_killed_midway_changes_nothing(cluster, tmp_path):
 
     def kill_once_it_is_busy():
         while not over.wait(0.005):
-            if journal.exists() and journal.stat().st_size and cluster.processing()[victim]:
+            # Whole lines only: the journal is not empty while its first point is being written.
+            stored = journal.read_bytes().count(b"\n") if journal.exists() else 0
+            if stored and cluster.processing()[victim]:
                 psutil.Process(pid).kill()
-                stored_at_death.append(journal.read_bytes().count(b"\n"))
+                stored_at_death.append(stored)
                 return
 
     killer = threading.Thread(target=kill_once_it_is_busy)
