@@ -29,3 +29,15 @@ def constant(what: str, value: object, *, infinite: bool = False) -> float:
         return number(what, float(parse(value, (), str)))
     except EcosdeError as error:
         raise EcosdeError(f"{what} must be a number, got {brief(value)}: {error}") from None
+
+
+def parted(text: str) -> list[str]:
+    """Split at the commas outside brackets, so not at that of pow(2, 3)."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts

@@ -6,19 +6,7 @@ import re
 from dataclasses import dataclass
 
 from ..errors import EcosdeError, brief
-from .constants import constant
-
-
-def _parted(text: str) -> list[str]:
-    """Split at the commas outside brackets, so not at that of pow(2, 3)."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character == "(") - (character == ")")
-        if character == "," and not depth:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return parts
+from .constants import constant, parted
 
 
 @dataclass(frozen=True)
@@ -32,7 +20,7 @@ class Interval:
     def read(cls, key: str, value: object) -> Interval:
         """From a closed pair [0, 1], or from text such as "[0, 1)"."""
         match = isinstance(value, str) and re.fullmatch(r"([\[(])(.+)([\])])", value.strip())
-        if match and len(ends := _parted(match[2])) == 2:
+        if match and len(ends := parted(match[2])) == 2:
             opens = (match[1] == "(", match[3] == ")")
         elif isinstance(value, list | tuple) and len(value) == 2:
             ends, opens = list(value), (False, False)
