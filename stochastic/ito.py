@@ -28,8 +28,9 @@ def ito_drift(equations: Equations) -> tuple[Expr, ...]:
     """The drift, plus 1/2 sum_j L_j g_ij where the model is written in Stratonovich's sense."""
     if not equations.stratonovich:
         return equations.drift
+    own = range(equations.own_processes)  # a reaction's noise is Itô's in any case
     return tuple(
-        drift + sympy.Add(*(along_noise(equations, j, g) / 2 for j, g in enumerate(row)))
+        drift + sympy.Add(*(along_noise(equations, j, row[j]) / 2 for j in own))
         for drift, row in zip(equations.drift, equations.noise, strict=True)
     )
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ecosde.deterministic.model import Array, Model
+from ecosde.deterministic.model import Array, Model, columns_of, has_noise
 from .kernel.layout import OUTCOMES
-from .schemes import LSODA
+from .schemes import EXACT, LSODA
 
 # For each path and state. Averages and `growth`, the mean rate of change of the logarithm, run
 # from the burn-in on. A time that never came is infinite, and a failed path's values are NaN.
@@ -32,6 +32,16 @@ class Plan:
     records: int  # evenly spread times, from 0 to t_end, at which moments and samples are taken
     refined: bool = False
     free_step: bool = False  # whether the step is ours to choose
+    uncertain: bool = False  # whether each path draws its own values from the priors
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return columns_of(self.model)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether paths differ."""
+        return self.uncertain or (self.scheme != LSODA and has_noise(self.model))
 
     @property
     def dt(self) -> float:
@@ -40,7 +50,7 @@ class Plan:
     @property
     def lateness(self) -> float:
         """A scheme notes a crossing at the end of its step, on average half a step late."""
-        return 0.0 if self.scheme == LSODA else self.dt / 2
+        return 0.0 if self.scheme in (LSODA, EXACT) else self.dt / 2
 
     @property
     def record_steps(self) -> Array:
@@ -60,7 +70,7 @@ class Plan:
             "seed": self.seed,
             "scheme": self.scheme,
             "engine": self.engine,
-            "below": dict(zip(self.model.states, self.below, strict=True)),
+            "below": dict(zip(self.columns, self.below, strict=True)),
             "burn_in": self.t_end * (self.burn_in_steps / self.steps),
         }
 
@@ -89,7 +99,7 @@ class Batch:
 
     @classmethod
     def empty(cls, plan: Plan, first: int, paths: int, sampled: int = 0) -> Batch:
-        states = len(plan.model.states)
+        states = len(plan.columns)
         return cls(
             first,
             np.empty((paths, states), OUTCOME),

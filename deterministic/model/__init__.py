@@ -3,19 +3,21 @@
 from .conservation import conservation_laws
 from .model import (
     Model,
+    columns_of,
     definition_of,
     densities_of,
     equations_of,
     has_noise,
     parameter_vector,
+    priors_of,
     ranges_of,
-    resolve,
     settings_of,
     start_vector,
 )
 from .model_file import ModelLike, load
 from .numeric import Array
 from .scales import scales_of
+from .sections import resolve
 from .spans import Span, Vary, read_spans
 from .start_check import check_start
 
@@ -26,6 +28,7 @@ __all__ = [
     "Span",
     "Vary",
     "check_start",
+    "columns_of",
     "conservation_laws",
     "definition_of",
     "densities_of",
@@ -33,6 +36,7 @@ __all__ = [
     "has_noise",
     "load",
     "parameter_vector",
+    "priors_of",
     "ranges_of",
     "read_spans",
     "resolve",

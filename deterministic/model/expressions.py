@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import math
 import operator
 import re
@@ -15,6 +16,7 @@ from typing import Any, TypeAlias
 import sympy
 
 from ..errors import EcosdeError, brief, plain_signs, unknown
+from .functions import AtMost, Both, Either, Floor, IfElse, Less, Remainder, Sign, Unless
 
 Expr: TypeAlias = Any  # SymPy ships no types
 
@@ -39,6 +41,16 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     # Evaluating these compares their arguments symbolically, which can take minutes.
     "min": lambda *args: sympy.Min(*args, evaluate=False),
     "max": lambda *args: sympy.Max(*args, evaluate=False),
+    "floor": Floor,
+    "mod": Remainder,
+    "sign": Sign,
+    "ifelse": IfElse,
+}
+_COMPARISONS: dict[type[ast.cmpop], Callable[[Expr, Expr], Expr]] = {
+    ast.Lt: Less,
+    ast.LtE: AtMost,
+    ast.Gt: lambda a, b: Less(b, a),
+    ast.GtE: lambda a, b: AtMost(b, a),
 }
 _OPERATORS: dict[type[ast.operator], Callable[[Expr, Expr], Expr]] = {
     ast.Add: operator.add,
@@ -48,8 +60,9 @@ _OPERATORS: dict[type[ast.operator], Callable[[Expr, Expr], Expr]] = {
 }
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>]=?|[-+*/^(),])|(?P<other>\S)"
 )
+_OPERAND = re.compile(r"\s*(?!(and|or)\b)[\w.(]")
 
 
 def canonical(name: str) -> str:
@@ -57,8 +70,10 @@ def canonical(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
-def parse(text: str, known: Collection[str], lookup: Callable[[str], Expr]) -> Expr:
-    """The expression in `text`. `lookup` gives the value of each name in `known`."""
+def parse(
+    text: str, known: Collection[str], lookup: Callable[[str], Expr], *, condition: bool = False
+) -> Expr:
+    """The expression or condition in `text`. `lookup` gives the value of each name in `known`."""
     if len(text) > MAX_CHARACTERS:
         raise EcosdeError(f"the expression is longer than {MAX_CHARACTERS} characters")
     source, words = tokenise(text)
@@ -66,7 +81,8 @@ def parse(text: str, known: Collection[str], lookup: Callable[[str], Expr]) -> E
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             tree = ast.parse(source, mode="eval").body
-        expression = _Builder(words, known, lookup).build(tree)
+        builder = _Builder(words, known, lookup)
+        expression = builder.condition(tree) if condition else builder.build(tree)
     except SyntaxError:
         raise EcosdeError(f"{brief(text)} is not complete arithmetic") from None
     except (RecursionError, MemoryError):
@@ -85,6 +101,11 @@ def tokenise(text: str) -> tuple[str, list[str]]:
         token, kind = match[0], match.lastgroup
         if kind == "other":
             raise EcosdeError(f"{token!r} is not allowed; an expression holds only arithmetic")
+        # These words are names wherever a name can stand.
+        joins = token in ("and", "or") and after_value
+        negates = token == "not" and not after_value and _OPERAND.match(text, match.end())
+        if joins or negates:
+            kind = "sign"
         if after_value and (kind != "sign" or (token == "(" and not previous.isidentifier())):
             raise EcosdeError(f"missing '*' between {brief(previous)} and {brief(token)}")
         depth += (token == "(") - (token == ")")
@@ -119,6 +140,19 @@ class _Builder:
             value = self._checked(_OPERATORS[type(link.op)](value, self.build(link.right)))
         return value
 
+    def condition(self, node: ast.expr) -> Expr:
+        match node:
+            case ast.Compare(left=left, ops=signs, comparators=rest):
+                sides = [self.build(side) for side in (left, *rest)]
+                parts = [_COMPARISONS[type(s)](*sides[i : i + 2]) for i, s in enumerate(signs)]
+                return self._checked(functools.reduce(Both, parts))
+            case ast.BoolOp(op=word, values=values):
+                join = Both if isinstance(word, ast.And) else Either
+                return self._checked(functools.reduce(join, map(self.condition, values)))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return Unless(self.condition(operand))
+        raise EcosdeError("a condition compares with < <= > or >=, and joins by and, or and not")
+
     def _operand(self, node: ast.expr) -> Expr:
         match node:
             case ast.Name(id=placeholder):
@@ -131,6 +165,8 @@ class _Builder:
                 return _power(self.build(left), self.build(right))
             case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
                 return self._call(self.words[int(placeholder[1:])], args)
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
+                raise EcosdeError("a condition is no number; write ifelse(condition, 1, 0)")
             case ast.Tuple(elts=[_, *_]):
                 raise EcosdeError("a comma is out of place; for a decimal comma, write a point")
         raise EcosdeError("an expression holds only numbers, names, + - * / ^ and functions")
@@ -154,9 +190,13 @@ class _Builder:
         if name in ("min", "max"):
             if not 2 <= len(args) <= MAX_EXTREMA:
                 raise EcosdeError(f"{name} takes 2 to {MAX_EXTREMA} arguments, got {len(args)}")
-        elif name == "pow":
+        elif name in ("pow", "mod"):
             if len(args) != 2:
-                raise EcosdeError(f"pow takes two arguments, got {len(args)}")
+                raise EcosdeError(f"{name} takes two arguments, got {len(args)}")
+        elif name == "ifelse":
+            if len(args) != 3:
+                raise EcosdeError(f"ifelse takes a condition and two values, got {len(args)}")
+            return IfElse(self.condition(args[0]), *map(self.build, args[1:]))
         elif len(args) != 1:
             hint = "; for a decimal comma, write a point" if args else ""
             raise EcosdeError(f"{name} takes one argument, got {len(args)}{hint}")

@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import tomli_w
 
-from ..errors import EcosdeError, brief, choice, number, positive, unknown
+from ..errors import EcosdeError, brief, choice, positive
 from .constants import constant
-from .equations import Equations, Table, build_equations, located
+from .distributions import Prior
+from .equations import Equations, Written, build_equations, located
 from .expressions import canonical
 from .intervals import Interval
 from .latex import latex_lines
 from .numeric import Array
+from .sections import (
+    event_table,
+    input_table,
+    reaction_table,
+    read_events,
+    read_expressions,
+    read_inputs,
+    read_reactions,
+    read_table,
+    read_text,
+    resolve,
+)
 
 MAX_STATES = 100
-MAX_NAMES = 2000
 MAX_PROCESSES = 300
 
 
@@ -33,7 +46,7 @@ class Model:
         name: str = "model",
         *,
         start: Mapping[str, float | str],
-        drift: Mapping[str, str | float],
+        drift: Mapping[str, str | float] | None = None,
         parameters: Mapping[str, float | str] | None = None,
         terms: Mapping[str, str | float] | None = None,
         noise: Mapping[str, Mapping[str, str | float]] | None = None,
@@ -44,13 +57,20 @@ class Model:
         calculus: str = "ito",
         description: str = "",
         reference: str = "",
+        reactions: Mapping[str, Mapping[str, Any]] | None = None,
+        events: Mapping[str, Mapping[str, Any]] | None = None,
+        inputs: Mapping[str, Mapping[str, Any]] | None = None,
+        outputs: Mapping[str, str | float] | None = None,
+        priors: Mapping[str, str] | None = None,
     ) -> None:
-        self.name = _text("name", name)
-        self.description = _text("description", description)
-        self.reference = _text("reference", reference)
-        start, parameters = _table("start", start), _table("parameters", parameters)
-        terms, noise = _table("terms", terms), _table("noise", noise)
-        _check_names({"start": start, "parameters": parameters, "terms": terms})
+        self.name = read_text("name", name)
+        self.description = read_text("description", description)
+        self.reference = read_text("reference", reference)
+        start, parameters = read_table("start", start), read_table("parameters", parameters)
+        terms, noise = read_table("terms", terms), read_table("noise", noise)
+        outputs, inputs = read_table("outputs", outputs), read_table("inputs", inputs)
+        named = {"start": start, "parameters": parameters, "terms": terms}
+        _check_names(named | {"inputs": inputs, "outputs": outputs})
         if not 1 <= len(start) <= MAX_STATES:
             raise EcosdeError(f"start must list 1 to {MAX_STATES} states, got {len(start)}")
         if len(noise) > MAX_PROCESSES:
@@ -60,40 +80,45 @@ class Model:
             raise EcosdeError(f'signed must be a list such as ["X"], got {brief(signed)}')
         with located("signed"):
             self._signed = tuple(resolve("state", state, self.states) for state in signed)
-        spelt = _text("calculus", calculus).lower().replace("ô", "o")
+        spelt = read_text("calculus", calculus).lower().replace("ô", "o")
         self._calculus = choice("calculus", spelt, ("ito", "stratonovich"))
 
         self._ranges: dict[str, Interval] = {}
-        for key, value in _table("ranges", ranges).items():
+        for key, value in read_table("ranges", ranges).items():
             with located("ranges"):
                 parameter = resolve("parameter", key, parameters)
             self._ranges[parameter] = Interval.read(f"ranges.{key}", value)
         self._start = {k: self._start_value(k, v) for k, v in start.items()}
         self._parameters = {k: self._parameter_value(k, v) for k, v in parameters.items()}
 
-        self._terms = _expressions("terms", terms, terms)
-        self._drift = _expressions("drift", drift, self.states)
+        self._written = written = Written(
+            states=self.states,
+            parameters=tuple(parameters),
+            signed=self._signed,
+            terms=read_expressions("terms", terms, terms),
+            drift=read_expressions("drift", drift, self.states),
+            noise=tuple(
+                (process, read_expressions(f"noise.{process}", table, self.states))
+                for process, table in noise.items()
+            ),
+            stratonovich=self._calculus == "stratonovich",
+            reactions=read_reactions(reactions, self.states),
+            events=read_events(events, self.states),
+            outputs=read_expressions("outputs", outputs, outputs),
+            inputs=read_inputs(inputs),
+        )
         for state in self.states:
-            if state not in dict(self._drift):
+            if state not in dict(written.drift) and not (written.reactions or written.events):
                 raise EcosdeError(f"drift.{state}: the state {state!r} has no drift")
-        self._noise = tuple(
-            (process, _expressions(f"noise.{process}", table, self.states))
-            for process, table in noise.items()
-        )
-        self._equations = build_equations(
-            self.states,
-            tuple(parameters),
-            self._signed,
-            self._terms,
-            self._drift,
-            self._noise,
-            self._calculus == "stratonovich",
-        )
+        self._equations = build_equations(written)
+        self._priors = dict(self._prior(*each) for each in read_table("priors", priors).items())
         self._settings = {
-            key: self._setting(key, value) for key, value in _table("settings", settings).items()
+            key: self._setting(key, value)
+            for key, value in read_table("settings", settings).items()
         }
         self._presets = {
-            key: self._read_preset(key, table) for key, table in _table("presets", presets).items()
+            key: self._read_preset(key, table)
+            for key, table in read_table("presets", presets).items()
         }
 
     @property
@@ -113,7 +138,9 @@ class Model:
     ) -> Model:
         """The model with other parameters. A key such as "xi1,xi2" sets several at once."""
         changed = copy.copy(self)
-        given = _untied("parameter", {**_table("parameters", values), **named}, self._parameters)
+        given = _untied(
+            "parameter", {**read_table("parameters", values), **named}, self._parameters
+        )
         changed._parameters = self._parameters | {
             key: self._parameter_value(key, value) for key, value in given.items()
         }
@@ -124,7 +151,7 @@ class Model:
     ) -> Model:
         """The model with other initial values."""
         changed = copy.copy(self)
-        given = _untied("state", {**_table("start", values), **named}, self.states)
+        given = _untied("state", {**read_table("start", values), **named}, self.states)
         changed._start = self._start | {k: self._start_value(k, v) for k, v in given.items()}
         return changed
 
@@ -138,6 +165,7 @@ class Model:
         return tomli_w.dumps(self._definition())
 
     def _definition(self) -> dict[str, Any]:
+        written = self._written
         optional = {
             "description": self.description,
             "reference": self.reference,
@@ -147,9 +175,14 @@ class Model:
             "parameters": self.parameters,
             "ranges": {key: str(interval) for key, interval in self._ranges.items()},
             "settings": copy.deepcopy(self._settings),
-            "terms": dict(self._terms),
-            "drift": dict(self._drift),
-            "noise": {process: dict(table) for process, table in self._noise},
+            "inputs": {name: input_table(series) for name, series in written.inputs},
+            "terms": dict(written.terms),
+            "drift": dict(written.drift),
+            "noise": {process: dict(table) for process, table in written.noise},
+            "reactions": {each.name: reaction_table(each) for each in written.reactions},
+            "events": {each.name: event_table(each) for each in written.events},
+            "outputs": dict(written.outputs),
+            "priors": {name: prior.text for name, prior in self._priors.items()},
             "presets": {
                 key: parameters | ({"start": start} if start else {})
                 for key, (parameters, start) in self._presets.items()
@@ -158,10 +191,10 @@ class Model:
         return {"name": self.name} | {key: value for key, value in optional.items() if value}
 
     def _read_preset(self, key: str, table: object) -> tuple[dict[str, float], dict[str, float]]:
-        values = _table(f"presets.{key}", table)
+        values = read_table(f"presets.{key}", table)
         is_parameter = "start" in self._parameters and not isinstance(values.get("start"), Mapping)
         with located(f"presets.{key}"):
-            start = _table("start", None if is_parameter else values.pop("start", None))
+            start = read_table("start", None if is_parameter else values.pop("start", None))
             parameters = _untied("parameter", values, self._parameters)
             start = _untied("state", start, self.states)
             return (
@@ -169,15 +202,22 @@ class Model:
                 {k: self._start_value(k, v) for k, v in start.items()},
             )
 
+    def _prior(self, key: str, text: object) -> tuple[str, Prior]:
+        with located("priors"):
+            name = resolve("parameter or state", key, [*self._parameters, *self.states])
+        is_density = name in self.states and name not in self._signed
+        limits = self._ranges.get(name, Interval(0.0 if is_density else -math.inf, math.inf))
+        return name, Prior.read(f"priors.{name}", text, limits.low, limits.high)
+
     def _setting(self, key: str, value: object) -> Any:
         with located("settings"):
             if choice("setting", key, ("t_end", "below", "time_unit")) == "t_end":
                 return positive(key, constant(key, value))
             if key == "time_unit":
-                return _text(key, value)
+                return read_text(key, value)
             if not isinstance(value, Mapping):
                 return constant(key, value)
-            levels = _untied("state", _table(key, value), self.states)
+            levels = _untied("state", read_table(key, value), columns_of(self))
             return {state: constant(f"below.{state}", level) for state, level in levels.items()}
 
     def _start_value(self, state: str, value: object) -> float:
@@ -248,9 +288,21 @@ def densities_of(model: Model) -> list[str]:
     return [model.states[index] for index in model._equations.densities]
 
 
+def priors_of(model: Model) -> Mapping[str, Prior]:
+    """By the name of a parameter, or of a state for its start."""
+    return model._priors
+
+
+def columns_of(model: Model) -> tuple[str, ...]:
+    """What a run reports: the states, and then the outputs."""
+    return model.states + tuple(name for name, _ in model._equations.outputs)
+
+
 def has_noise(model: Model) -> bool:
+    """Whether chance enters: by Wiener processes, reactions or events at a rate."""
     equations, values = model._equations, parameter_vector(model).tolist()
-    return any(equations.at(entry, values) != 0 for row in equations.noise for entry in row)
+    rates = tuple(event.rate for event in equations.events if event.rate is not None)
+    return any(equations.at(entry, values) != 0 for entry in sum(equations.noise, rates))
 
 
 def start_vector(model: Model) -> Array:
@@ -261,45 +313,12 @@ def parameter_vector(model: Model) -> Array:
     return np.array(list(model._parameters.values()), float)
 
 
-def resolve(kind: str, name: object, known: Iterable[str]) -> str:
-    """The model's own spelling of `name`, or an error with the nearest one."""
-    spellings = {canonical(each): each for each in known}
-    if isinstance(name, str) and (found := spellings.get(canonical(name.strip()))):
-        return found
-    raise unknown(kind, name, spellings.values())
-
-
 def _rebuild(definition: dict[str, Any]) -> Model:
     return Model(**definition)
 
 
 def _untied(kind: str, values: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
     return {resolve(kind, name, known): v for key, v in values.items() for name in key.split(",")}
-
-
-def _text(key: str, value: object) -> str:
-    if not isinstance(value, str):
-        raise EcosdeError(f"{key} must be text in quotes, got {brief(value)}")
-    return value
-
-
-def _table(key: str, value: object) -> dict[str, Any]:
-    if value is None:
-        return {}
-    if not isinstance(value, Mapping) or not all(isinstance(name, str) for name in value):
-        raise EcosdeError(f"{key} must be a table of names and values, got {brief(value)}")
-    if len(value) > MAX_NAMES:
-        raise EcosdeError(f"{key} has more than {MAX_NAMES} entries")
-    return dict(value)
-
-
-def _expressions(key: str, table: object, known: Iterable[str]) -> Table:
-    entries = {}
-    for name, value in _table(key, table).items():
-        with located(key):
-            own = resolve("state", name, known)
-        entries[own] = value if isinstance(value, str) else repr(number(f"{key}.{name}", value))
-    return tuple(entries.items())
 
 
 def _check_names(tables: Mapping[str, Iterable[str]]) -> None:

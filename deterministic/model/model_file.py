@@ -63,7 +63,7 @@ def from_toml(text: str, default_name: str = "model") -> Model:
     definition: dict[str, Any] = {"name": default_name} | _tables(text)
     for key in definition:
         choice("table or key", key, _KEYS)
-    for key in ("start", "drift"):
+    for key in ("start", "drift")[: 2 - ("reactions" in definition or "events" in definition)]:
         if key not in definition:
             raise EcosdeError(f"the table [{key}] is missing")
     return Model(**definition)

@@ -34,7 +34,8 @@ def numpy_function(equations: Equations, expressions: Sequence[Expr]) -> Functio
     `x` has the states on its first axis and `p` holds the parameters; further axes broadcast.
     Where an expression is undefined the value is NaN or infinite, without a warning.
     """
-    printer = _FloatPrinter({"fully_qualified_modules": False, "inline": True})
+    settings = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
+    printer = _FloatPrinter(settings)
     arguments = [TIME, equations.states, equations.parameters]
     # With no module named, SymPy imports just the functions used, not all of NumPy's packages.
     generated = sympy.lambdify(arguments, list(expressions), [{}], printer=printer, cse=True)

@@ -51,6 +51,8 @@ def probe(
             value = (values[0] if whole or not stand_in else abs(values[0])) ** values[1]
         elif stand_in and expression.has(TIME, *equations.states):
             value = stand_in()
+        elif hasattr(expression, "_imp_"):
+            value = expression._imp_(*values)
         elif name == "Heaviside":
             value = np.heaviside(*values)
         else:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..errors import EcosdeError, brief
 from .constants import constant
-from .model import Model, ranges_of, resolve
+from .model import Model, ranges_of
+from .sections import resolve
 
 Vary: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[float | str]]
 

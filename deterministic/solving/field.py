@@ -28,7 +28,7 @@ from ..model import (
     scales_of,
     start_vector,
 )
-from ..model.equations import TIME, Equations, derivative, terms_of
+from ..model.equations import TIME, Equations, derivative, magnitude, terms_of
 from ..model.expressions import Expr
 from ..model.forcing import Forcing, find_forcing
 from ..model.numeric import NEARLY_ZERO, Function, numpy_function, with_limits
@@ -55,11 +55,11 @@ class _Code:
 
     @functools.cached_property
     def sizes(self) -> Function:
-        return numpy_function(self.equations, [_magnitude(f) for f in self.drift])
+        return numpy_function(self.equations, [magnitude(f) for f in self.drift])
 
     @functools.cached_property
     def terms(self) -> list[Function]:
-        return [numpy_function(self.equations, [*map(_magnitude, terms_of(f))]) for f in self.drift]
+        return [numpy_function(self.equations, [*map(magnitude, terms_of(f))]) for f in self.drift]
 
     @functools.cached_property
     def linear(self) -> Function:
@@ -117,17 +117,6 @@ def _slopes(code: _Code, varied: tuple[tuple[int, ...], ...]) -> Function:
     symbols = code.equations.parameters
     rows = [sum(derivative(f, symbols[i]) for i in tied) for f in code.drift for tied in varied]
     return numpy_function(code.equations, rows)
-
-
-def _magnitude(expression: Expr) -> Expr:
-    """The expression with no cancellation between its terms: the scale of its rounding error."""
-    if isinstance(expression, sympy.Add | sympy.Min | sympy.Max):
-        return sympy.Add(*map(_magnitude, expression.args))
-    if expression.is_Mul:
-        return sympy.Mul(*map(_magnitude, expression.args))
-    if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
-        return _magnitude(expression.base) ** expression.exp
-    return sympy.Abs(expression, evaluate=expression.is_Atom)
 
 
 def _within(model: Model, spans: Sequence[Span], share: float) -> Model:

@@ -11,10 +11,11 @@ from .halfline import HALFLINE
 from .milstein import MILSTEIN
 from .split import SPLIT
 
-__all__ = ["HALFLINE", "LSODA", "SCHEMES", "choose_scheme"]
+__all__ = ["EXACT", "HALFLINE", "LSODA", "SCHEMES", "choose_scheme"]
 
 SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, SPLIT, HALFLINE)}
 LSODA = "lsoda"  # no scheme of the kernel: the one path of a model without noise, to a tolerance
+EXACT = "exact"  # nor is this: reactions as a jump process
 
 
 def choose_scheme(model: Model, name: str) -> Scheme:
