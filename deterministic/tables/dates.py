@@ -1,0 +1,101 @@
+"""Dates in text, and how they become a model's time."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime, timedelta
+
+from dateutil import parser
+from dateutil.relativedelta import relativedelta
+
+from ..errors import EcosdeError, brief
+
+ORDERS = ("day-first", "month-first")
+
+_CLOCK = r"(?P<clock>(?:T|,? )\d\d?:\d\d.*)?"
+_YEAR_FIRST = re.compile(
+    r"(?P<y>\d{4})(?:[-/]|\.(?=\d+\.))(?P<m>\d\d?)(?:[-/.](?P<d>\d\d?))?" + _CLOCK
+)
+_PACKED = re.compile(r"(?P<y>1[6-9]\d\d|2[01]\d\d)(?P<m>\d\d)(?P<d>\d\d)" + _CLOCK)
+_MONTH_YEAR = re.compile(r"(?P<m>\d\d?)[-/](?P<y>\d{4})" + _CLOCK)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})" + _CLOCK)
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
+_MONTHS = {"month": 1, "year": 12}
+_SHORT = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day"}
+_SHORT |= {"wk": "week", "mo": "month", "y": "year", "yr": "year"}
+
+
+def readings(text: str) -> dict[str, datetime]:
+    """The date in `text` under each order of day and month in which it is one."""
+    if match := _YEAR_LAST.fullmatch(text):
+        first, sign, second, year, clock = match.groups()
+        found = {"day-first": _date(year, second, first, clock)}
+        if sign != ".":  # nobody puts the month first between points
+            found["month-first"] = _date(year, first, second, clock)
+    elif (
+        match := _YEAR_FIRST.fullmatch(text)
+        or _PACKED.fullmatch(text)
+        or _MONTH_YEAR.fullmatch(text)
+    ):
+        day = match.groupdict().get("d") or "1"
+        found = dict.fromkeys(ORDERS, _date(match["y"], match["m"], day, match["clock"]))
+    else:
+        found = dict.fromkeys(ORDERS, _worded(text))
+    return {order: date for order, date in found.items() if date}
+
+
+def _date(year: str, month: str, day: str, clock: str | None) -> datetime | None:
+    try:
+        date = datetime(int(year), int(month), int(day))
+    except ValueError:
+        return None
+    return _parsed(clock.lstrip("T, "), date) if clock else date
+
+
+def _worded(text: str) -> datetime | None:
+    """A date that names its month and gives its year in full."""
+    months = parser.parserinfo()
+    if re.search(r"\b\d{4}\b", text) and any(map(months.month, re.findall("[A-Za-z]+", text))):
+        return _parsed(text, datetime(1, 1, 1))
+    return None
+
+
+def _parsed(text: str, default: datetime) -> datetime | None:
+    def zone(name: str | None, offset: int | None) -> int | None:
+        if name and offset is None:
+            raise ValueError(name)  # such as CST, which is three zones
+        return offset
+
+    try:
+        return parser.parse(text, default=default, tzinfos=zone)
+    except (ValueError, OverflowError):
+        return None
+
+
+def calendar_unit(time_unit: str | None) -> str:
+    word = (time_unit or "").strip().lower()
+    word = word if word == "s" else word.removesuffix("s")
+    unit = _SHORT.get(word, word)
+    if unit not in _SECONDS | _MONTHS:
+        given = f", not {brief(time_unit)}" if time_unit else ""
+        raise EcosdeError(
+            "the times are dates, so the model's settings.time_unit must be one of "
+            f"{', '.join(_SECONDS | _MONTHS)}{given}"
+        )
+    return unit
+
+
+def elapsed(origin: datetime, date: datetime, unit: str) -> float:
+    """Months and years are the calendar's, so that the same day of each is a whole number."""
+    if origin.tzinfo is None or date.tzinfo is None:
+        origin, date = origin.replace(tzinfo=None), date.replace(tzinfo=None)
+    if unit in _SECONDS:
+        return (date - origin) / timedelta(seconds=_SECONDS[unit])
+
+    def anniversary(count: int) -> datetime:
+        return origin + relativedelta(months=count * _MONTHS[unit])
+
+    whole = (12 * (date.year - origin.year) + date.month - origin.month) // _MONTHS[unit] + 1
+    while (before := anniversary(whole)) > date:
+        whole -= 1
+    return whole + (date - before) / (anniversary(whole + 1) - before)

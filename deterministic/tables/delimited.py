@@ -1,0 +1,107 @@
+"""Tables in text, with commas, semicolons, tabs, bars or spaces between the cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..errors import EcosdeError, warn
+from .cells import MAX_TITLE_ROWS, Grid, Row, filled, is_header, listed_rows, no_header, tidy
+
+_SEPARATORS = "\t;,| "
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not Excel's #N/A or #REF!
+
+
+def read_delimited(text: str, wanted: Sequence[str]) -> Grid:
+    lines = text.split("\n")
+    start, separator, header = _header(lines[:MAX_TITLE_ROWS], wanted)
+    rows = filled(_rows(lines, start, separator, len(header)))
+    # R's write.table puts quoted row names first, and gives them no heading.
+    if (
+        lines[start - 1].startswith('"')
+        and all(
+            len(cells) == len(header) + 1 and re.match(rf'"\d+"[{separator}]', lines[number - 1])
+            for number, cells in rows
+        )
+        and any(tidy(cells[-1]) for _, cells in rows)
+    ):
+        header = ["", *header]
+    named = max(index for index, name in enumerate(header) if name) + 1
+    for number, cells in rows:
+        too_many = len(cells) > len(header) and any(map(tidy, cells[named:]))
+        if too_many or (separator == " " and len(cells) < len(header)):
+            hints = {
+                ",": ". With decimal commas, put ';' between the cells",
+                " ": ". Between spaces, write a missing value as NA",
+            }
+            raise EcosdeError(
+                f"row {number} has {len(cells)} cells, and the header has {len(header)}"
+                + hints.get(separator, "")
+            )
+    return Grid(header, rows, separator)
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return next(_split([line[: csv.field_size_limit() - 1]], separator), [])
+
+
+def _header(lines: Sequence[str], wanted: Sequence[str]) -> tuple[int, str, list[str]]:
+    """The header's row number, its separator and its names."""
+    plain = [(n, line) for n, line in enumerate(lines, 1) if not _COMMENT.match(line)]
+    # NumPy writes the header as the last of the comments.
+    first = next((n for n, line in plain if line.strip()), len(lines) + 1)
+    marked = [(n, line.replace("#", "", 1)) for n, line in enumerate(lines[: first - 1], 1)][::-1]
+    tried = []
+    # Spaces come last, since a title may well hold the wanted names among its words.
+    for separators in (_SEPARATORS[:-1], " "):
+        found = []
+        for number, line in plain + marked:
+            for separator in separators:
+                cells = _cells(line, separator)
+                if is_header(cells, wanted):
+                    found.append((number, separator, [tidy(name) for name in cells]))
+                elif separator != " " or not set(line) & set(_SEPARATORS[:-1]):
+                    tried.append(cells)
+        if found:
+            return next((each for each in found if _has_numbers_below(lines, *each[:2])), found[0])
+    raise no_header(tried, wanted)
+
+
+def _has_numbers_below(lines: Sequence[str], number: int, separator: str) -> bool:
+    below = next((line for line in lines[number:] if line.strip(_SEPARATORS)), "")
+    return any(re.match(r"\W*\d", each) for each in _cells(below, separator))
+
+
+def _rows(lines: Sequence[str], start: int, separator: str, width: int) -> Iterator[Row]:
+    taken: list[int] = []  # the lines of the row that is being read
+    like_rows: list[int] = []
+
+    def is_like_row(number: int) -> bool:
+        cells = _cells(lines[number - 1].replace('"', ""), separator)
+        return len(cells) >= width and any(re.match(r"\W*\d", each) for each in cells)
+
+    def uncommented() -> Iterator[str]:
+        for number, line in enumerate(lines[start:], start + 1):
+            if taken or not _COMMENT.match(line):
+                taken.append(number)
+                yield line
+            elif is_like_row(number):
+                like_rows.append(number)
+
+    try:
+        for cells in _split(uncommented(), separator):
+            if any(map(is_like_row, taken[1:])) and is_like_row(taken[0]):
+                raise csv.Error
+            yield taken[0], cells
+            taken.clear()
+    except csv.Error:
+        raise EcosdeError(f"row {taken[0]}: a quote is not closed, or a cell is too long") from None
+    if like_rows:
+        warn(f"{listed_rows(like_rows)} of the table: left out as comments, for the '#' in front")

@@ -1,0 +1,166 @@
+"""A table's columns as numbers or dates. Each error names its row, its column and the cause."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TypeVar
+
+from ..errors import EcosdeError, brief, unknown
+from . import dates, decimals
+from .cells import Cell, Grid, cell, folded
+
+Value = TypeVar("Value")
+
+_TIME_NAMES = ("t", "time", "date", "datetime", "hour", "day", "week", "month", "year")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns come in the order of the rows, with None for a missing value."""
+
+    grid: Grid
+    decimal: str | None = None  # these two settle what the cells leave open
+    date_order: str | None = None
+
+    @property
+    def rows(self) -> list[int]:
+        """The number of each row, as an editor or a spreadsheet shows it."""
+        return [number for number, _ in self.grid.rows]
+
+    def time_column(self) -> str:
+        """The one column whose name says that it is the time."""
+        header = self.grid.header
+        names = [name for name in header if folded(name).removesuffix("s") in _TIME_NAMES]
+        if len(names) != 1:
+            listed = ", ".join(filter(None, header))
+            raise EcosdeError(f"give `time`, the column that holds the times. Known: {listed}")
+        return names[0]
+
+    def numbers(self, name: str) -> list[float | None]:
+        cells = self._cells(self._position(name))
+        found = [_readings(each, float, decimals.MARKS, decimals.readings) for each in cells]
+        self._check_kind(name, cells, found, "a number")
+        mark = self.decimal or self._shown(name, cells, found, "decimal mark")
+        if not mark and any(map(_is_ambiguous, found)):
+            mark = self._usual_mark(cells)
+        fix = 'a decimal mark or a thousands separator; give decimal = "." or ","'
+        values = self._settled(name, cells, found, mark, f"may hold {fix}")
+        for row, each, value in zip(self.rows, cells, values, strict=True):
+            if value is not None and not math.isfinite(value):
+                raise _error(row, name, f"{brief(each)} is not a finite number")
+        return values
+
+    def has_dates(self, name: str) -> bool:
+        cells = [each for each in self._cells(self._position(name)) if each is not None]
+        numeric = sum(
+            bool(_readings(each, float, decimals.MARKS, decimals.readings)) for each in cells
+        )
+        if numeric == len(cells):  # 20240131 is a date, if all the others are too
+            return all(dates.readings(_packed(each)) for each in cells) and bool(cells)
+        return 2 * numeric < len(cells)
+
+    def dates(self, name: str) -> list[datetime | None]:
+        cells = self._cells(self._position(name))
+        cells = [_packed(each) if isinstance(each, float) else each for each in cells]
+        found = [_readings(each, datetime, dates.ORDERS, dates.readings) for each in cells]
+        self._check_kind(name, cells, found, "a number, or a date with its year in full")
+        order = self.date_order or self._shown(name, cells, found, "order of day and month")
+        fix = 'write it as 2024-01-31, or give dates = "day-first" or "month-first"'
+        values = self._settled(name, cells, found, order, f"is an ambiguous date; {fix}")
+        zoned = {bool(v.tzinfo): row for row, v in zip(self.rows, values, strict=True) if v}
+        if len(zoned) > 1:
+            raise _error(zoned[False], name, f"it has no time zone, and row {zoned[True]} has one")
+        return values
+
+    def _position(self, name: str) -> int:
+        header = self.grid.header
+        same = [i for i, each in enumerate(header) if each == name] or [
+            i for i, each in enumerate(header) if each and folded(each) == folded(name)
+        ]
+        if not same:
+            raise unknown("column", name, filter(None, header))
+        if len(same) > 1:
+            raise EcosdeError(f"{len(same)} columns are called {brief(name)}")
+        return same[0]
+
+    def _cells(self, position: int) -> list[Cell]:
+        return [cell(row[position]) if position < len(row) else None for _, row in self.grid.rows]
+
+    def _check_kind(
+        self, name: str, cells: Sequence[Cell], found: Sequence[Mapping[str, object]], kind: str
+    ) -> None:
+        for row, each, readings in zip(self.rows, cells, found, strict=True):
+            if each is not None and not readings:
+                raise _error(row, name, f"{brief(str(each))} is not {kind}")
+
+    def _shown(
+        self, name: str, cells: Sequence[Cell], found: Sequence[Mapping[str, object]], what: str
+    ) -> str | None:
+        """The convention shown by those cells that can be read in one way only."""
+        witnesses: dict[str, tuple[int, Cell]] = {}
+        for row, each, readings in zip(self.rows, cells, found, strict=True):
+            if len(readings) == 1:
+                witnesses.setdefault(next(iter(readings)), (row, each))
+        if len(witnesses) > 1:
+            (other_row, other), (row, each) = witnesses.values()
+            cause = f"{brief(each)} has another {what} than {brief(other)} in row {other_row}"
+            raise _error(row, name, cause)
+        return next(iter(witnesses), None)
+
+    def _usual_mark(self, cells: Sequence[Cell]) -> str | None:
+        """For a column of such numbers as 1.234 or 1,234: what the rest of the table suggests."""
+        texts = [each for each in cells if isinstance(each, str)]
+        marks: set[str] = set()
+        for position in range(len(self.grid.header)):
+            found = [decimals.readings(c) for c in self._cells(position) if isinstance(c, str)]
+            if all(found):
+                marks.update(*(readings for readings in found if len(readings) == 1))
+        if len(marks) == 1:
+            return marks.pop()
+        # Semicolons come with decimal commas, and 987 beside 1.012 looks like thousands.
+        doubtful = self.grid.separator == ";" or (
+            self.grid.separator != "," and any(re.fullmatch(r"-?\d{3}", text) for text in texts)
+        )
+        return None if marks or doubtful or any("," in text for text in texts) else "."
+
+    def _settled(
+        self,
+        name: str,
+        cells: Sequence[Cell],
+        found: Sequence[Mapping[str, Value]],
+        convention: str | None,
+        doubt: str,
+    ) -> list[Value | None]:
+        for row, each, readings in zip(self.rows, cells, found, strict=True):
+            if convention is None and _is_ambiguous(readings):
+                raise _error(row, name, f"{brief(each)} {doubt}")
+            if convention and readings and convention not in readings:
+                raise _error(row, name, f"{brief(each)} does not fit the given {convention!r}")
+        return [each.get(convention or next(iter(each), "")) for each in found]
+
+
+def _readings(
+    value: Cell,
+    kind: type[Value],
+    conventions: Sequence[str],
+    read: Callable[[str], dict[str, Value]],
+) -> dict[str, Value]:
+    if isinstance(value, str):
+        return read(value)
+    return dict.fromkeys(conventions, value) if isinstance(value, kind) else {}
+
+
+def _is_ambiguous(readings: Mapping[str, object]) -> bool:
+    return len(set(readings.values())) > 1
+
+
+def _packed(value: Cell) -> str:
+    return str(value).removesuffix(".0")
+
+
+def _error(row: int, column: str, cause: str) -> EcosdeError:
+    return EcosdeError(f"row {row}, column {brief(column)}: {cause}")
