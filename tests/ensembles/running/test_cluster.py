@@ -116,27 +116,23 @@ def test_an_exception_on_a_worker_fails_only_its_point(cluster):
 @pytest.mark.slow
 def test_a_worker_killed_midway_changes_nothing(cluster, tmp_path):
     sweep = SWEEP | {"vary": "mu=0:1:80", "paths": 192, "t_end": 100}
-    victim, pid = next(iter(cluster.run(lambda: psutil.Process().pid).items()))
-    journal, stored_at_death, over = tmp_path / "points.log", [], threading.Event()
+    tombstone, before = tmp_path / "tombstone", set(cluster.nthreads())
 
-    def kill_once_it_is_busy():
-        while not over.wait(0.005):
-            # Whole lines only: the journal is not empty while its first point is being written.
-            stored = journal.read_bytes().count(b"\n") if journal.exists() else 0
-            if stored and cluster.processing()[victim]:
-                psutil.Process(pid).kill()
-                stored_at_death.append(stored)
-                return
+    def die_at_a_late_point():
+        import ecosde.ensembles.running.worker as module
 
-    killer = threading.Thread(target=kill_once_it_is_busy)
-    killer.start()
-    try:
-        survived = ecosde.sweep("herd", client=cluster, out=tmp_path, **sweep)
-    finally:
-        over.set()
-        killer.join()
-    assert 0 < stored_at_death[0] < 80
-    assert victim not in cluster.nthreads()
+        def mortal(task, sound=module.run_task):
+            if task.plan.model.parameters["mu"] > 0.7 and hasattr(task, "first"):  # not a pilot
+                with contextlib.suppress(FileExistsError):  # only the first worker to get here
+                    tombstone.touch(exist_ok=False)
+                    psutil.Process().kill()
+            return sound(task)
+
+        module.run_task = mortal
+
+    cluster.run(die_at_a_late_point)
+    survived = ecosde.sweep("herd", client=cluster, out=tmp_path / "sweep", **sweep)
+    assert len(before - set(cluster.nthreads())) == 1
     assert_same(survived, ecosde.sweep("herd", **sweep))
 
 
