@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 
 import sympy
@@ -64,3 +65,30 @@ def demographic_states(equations: Equations) -> tuple[int, ...]:
     """The densities whose noise holds a root of the states, as that of births and deaths does."""
     rows = ((i, equations.noise[i]) for i in equations.densities)
     return tuple(i for i, row in rows if any(radicals(equations, g) for g in row))
+
+
+def count_states(equations: Equations) -> tuple[int, ...]:
+    """Those that are whole numbers in the jump process: reactions change them, and no flow."""
+    changed = {i for reaction in equations.reactions for i, _ in reaction.change}
+    return tuple(sorted(changed - set(flowing_states(equations))))
+
+
+def flowing_states(equations: Equations) -> tuple[int, ...]:
+    """Those with a drift or noise of their own."""
+    own = zip(equations.own_drift, equations.noise, strict=True)
+    rows = ((drift, *noise[: equations.own_processes]) for drift, noise in own)
+    return tuple(i for i, row in enumerate(rows) if any(part != 0 for part in row))
+
+
+@functools.lru_cache(maxsize=64)
+def without_reactions(equations: Equations) -> Equations:
+    """What goes on between jumps. A count is marked as signed, so that no scheme rounds it."""
+    own, flowing = equations.own_processes, flowing_states(equations)
+    return dataclasses.replace(
+        equations,
+        signed=tuple(signed or i not in flowing for i, signed in enumerate(equations.signed)),
+        drift=equations.own_drift,
+        noise=tuple(row[:own] for row in equations.noise),
+        processes=equations.processes[:own],
+        reactions=(),
+    )

@@ -72,7 +72,7 @@ class Plan:
             "engine": self.engine,
             "below": dict(zip(self.columns, self.below, strict=True)),
             "burn_in": self.t_end * (self.burn_in_steps / self.steps),
-        }
+        } | ({"uncertain": True} if self.uncertain else {})
 
     def with_steps(self, steps: int) -> Plan:
         burn_in = min(round(steps * (self.burn_in_steps / self.steps)), steps - 1)

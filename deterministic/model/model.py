@@ -298,11 +298,12 @@ def columns_of(model: Model) -> tuple[str, ...]:
     return model.states + tuple(name for name, _ in model._equations.outputs)
 
 
-def has_noise(model: Model) -> bool:
+def has_noise(model: Model, *, reactions: bool = True) -> bool:
     """Whether chance enters: by Wiener processes, reactions or events at a rate."""
     equations, values = model._equations, parameter_vector(model).tolist()
     rates = tuple(event.rate for event in equations.events if event.rate is not None)
-    return any(equations.at(entry, values) != 0 for entry in sum(equations.noise, rates))
+    noise = (row[: None if reactions else equations.own_processes] for row in equations.noise)
+    return any(equations.at(entry, values) != 0 for entry in sum(noise, rates))
 
 
 def start_vector(model: Model) -> Array:

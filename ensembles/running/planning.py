@@ -9,19 +9,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import psutil
 
-from ecosde.deterministic.errors import EcosdeError, choice, count, number, positive
+from ecosde.deterministic.errors import EcosdeError, brief, choice, count, number, positive
 from ecosde.deterministic.model import (
     Model,
     check_start,
+    columns_of,
     densities_of,
     has_noise,
+    priors_of,
     resolve,
     settings_of,
 )
 from ecosde.stochastic.plan import Plan
-from ecosde.stochastic.schemes import LSODA, choose_scheme
+from ecosde.stochastic.schemes import EXACT, LSODA, choose_scheme
 from ..defaults import DEFAULT_BELOW, DEFAULT_T_END
 
 Below: TypeAlias = float | Mapping[str, float] | None
@@ -43,6 +46,7 @@ def make_plan(
     below: Below = None,
     burn_in: float | None = None,
     records: int = 0,
+    uncertain: bool = False,
 ) -> Plan:
     """`dt` is the largest step: it shrinks until a whole number of steps ends at `t_end`.
 
@@ -56,8 +60,15 @@ def make_plan(
     burn_in = t_end / 2 if burn_in is None else number("burn_in", burn_in)
     if not 0 <= burn_in < t_end:
         raise EcosdeError(f"burn_in must be from 0 to under t_end = {t_end:g}, got {burn_in:g}")
+    if not isinstance(uncertain, bool | np.bool_):
+        raise EcosdeError(f"uncertain must be True or False, got {brief(uncertain)}")
+    if uncertain and not priors_of(model):
+        raise EcosdeError(f"uncertain draws from [priors], and {model.name} has none")
     if choice("engine", engine, ("numba", "sdeint")) == "numba":
-        scheme = scheme_name(model, scheme, free_step=dt is None)
+        scheme = scheme_name(model, scheme, dt is None, uncertain)
+    elif uncertain or scheme == EXACT:
+        feature = "draw from priors" if uncertain else "run exact jumps"
+        raise EcosdeError(f"the sdeint engine cannot {feature}. Use the engine numba")
     elif choice("scheme of the sdeint engine", scheme, ("auto", "euler", "sri2")) == "auto":
         scheme = "sri2"
     check_start(model)
@@ -72,15 +83,18 @@ def make_plan(
         below=thresholds(model, below),
         records=min(records, steps + 1),
         free_step=dt is None,
+        uncertain=bool(uncertain),
     )
 
 
-def scheme_name(model: Model, name: str, free_step: bool) -> str:
-    if name == LSODA and has_noise(model):
+def scheme_name(model: Model, name: str, free_step: bool, uncertain: bool = False) -> str:
+    if name == LSODA and uncertain:
+        raise EcosdeError(f"the {LSODA} scheme solves one path, so it cannot draw values. Use auto")
+    if name == LSODA and has_noise(model, reactions=False):
         raise EcosdeError(f"the {LSODA} scheme is for a model without noise. Use auto")
-    if name == LSODA or (name == "auto" and free_step and not has_noise(model)):
+    if name == "auto" and free_step and not (uncertain or has_noise(model)):
         return LSODA
-    return choose_scheme(model, name).name
+    return name if name == LSODA else choose_scheme(model, name).name
 
 
 def end_time(model: Model, t_end: float | None) -> float:
@@ -90,12 +104,13 @@ def end_time(model: Model, t_end: float | None) -> float:
 
 
 def thresholds(model: Model, below: Below, least: float = SMALLEST_THRESHOLD) -> tuple[float, ...]:
-    levels = dict.fromkeys(model.states, DEFAULT_BELOW)
+    columns = columns_of(model)
+    levels = dict.fromkeys(columns, DEFAULT_BELOW)
     given: dict[str, float] = {}
     for source in (settings_of(model).get("below"), below):
         if source is not None:
-            named = source if isinstance(source, Mapping) else dict.fromkeys(model.states, source)
-            given |= {resolve("state", name, model.states): v for name, v in named.items()}
+            named = source if isinstance(source, Mapping) else dict.fromkeys(columns, source)
+            given |= {resolve("state", name, columns): v for name, v in named.items()}
     for state, value in given.items():
         level = number("below", value)
         if state in densities_of(model) and level != 0 and level < least:

@@ -16,11 +16,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from ecosde.deterministic.errors import count
-from ecosde.deterministic.model import Array, equations_of, has_noise
+from ecosde.deterministic.model import Array, equations_of
 from ecosde.stochastic.kernel.layout import BLOCK, STEPS_PER_TICK
 from ecosde.stochastic.kernel_engine import KernelEngine
 from ecosde.stochastic.plan import Batch, Control, Plan
-from ecosde.stochastic.schemes import LSODA
+from ecosde.stochastic.schemes import EXACT, LSODA
 
 # Told, now and then, how many path-steps are done.
 Progress = Callable[[float], None]
@@ -67,6 +67,8 @@ def task_spans(plan: Plan, paths: int) -> Iterator[tuple[int, int]]:
     """(offset, paths) of each task. Workers play no part, so sums are always rounded alike."""
     if plan.engine == "sdeint":
         size = 4
+    elif plan.scheme == EXACT:  # its steps say nothing of its work
+        size = BLOCK * min(max(paths // (32 * BLOCK), 1), 32)
     else:
         blocks = math.ceil(paths / BLOCK)
         most = min(math.ceil(_TASK_WORK / (BLOCK * plan.steps)), 256)
@@ -106,7 +108,7 @@ def engine_for(plan: Plan) -> Engine:
         engine = OdeEngine(plan)
     else:
         engine = KernelEngine(plan)
-    return engine if has_noise(plan.model) else _OnePath(plan, engine)
+    return engine if plan.is_random else _OnePath(plan, engine)
 
 
 def run_task(

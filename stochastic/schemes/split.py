@@ -42,13 +42,18 @@ def _is_additive(equations: Equations, state: int) -> bool:
     return not any(g.has(*equations.states) for g in equations.noise[state])
 
 
-def _objection(model: Model) -> str | None:
-    equations = equations_of(model)
-    for i, name in enumerate(model.states):
+def unsplit_state(equations: Equations) -> str | None:
+    """A state on which the noise has no exact effect that is known."""
+    for i, state in enumerate(equations.states):
         additive = equations.signed[i] and _is_additive(equations, i)
         if proportional_rates(equations, i) is None and not additive:
-            return f"the noise on {name} is not proportional to {name}"
+            return equations.names[state]
     return None
+
+
+def _objection(model: Model) -> str | None:
+    name = unsplit_state(equations_of(model))
+    return name and f"the noise on {name} is not proportional to {name}"
 
 
 SPLIT = Scheme("split", strong_order=1, weak_order=2, advance=_advance, objection=_objection)
