@@ -20,7 +20,7 @@ def constant(what: str, value: object, *, infinite: bool = False) -> float:
         if not isinstance(value, str) or _NO_ARITHMETIC.fullmatch(value):
             raise
     for name in _NAME.findall(value):
-        if canonical(name) not in (*FUNCTIONS, "pi", "π"):
+        if canonical(name) not in (*FUNCTIONS, "pi", "π", "and", "or", "not"):
             raise EcosdeError(
                 f"{what} must be a number, or arithmetic on numbers, and {brief(value)} holds the "
                 f"name {brief(name)}. What depends on other names goes in [terms]"

@@ -188,4 +188,4 @@ class Prior:
             middle = np.ceil((before + after) / 2)
             enough = reached(middle)
             before, after = np.where(enough, before, middle), np.where(enough, middle, after)
-        return after
+        return np.asarray(after)

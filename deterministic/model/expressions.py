@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import sympy
 
 from ..errors import EcosdeError, brief, plain_signs, unknown
-from .functions import AtMost, Both, Either, Floor, IfElse, Less, Remainder, Sign, Unless
+from .functions import AtMost, Both, Either, Floor, IfElse, Input, Less, Remainder, Sign, Unless
 
 Expr: TypeAlias = Any  # SymPy ships no types
 
@@ -62,6 +62,14 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>]=?|[-+*/^(),])|(?P<other>\S)"
 )
+_SIGNS = str.maketrans({"≤": "<=", "≥": ">="})
+_INSTEAD = {
+    "=": "to compare, write <, <=, > or >=",
+    "&": "write and",
+    "|": "write or, or abs(x)",
+    "!": "write not",
+    "%": "write mod(a, b), or a share such as 0.4",
+}
 _OPERAND = re.compile(r"\s*(?!(and|or)\b)[\w.(]")
 
 
@@ -93,20 +101,23 @@ def parse(
 def tokenise(text: str) -> tuple[str, list[str]]:
     """Python source in which each name and number is `_<index>`, so `lambda` is a name too."""
     text = re.sub("[²³]", lambda m: "^" + canonical(m[0]), plain_signs(text))
-    text = canonical(text)
+    text = canonical(text).translate(_SIGNS)
     pieces: list[str] = []
     words: list[str] = []
     depth, previous, after_value = 0, "", False
     for match in _TOKEN.finditer(text):
         token, kind = match[0], match.lastgroup
         if kind == "other":
-            raise EcosdeError(f"{token!r} is not allowed; an expression holds only arithmetic")
+            advice = _INSTEAD.get(token, "an expression holds only arithmetic")
+            raise EcosdeError(f"{token!r} is not allowed; {advice}")
         # These words are names wherever a name can stand.
         joins = token in ("and", "or") and after_value
         negates = token == "not" and not after_value and _OPERAND.match(text, match.end())
         if joins or negates:
             kind = "sign"
         if after_value and (kind != "sign" or (token == "(" and not previous.isidentifier())):
+            if token.lower() in ("and", "or"):
+                raise EcosdeError(f"write {token!r} in small letters")
             raise EcosdeError(f"missing '*' between {brief(previous)} and {brief(token)}")
         depth += (token == "(") - (token == ")")
         if depth < 0:
@@ -184,6 +195,8 @@ class _Builder:
 
     def _call(self, name: str, args: list[ast.expr]) -> Expr:
         if name not in FUNCTIONS:
+            if name in self.known and isinstance(self.lookup(name), Input):
+                raise EcosdeError(f"write the input {brief(name)} without (t)")
             if name in self.known or name == "pi":
                 raise EcosdeError(f"missing '*' between {brief(name)} and '('")
             raise unknown("function", name, FUNCTIONS)

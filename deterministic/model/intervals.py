@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -30,6 +31,15 @@ class Interval:
         if low > high:
             raise EcosdeError(f"{key}: the low end {low:g} is above the high end {high:g}")
         return cls(low, high, *opens)
+
+    @property
+    def closed_ends(self) -> tuple[float, float]:
+        """The least and the greatest float in the interval. An infinite end stays."""
+        low, high = self.low, self.high
+        return (
+            math.nextafter(low, math.inf) if self.open_low and math.isfinite(low) else low,
+            math.nextafter(high, -math.inf) if self.open_high and math.isfinite(high) else high,
+        )
 
     def __contains__(self, value: float) -> bool:
         above = value > self.low if self.open_low else value >= self.low

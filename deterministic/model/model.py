@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,20 +12,22 @@ import numpy as np
 import tomli_w
 
 from ..errors import EcosdeError, brief, choice, positive
+from .calendar import Calendar, date_text, read_date
 from .constants import constant
 from .distributions import Prior
 from .equations import Equations, Written, build_equations, located
 from .expressions import canonical
+from .inputs import input_table, read_inputs
 from .intervals import Interval
 from .latex import latex_lines
 from .numeric import Array
+from .rules import check_rules
 from .sections import (
     event_table,
-    input_table,
     reaction_table,
     read_events,
     read_expressions,
-    read_inputs,
+    read_named,
     read_reactions,
     read_table,
     read_text,
@@ -33,6 +36,8 @@ from .sections import (
 
 MAX_STATES = 100
 MAX_PROCESSES = 300
+MAX_OUTPUTS = 50
+_SETTINGS = ("t_end", "below", "time_unit", "start_date")
 
 
 class Model:
@@ -59,7 +64,7 @@ class Model:
         reference: str = "",
         reactions: Mapping[str, Mapping[str, Any]] | None = None,
         events: Mapping[str, Mapping[str, Any]] | None = None,
-        inputs: Mapping[str, Mapping[str, Any]] | None = None,
+        inputs: Mapping[str, Any] | None = None,
         outputs: Mapping[str, str | float] | None = None,
         priors: Mapping[str, str] | None = None,
     ) -> None:
@@ -75,6 +80,8 @@ class Model:
             raise EcosdeError(f"start must list 1 to {MAX_STATES} states, got {len(start)}")
         if len(noise) > MAX_PROCESSES:
             raise EcosdeError(f"noise has more than {MAX_PROCESSES} Wiener processes")
+        if len(outputs) > MAX_OUTPUTS:
+            raise EcosdeError(f"a model has at most {MAX_OUTPUTS} outputs, got {len(outputs)}")
         self.states = tuple(start)
         if not isinstance(signed, list | tuple):
             raise EcosdeError(f'signed must be a list such as ["X"], got {brief(signed)}')
@@ -91,6 +98,18 @@ class Model:
         self._start = {k: self._start_value(k, v) for k, v in start.items()}
         self._parameters = {k: self._parameter_value(k, v) for k, v in parameters.items()}
 
+        columns = (*self.states, *outputs)
+        self._settings = {
+            key: _setting(key, value, columns)
+            for key, value in read_table("settings", settings).items()
+        }
+        calendar = Calendar(
+            self._settings.get("time_unit"), read_date(self._settings.get("start_date"))
+        )
+        series = read_inputs(inputs, calendar)
+        if calendar.start:
+            self._settings["start_date"] = date_text(calendar.start)
+
         self._written = written = Written(
             states=self.states,
             parameters=tuple(parameters),
@@ -103,19 +122,17 @@ class Model:
             ),
             stratonovich=self._calculus == "stratonovich",
             reactions=read_reactions(reactions, self.states),
-            events=read_events(events, self.states),
+            events=read_events(events, self.states, calendar),
             outputs=read_expressions("outputs", outputs, outputs),
-            inputs=read_inputs(inputs),
+            inputs=series,
         )
         for state in self.states:
             if state not in dict(written.drift) and not (written.reactions or written.events):
                 raise EcosdeError(f"drift.{state}: the state {state!r} has no drift")
         self._equations = build_equations(written)
-        self._priors = dict(self._prior(*each) for each in read_table("priors", priors).items())
-        self._settings = {
-            key: self._setting(key, value)
-            for key, value in read_table("settings", settings).items()
-        }
+        check_rules(self._equations)
+        uncertain = read_named("priors", priors, "parameter or state", [*parameters, *start])
+        self._priors = {name: self._prior(name, text) for name, text in uncertain.items()}
         self._presets = {
             key: self._read_preset(key, table)
             for key, table in read_table("presets", presets).items()
@@ -161,8 +178,12 @@ class Model:
         return self.with_params(parameters).with_start(start)
 
     def to_toml(self) -> str:
-        """A model file that loads as this model."""
-        return tomli_w.dumps(self._definition())
+        """A model file that loads as this model. It holds the inputs' values themselves."""
+        text = tomli_w.dumps(self._definition())
+        # An input's numbers would have a line each.
+        return re.sub(
+            r"(?m)^(?: +[-\d].*,\n){2,8}", lambda m: f"    {' '.join(m[0].split())}\n", text
+        )
 
     def _definition(self) -> dict[str, Any]:
         written = self._written
@@ -175,7 +196,6 @@ class Model:
             "parameters": self.parameters,
             "ranges": {key: str(interval) for key, interval in self._ranges.items()},
             "settings": copy.deepcopy(self._settings),
-            "inputs": {name: input_table(series) for name, series in written.inputs},
             "terms": dict(written.terms),
             "drift": dict(written.drift),
             "noise": {process: dict(table) for process, table in written.noise},
@@ -187,6 +207,7 @@ class Model:
                 key: parameters | ({"start": start} if start else {})
                 for key, (parameters, start) in self._presets.items()
             },
+            "inputs": {name: input_table(series) for name, series in written.inputs},
         }
         return {"name": self.name} | {key: value for key, value in optional.items() if value}
 
@@ -202,23 +223,10 @@ class Model:
                 {k: self._start_value(k, v) for k, v in start.items()},
             )
 
-    def _prior(self, key: str, text: object) -> tuple[str, Prior]:
-        with located("priors"):
-            name = resolve("parameter or state", key, [*self._parameters, *self.states])
+    def _prior(self, name: str, text: object) -> Prior:
         is_density = name in self.states and name not in self._signed
         limits = self._ranges.get(name, Interval(0.0 if is_density else -math.inf, math.inf))
-        return name, Prior.read(f"priors.{name}", text, limits.low, limits.high)
-
-    def _setting(self, key: str, value: object) -> Any:
-        with located("settings"):
-            if choice("setting", key, ("t_end", "below", "time_unit")) == "t_end":
-                return positive(key, constant(key, value))
-            if key == "time_unit":
-                return read_text(key, value)
-            if not isinstance(value, Mapping):
-                return constant(key, value)
-            levels = _untied("state", read_table(key, value), columns_of(self))
-            return {state: constant(f"below.{state}", level) for state, level in levels.items()}
+        return Prior.read(f"priors.{name}", text, *limits.closed_ends)
 
     def _start_value(self, state: str, value: object) -> float:
         result = constant(f"start.{state}", value)
@@ -258,7 +266,7 @@ class Model:
         return f"<Model {self.name!r}: states {', '.join(self.states)}; {values}>"
 
     def _repr_latex_(self) -> str:
-        lines = r" \\ ".join(latex_lines(self._equations))
+        lines = r" \\ ".join(latex_lines(self._equations, self._priors))
         return rf"$$\begin{{aligned}} {lines} \end{{aligned}}$$"
 
 
@@ -279,7 +287,7 @@ def ranges_of(model: Model) -> Mapping[str, Interval]:
 
 
 def settings_of(model: Model) -> Mapping[str, Any]:
-    """Those of t_end, below and time_unit that the model gives."""
+    """Those of t_end, below, time_unit and start_date that the model gives."""
     return model._settings
 
 
@@ -316,6 +324,22 @@ def parameter_vector(model: Model) -> Array:
 
 def _rebuild(definition: dict[str, Any]) -> Model:
     return Model(**definition)
+
+
+def _setting(key: str, value: object, columns: Iterable[str]) -> Any:
+    with located("settings"):
+        if choice("setting", key, _SETTINGS) == "t_end":
+            return positive(key, constant(key, value))
+        if key == "time_unit":
+            return read_text(key, value)
+        if key == "start_date":
+            if moment := read_date(value):
+                return date_text(moment)
+            raise EcosdeError(f"{key} must be a date such as 2024-01-31, got {brief(value)}")
+        if not isinstance(value, Mapping):
+            return constant(key, value)
+        levels = _untied("state", read_table(key, value), columns)
+        return {state: constant(f"below.{state}", level) for state, level in levels.items()}
 
 
 def _untied(kind: str, values: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:

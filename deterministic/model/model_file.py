@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import codecs
 import inspect
 import os
 import re
 import tomllib
 from importlib import resources
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, TypeAlias
 
 from ..errors import EcosdeError, brief, choice, plain_signs, unknown, warn
+from ..tables.encodings import decoded, unicode_text
 from .equations import located
 from .model import Model
+from .sections import read_table, read_text
 
 ModelLike: TypeAlias = Model | str | os.PathLike[str]
 
-MAX_BYTES = 256 * 1024
+MAX_BYTES = 16 * 2**20  # room for the most values that inputs may hold
+MAX_CHARACTERS = 256 * 1024  # without those values
+_INPUT_LIST = re.compile(r"\b(?:times|values)[ \t]*=[ \t]*\[[-+\d.,eE\s]*\]")
 _BUILT_IN = resources.files("ecosde.deterministic") / "built_in"
 _KEYS = tuple(inspect.signature(Model).parameters)
 _BARE_KEY = re.compile(r"(?m)(^[ \t]*\[?|[{,.][ \t]*)([^\W\d]\w*)(?=[ \t]*[=\].])")
@@ -36,8 +39,10 @@ def load(model: ModelLike) -> Model:
     if isinstance(model, Model):
         return model
     text = model_text(model)
+    path = Path(os.path.realpath(Path(model).expanduser()))
+    has_folder = model not in built_in_names() and path.is_file()  # a pipe has none
     with located(os.fspath(model)):
-        return from_toml(text, default_name=Path(model).stem)
+        return from_toml(text, Path(model).stem, path.parent if has_folder else None)
 
 
 def model_text(source: str | os.PathLike[str]) -> str:
@@ -53,42 +58,58 @@ def model_text(source: str | os.PathLike[str]) -> str:
     except (OSError, ValueError, RuntimeError) as error:
         cause = getattr(error, "strerror", error)
         raise EcosdeError(f"{source}: cannot read the model file: {cause}") from None
-    if len(data) > MAX_BYTES:
-        raise EcosdeError(f"{source}: a model file is at most {MAX_BYTES // 1024} KiB")
     with located(os.fspath(source)):
-        return _decode(data)
+        text = None if len(data) > MAX_BYTES else _decode(data)
+        if text is None or len(_INPUT_LIST.sub("", text)) > MAX_CHARACTERS:
+            raise EcosdeError(
+                f"a model file is at most {MAX_CHARACTERS // 1024} KiB, "
+                f"or {MAX_BYTES >> 20} MiB with its inputs' lists of numbers"
+            )
+        return text
 
 
-def from_toml(text: str, default_name: str = "model") -> Model:
+def from_toml(text: str, default_name: str = "model", folder: Path | None = None) -> Model:
+    """The model in `text`. Its inputs may read files in `folder`; without one, no file is read."""
     definition: dict[str, Any] = {"name": default_name} | _tables(text)
     for key in definition:
         choice("table or key", key, _KEYS)
-    for key in ("start", "drift")[: 2 - ("reactions" in definition or "events" in definition)]:
-        if key not in definition:
-            raise EcosdeError(f"the table [{key}] is missing")
+    if "start" not in definition:
+        raise EcosdeError("the table [start] is missing")
+    if not definition.keys() & {"drift", "reactions", "events"}:
+        raise EcosdeError("the table [drift] is missing, and there are no [reactions]")
+    for name, entry in read_table("inputs", definition.get("inputs")).items():
+        if isinstance(entry, dict) and "file" in entry:
+            with located(f"inputs.{name}"):
+                entry["file"] = _inside(folder, read_text("file", entry["file"]))
     return Model(**definition)
 
 
+def _inside(folder: Path | None, file: str) -> Path:
+    """The real path of `file`, which must lie in `folder` once every link is followed."""
+    if folder is None:
+        raise EcosdeError("only a model in a file of its own can read a table")
+    written = PureWindowsPath(file)  # which takes both kinds of slash
+    if not (written.anchor or file.startswith("~") or "\0" in file):
+        path = Path(os.path.realpath(folder.joinpath(*written.parts)))
+        # At a circle of links, realpath stops following them.
+        if path.is_relative_to(folder) and path == Path(os.path.realpath(path)):
+            return path
+    raise EcosdeError(
+        f"a model reads only files in its own folder or below it, by a relative path; "
+        f"{brief(file)} is not one. Copy the table there"
+    )
+
+
 def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = re.sub(r"\r+\n?", "\n", data.decode(encoding)).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-        # The code page is a guess, which matters only outside comments.
-        if encoding == "cp1252" and (line := re.search(r"(?m)^[^#\n]*[^\0-\x7f].*", text)):
-            caution = f"the model file is not UTF-8, and was read as Windows-1252: {brief(line[0])}"
-            warn(f"{caution}. If that is wrong, save it as UTF-8")
+    if (text := unicode_text(data)) is not None:
         return text
-    raise EcosdeError("this is not a text file in UTF-8, UTF-16 or Windows-1252")
+    if b"\0" in data or (text := decoded(data, "cp1252")) is None:
+        raise EcosdeError("this is not a text file in UTF-8, UTF-16 or Windows-1252")
+    # The code page is a guess, which matters only outside comments.
+    if line := re.search(r"(?m)^[^#\n]*[^\0-\x7f].*", text):
+        caution = f"the model file is not UTF-8, and was read as Windows-1252: {brief(line[0])}"
+        warn(f"{caution}. If that is wrong, save it as UTF-8")
+    return text
 
 
 def _tables(text: str) -> dict[str, Any]:

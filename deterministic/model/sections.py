@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..errors import EcosdeError, brief, choice, number, unknown
+from .calendar import Calendar, read_date
 from .equations import Event, Reaction, Table, located
 from .expressions import canonical
-from .functions import Series
 
 MAX_NAMES = 2000
 MAX_REACTIONS = 300
 MAX_EVENTS = 50
+MAX_TITLE = 80
 _TRIGGERS = ("at", "every", "when", "rate")
 
 
@@ -40,57 +41,83 @@ def read_table(key: str, value: object) -> dict[str, Any]:
     return dict(value)
 
 
-def read_expressions(key: str, table: object, known: Iterable[str]) -> Table:
+def read_named(key: str, table: object, kind: str, known: Iterable[str]) -> dict[str, Any]:
+    """A table whose keys are names of the model, in the model's own spelling."""
     entries = {}
     for name, value in read_table(key, table).items():
         with located(key):
-            own = resolve("state", name, known)
-        entries[own] = _expression(f"{key}.{name}", value)
-    return tuple(entries.items())
+            own = resolve(kind, name, known)
+            if own in entries:
+                raise EcosdeError(f"{own!r} is given twice")
+        entries[own] = value
+    return entries
+
+
+def read_expressions(key: str, table: object, known: Iterable[str]) -> Table:
+    entries = read_named(key, table, "state", known)
+    return tuple((name, _expression(f"{key}.{name}", value)) for name, value in entries.items())
+
+
+def read_entries(section: str, tables: object, most: int, form: str) -> dict[str, dict[str, Any]]:
+    """A section that holds a table for each name, which looks like `form`."""
+    if isinstance(tables, list | tuple):
+        raise EcosdeError(f"{section} is no list: give each its own table, [{section}.name]")
+    entries = read_table(section, tables)
+    if len(entries) > most:
+        raise EcosdeError(f"a model has at most {most} {section}, got {len(entries)}")
+    for name, entry in entries.items():
+        if not (name.strip() and name.isprintable() and len(name) <= MAX_TITLE):
+            raise EcosdeError(f"{section}: {brief(name)} is no name of 1 to {MAX_TITLE} characters")
+        if not isinstance(entry, Mapping):
+            raise EcosdeError(
+                f"{section}.{name} must be a table such as {form}, got {brief(entry)}. "
+                f"In a file, head each with [{section}.name]"
+            )
+    return {name: read_table(f"{section}.{name}", entry) for name, entry in entries.items()}
+
+
+def check_keys(entry: Iterable[str], needed: tuple[str, ...], optional: tuple[str, ...]) -> None:
+    for key in entry:
+        choice("key", key, needed + optional)
+    for key in needed:
+        if key not in entry:
+            raise EcosdeError(f"`{key}` is missing")
 
 
 def read_reactions(tables: object, states: Iterable[str]) -> tuple[Reaction, ...]:
-    return tuple(
-        Reaction(
-            name,
-            _expression(f"reactions.{name}.rate", entry["rate"]),
-            read_expressions(f"reactions.{name}.change", entry["change"], states),
-        )
-        for name, entry in _entries("reactions", tables, MAX_REACTIONS, ("rate", "change")).items()
-    )
+    reactions = []
+    form = '{ rate = "d*X", change = { X = -1 } }'
+    for name, entry in read_entries("reactions", tables, MAX_REACTIONS, form).items():
+        key = f"reactions.{name}"
+        with located(key):
+            check_keys(entry, ("rate", "change"), ())
+        change = _effect(f"{key}.change", entry["change"], states)
+        reactions.append(Reaction(name, _expression(f"{key}.rate", entry["rate"]), change))
+    return tuple(reactions)
 
 
-def read_events(tables: object, states: Iterable[str]) -> tuple[Event, ...]:
+def read_events(tables: object, states: Iterable[str], calendar: Calendar) -> tuple[Event, ...]:
     events = []
-    entries = _entries("events", tables, MAX_EVENTS, ("set",), (*_TRIGGERS, "first"))
-    for name, entry in entries.items():
+    form = '{ every = 1, set = { X = "X/2" } }'
+    for name, entry in read_entries("events", tables, MAX_EVENTS, form).items():
         key = f"events.{name}"
-        if sum(trigger in entry for trigger in _TRIGGERS) != 1:
-            raise EcosdeError(f"{key} needs exactly one of at, every, when and rate")
-        if "first" in entry and "every" not in entry:
-            raise EcosdeError(f"{key}: first goes with every")
-        sets, at = read_expressions(f"{key}.set", entry.pop("set"), states), entry.pop("at", ())
-        times = [
-            _expression(f"{key}.at", t) for t in (at if isinstance(at, list | tuple) else [at])
-        ]
+        with located(key):
+            check_keys(entry, ("set",), (*_TRIGGERS, "first"))
+            triggers = [trigger for trigger in _TRIGGERS if trigger in entry]
+            if len(triggers) != 1:
+                given = " and ".join(triggers) or "none"
+                raise EcosdeError(f"give exactly one of at, every, when and rate; got {given}")
+            if "first" in entry and "every" not in entry:
+                raise EcosdeError(f"`first` goes with `every`, not with `{triggers[0]}`")
+        sets = _effect(f"{key}.set", entry.pop("set"), states)
+        at = _times(f"{key}.at", entry.pop("at"), calendar) if "at" in entry else ()
+        if "first" in entry:
+            entry["first"] = _time(f"{key}.first", entry["first"], calendar)
+        if "when" in entry:
+            read_text(f"{key}.when", entry["when"])
         rest = {part: _expression(f"{key}.{part}", value) for part, value in entry.items()}
-        events.append(Event(name, sets, tuple(times), **rest))
+        events.append(Event(name, sets, at, **rest))
     return tuple(events)
-
-
-def read_inputs(tables: object) -> tuple[tuple[str, Series], ...]:
-    entries = _entries("inputs", tables, MAX_NAMES, ("times", "values"), ("interpolation",))
-    return tuple(
-        (
-            name,
-            Series(
-                tuple(map(float, entry["times"])),
-                tuple(map(float, entry["values"])),
-                choice("interpolation", entry.get("interpolation", "linear"), ("linear", "step")),
-            ),
-        )
-        for name, entry in entries.items()
-    )
 
 
 def reaction_table(reaction: Reaction) -> dict[str, Any]:
@@ -103,26 +130,27 @@ def event_table(event: Event) -> dict[str, Any]:
     return (given or {"at": list(event.at)}) | {"set": dict(event.sets)}
 
 
-def input_table(series: Series) -> dict[str, Any]:
-    columns = {"times": list(series.times), "values": list(series.values)}
-    return {"interpolation": series.interpolation} | columns
-
-
 def _expression(key: str, value: object) -> str:
     return value if isinstance(value, str) else repr(number(key, value))
 
 
-def _entries(
-    section: str, tables: object, most: int, needed: tuple[str, ...], optional: tuple[str, ...] = ()
-) -> dict[str, dict[str, Any]]:
-    entries = {n: read_table(f"{section}.{n}", e) for n, e in read_table(section, tables).items()}
-    if len(entries) > most:
-        raise EcosdeError(f"a model has at most {most} {section}, got {len(entries)}")
-    for name, entry in entries.items():
-        with located(f"{section}.{name}"):
-            for key in entry:
-                choice("key", key, needed + optional)
-            for key in needed:
-                if key not in entry:
-                    raise EcosdeError(f"{key} is missing")
-    return entries
+def _effect(key: str, table: object, states: Iterable[str]) -> Table:
+    effect = read_expressions(key, table, states)
+    if not effect:
+        raise EcosdeError(f"{key} names no state")
+    return effect
+
+
+def _times(key: str, given: Any, calendar: Calendar) -> tuple[str, ...]:
+    listed = list(given) if getattr(given, "ndim", 0) else given
+    listed = listed if isinstance(listed, list | tuple | range) else [listed]
+    if not 1 <= len(listed) <= MAX_NAMES:
+        raise EcosdeError(f"{key} must list 1 to {MAX_NAMES} times, got {len(listed)}")
+    return tuple(_time(key, each, calendar) for each in listed)
+
+
+def _time(key: str, value: object, calendar: Calendar) -> str:
+    with located(key):
+        if moment := read_date(value):  # as arithmetic, 2024-10-15 would be 1999
+            return repr(calendar.times([moment])[0])
+    return _expression(key, value)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import re
-from datetime import datetime, timedelta
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone
 
 from dateutil import parser
 from dateutil.relativedelta import relativedelta
@@ -19,6 +21,7 @@ _YEAR_FIRST = re.compile(
 _PACKED = re.compile(r"(?P<y>1[6-9]\d\d|2[01]\d\d)(?P<m>\d\d)(?P<d>\d\d)" + _CLOCK)
 _MONTH_YEAR = re.compile(r"(?P<m>\d\d?)[-/](?P<y>\d{4})" + _CLOCK)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})" + _CLOCK)
+_WORDS = parser.parserinfo()
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
 _MONTHS = {"month": 1, "year": 12}
 _SHORT = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day"}
@@ -49,13 +52,17 @@ def _date(year: str, month: str, day: str, clock: str | None) -> datetime | None
         date = datetime(int(year), int(month), int(day))
     except ValueError:
         return None
-    return _parsed(clock.lstrip("T, "), date) if clock else date
+    if not clock:
+        return date
+    try:  # many times faster, where it applies
+        return datetime.fromisoformat(f"{date.date()}T{clock[1:]}")
+    except ValueError:
+        return _parsed(clock.lstrip("T, "), date)
 
 
 def _worded(text: str) -> datetime | None:
     """A date that names its month and gives its year in full."""
-    months = parser.parserinfo()
-    if re.search(r"\b\d{4}\b", text) and any(map(months.month, re.findall("[A-Za-z]+", text))):
+    if re.search(r"\b\d{4}\b", text) and any(map(_WORDS.month, re.findall("[A-Za-z]+", text))):
         return _parsed(text, datetime(1, 1, 1))
     return None
 
@@ -67,9 +74,11 @@ def _parsed(text: str, default: datetime) -> datetime | None:
         return offset
 
     try:
-        return parser.parse(text, default=default, tzinfos=zone)
+        date: datetime = parser.parse(text, default=default, tzinfos=zone)
+        date.utcoffset()  # fails for an offset of a day or more
     except (ValueError, OverflowError):
         return None
+    return date
 
 
 def calendar_unit(time_unit: str | None) -> str:
@@ -79,23 +88,33 @@ def calendar_unit(time_unit: str | None) -> str:
     if unit not in _SECONDS | _MONTHS:
         given = f", not {brief(time_unit)}" if time_unit else ""
         raise EcosdeError(
-            "the times are dates, so the model's settings.time_unit must be one of "
-            f"{', '.join(_SECONDS | _MONTHS)}{given}"
+            f"for dates, settings.time_unit must be one of {', '.join(_SECONDS | _MONTHS)}{given}"
         )
     return unit
 
 
-def elapsed(origin: datetime, date: datetime, unit: str) -> float:
-    """Months and years are the calendar's, so that the same day of each is a whole number."""
-    if origin.tzinfo is None or date.tzinfo is None:
-        origin, date = origin.replace(tzinfo=None), date.replace(tzinfo=None)
+def elapsed(origin: datetime, dates: Sequence[datetime], unit: str) -> list[float]:
+    """Months and years are the calendar's, so that the same day of each is a whole number.
+
+    Where only one side has a time zone, the other is taken to be in it.
+    """
+    offset = origin.utcoffset() if origin.tzinfo else min(dates).utcoffset()
+    zone, start = timezone(offset or timedelta()), origin.replace(tzinfo=None)
+    local = [date.astimezone(zone).replace(tzinfo=None) if date.tzinfo else date for date in dates]
     if unit in _SECONDS:
-        return (date - origin) / timedelta(seconds=_SECONDS[unit])
+        return [(date - start) / timedelta(seconds=_SECONDS[unit]) for date in local]
 
+    @functools.cache
     def anniversary(count: int) -> datetime:
-        return origin + relativedelta(months=count * _MONTHS[unit])
+        try:
+            moved: datetime = start + relativedelta(months=count * _MONTHS[unit])
+        except ValueError:
+            raise EcosdeError("a date is too near to the year 1 or 9999") from None
+        return moved
 
-    whole = (12 * (date.year - origin.year) + date.month - origin.month) // _MONTHS[unit] + 1
-    while (before := anniversary(whole)) > date:
-        whole -= 1
-    return whole + (date - before) / (anniversary(whole + 1) - before)
+    def count(date: datetime) -> float:
+        whole = (12 * (date.year - start.year) + date.month - start.month) // _MONTHS[unit]
+        whole -= anniversary(whole) > date
+        return whole + (date - anniversary(whole)) / (anniversary(whole + 1) - anniversary(whole))
+
+    return [count(date) for date in local]

@@ -20,7 +20,7 @@ from .workbook import read_workbook
 MAX_BYTES = 32 * 2**20
 
 
-def read_table(
+def load_table(
     source: object,
     columns: Sequence[str],
     *,
@@ -38,7 +38,7 @@ def read_table(
 
 
 def _grid(source: object, columns: Sequence[str], sheet: str | None) -> Grid:
-    data = _content(Path(source)) if isinstance(source, str | os.PathLike) else None
+    data = _content(source) if isinstance(source, str | os.PathLike) else None
     # By content, since programs export text under the name .xls.
     if data and data.startswith(b"PK\3\4"):
         return read_workbook(data, columns, sheet)
@@ -49,18 +49,19 @@ def _grid(source: object, columns: Sequence[str], sheet: str | None) -> Grid:
     if sheet is not None:
         raise EcosdeError("`sheet` is given, and this is no Excel workbook")
     if data is None:
-        return read_frame(source)
+        return read_frame(source, columns)
     return read_delimited(table_text(data, columns), columns)
 
 
-def _content(path: Path) -> bytes:
+def _content(source: str | os.PathLike[str]) -> bytes:
     try:
+        path = Path(source).expanduser()
         if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
-            raise EcosdeError("this is a folder, a device or a pipe, and not a file")
+            raise ValueError("it is a folder, a device or a pipe")
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise EcosdeError(f"cannot read the file: {error.strerror}") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        raise EcosdeError(f"cannot read the file: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_BYTES:
         raise EcosdeError(f"a table's file is at most {MAX_BYTES >> 20} MiB")
     return data

@@ -37,9 +37,9 @@ def _grid(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid:
         pages = {sheet: pages[choice("sheet", sheet, pages)]}
     tops = {name: list(itertools.islice(_rows(p), MAX_TITLE_ROWS)) for name, p in pages.items()}
     headers = {
-        name: header
+        name: found
         for name, rows in tops.items()
-        if (header := next((row for row in rows if is_header(row[1], wanted)), None))
+        if (found := next((row for row in rows if is_header(row[1], wanted)), None))
     }
     if not headers:
         raise no_header((cells for rows in tops.values() for _, cells in rows), wanted)
