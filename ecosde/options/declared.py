@@ -40,7 +40,13 @@ class Stepping(Sampling, total=False):
 
 class Running(Stepping, total=False):
     scheme: Annotated[
-        str | None, Option(str, "auto, euler, milstein, split, halfline or lsoda.", "auto")
+        str | None,
+        Option(
+            str,
+            "auto, euler, milstein, split, halfline, lsoda; or exact, which runs reactions as "
+            "jumps in whole numbers.",
+            "auto",
+        ),
     ]
     scheduler: Annotated[str | None, Option(str, "Run on this Dask scheduler.", metavar="ADDRESS")]
     client: Annotated[Any, Option(None, "Run on this Dask client.")]
@@ -69,6 +75,12 @@ class Below(TypedDict, total=False):
 
 class BurnIn(TypedDict, total=False):
     burn_in: Annotated[float | None, Option(float, "Averages and laws are taken from here on.")]
+
+
+class Uncertain(TypedDict, total=False):
+    uncertain: Annotated[
+        bool, Option(bool, "Each path draws its own values from the model's priors.", False)
+    ]
 
 
 class Engine(TypedDict, total=False):

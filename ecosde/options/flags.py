@@ -41,7 +41,7 @@ class Changes:
     def __bool__(self) -> bool:
         return self.preset is not None or bool(self.sets or self.start)
 
-    def applied(self, name: str) -> "Model":
+    def applied(self, name: str, uncertain: bool = False) -> "Model":
         """The model, with the preset first and then each --set and --start."""
         from ecosde.deterministic.model import load
 
@@ -52,6 +52,9 @@ class Changes:
             model = model.with_params(assignments("--set", [text]))
         for text in self.start or []:
             model = model.with_start(assignments("--start", [text]))
+        if uncertain:
+            _check_not_drawn(model, "--set", self.sets or [])
+            _check_not_drawn(model, "--start", self.start or [])
         return model
 
     def applied_if_any(self, name: str | None) -> "Model | None":
@@ -147,6 +150,15 @@ def assignments(option: str, texts: list[str]) -> dict[str, Any]:
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user gave, so that each default stands once, in the API."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def _check_not_drawn(model: "Model", option: str, texts: list[str]) -> None:
+    from ecosde.deterministic.model import resolve
+    from ecosde.ensembles.running.drawn import check_not_drawn
+
+    names = [name for tied in assignments(option, texts) for name in tied.split(",")]
+    known = [*model.parameters, *model.states]
+    check_not_drawn(model, option, [resolve("name", name, known) for name in names])
 
 
 def _precision(texts: list[str] | None) -> Any:

@@ -8,6 +8,8 @@ from typing import Any
 
 from ecosde.deterministic.errors import warn
 from ecosde.ensembles.estimators.accuracy import Report
+from ecosde.ensembles.running.columns import only_jumps
+from ecosde.stochastic.plan import Plan
 from .text import text_table, with_error
 
 _NEGLIGIBLE = 1e-3  # a relative bias, where there is no sampling error to set beside it
@@ -27,7 +29,7 @@ def warn_of(cautions: list[str], report: Report) -> None:
 
 
 def accuracy_cautions(report: Report) -> list[str]:
-    cautions = [report["step_caution"]] if report.get("step_caution") else []
+    cautions = [report[key] for key in ("step_caution", "count_caution") if report.get(key)]
     cautions += [
         f"the standard error of {label} is {_brief(row['se'])}, which misses the "
         f"{row['target']:g} that was asked for"
@@ -47,6 +49,11 @@ def accuracy_cautions(report: Report) -> list[str]:
     return cautions
 
 
+def scheme_text(plan: Plan) -> str:
+    engine = "" if plan.engine == "numba" else f" ({plan.engine})"
+    return f"scheme {plan.scheme}{engine}" + f", dt = {plan.dt:.4g}" * (not only_jumps(plan))
+
+
 def step_error_text(errors: dict[str, dict[str, float]]) -> str:
     largest = [
         f"{name}.{state} {known[state]:.1g}"
@@ -58,9 +65,9 @@ def step_error_text(errors: dict[str, dict[str, float]]) -> str:
     return textwrap.fill(text, 100) if largest else ""
 
 
-def accuracy_lines(report: Report) -> list[str]:
+def accuracy_lines(report: Report, plan: Plan) -> list[str]:
     lines = []
-    if biases := step_error_text(report.get("step_error") or {}):
+    if not only_jumps(plan) and (biases := step_error_text(report.get("step_error") or {})):
         lines += ["", biases]
     if precision := report.get("precision"):
         found = (

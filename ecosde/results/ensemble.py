@@ -9,7 +9,7 @@ from ecosde.ensembles.estimators.accuracy import Report
 from ecosde.ensembles.estimators.step_choice import margin_of
 from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
 from ecosde.stochastic.plan import Plan
-from .accuracy import accuracy_cautions, accuracy_record
+from .accuracy import accuracy_cautions, accuracy_record, scheme_text
 from .base import Result
 
 
@@ -43,6 +43,6 @@ class EnsembleResult(Result):
 
     def _run_line(self) -> str:
         return (
-            f"{self.paths:,} paths to t = {self.t_end:.6g}, scheme {self._plan.scheme}, "
-            f"dt = {self._plan.dt:.4g}, seed {self.seed}; {self.failed:,} failed"
+            f"{self.paths:,} paths to t = {self.t_end:.6g}, {scheme_text(self._plan)}, "
+            f"seed {self.seed}; {self.failed:,} failed"
         )

@@ -1,11 +1,31 @@
-"""Where an end time or a threshold makes no sense for a model, and ones that do."""
+"""Notes on a run's settings, and an end time and thresholds that make sense for a model."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Collection, Mapping
 
-from ecosde.deterministic.model import Model, densities_of, scales_of, settings_of
+from ecosde.deterministic.model import (
+    Model,
+    columns_of,
+    densities_of,
+    equations_of,
+    priors_of,
+    scales_of,
+    settings_of,
+)
+from ecosde.deterministic.model.probe import probe
+from ecosde.deterministic.model.timetable import input_span
 from ecosde.ensembles.defaults import DEFAULT_BELOW, DEFAULT_T_END
+from ecosde.ensembles.running.columns import (
+    column_starts,
+    columns_at_risk,
+    lost_at_zero,
+    only_jumps,
+    whole_columns,
+)
+from ecosde.ensembles.running.drawn import drawn_in
+from ecosde.stochastic.plan import Plan
 
 _SPAN = (3.0, 1e5)  # of the model's fastest time scale, that a sensible end time is
 _SHARE = (1e-9, 0.2)  # of a density's size, that a sensible threshold is
@@ -15,7 +35,8 @@ _HORIZON, _LEEWAY = 250, 10  # in the fastest time scale; and the factor by whic
 def fitting_end(model: Model) -> float:
     """The model's own end time; or else the default, if it spans a fair stretch of its life."""
     natural = _HORIZON * scales_of(model).time
-    return float(settings_of(model).get("t_end") or _unless_unfit(DEFAULT_T_END, natural))
+    usual = min(_unless_unfit(DEFAULT_T_END, natural), input_span(model))
+    return float(settings_of(model).get("t_end") or usual)
 
 
 def fitting_below(model: Model) -> dict[str, float]:
@@ -33,26 +54,92 @@ def _unless_unfit(default: float, natural: float) -> float:
     return default if 1 / _LEEWAY < natural / default < _LEEWAY else float(f"{natural:.1g}")
 
 
-def setting_notes(model: Model, t_end: float, below: Mapping[str, float]) -> list[str]:
-    scales, notes = scales_of(model), []
-    usual = t_end == DEFAULT_T_END and "t_end" not in settings_of(model)
-    if usual and not _SPAN[0] < t_end / scales.time < _SPAN[1]:
-        word = "short" if t_end <= _SPAN[0] * scales.time else "long"
-        notes.append(
-            f"The default t_end = {t_end:g} is very {word} for this model, whose fastest terms act "
-            f"in about {scales.time:.2g}. Give --t-end, or t_end under [settings]."
+def run_notes(plan: Plan, watched: Collection[str]) -> list[str]:
+    """Of an ensemble, with the thresholds of the `watched` columns."""
+    below = {name: level for name, level in plan.settings["below"].items() if name in watched}
+    whole, drawn, at_zero = whole_columns(plan), drawn_in(plan), lost_at_zero(plan)
+    notes = _end_notes(plan.model, plan.t_end)
+    notes += _threshold_notes(plan.model, below, whole, drawn)
+    if counts := [name for name in whole if name in at_zero and below.get(name)]:
+        notes.append(f"In whole numbers, the threshold of {', '.join(counts)} means reaching zero.")
+    return notes + chance_notes(plan)
+
+
+def chance_notes(plan: Plan) -> list[str]:
+    """What was drawn, and what was given and is not used."""
+    model, notes = plan.model, _prior_notes(plan.model)
+    if drawn := drawn_in(plan):
+        laws = (
+            f"{'the start of ' * (name in model.states)}{name} from {prior}"
+            for name, prior in drawn.items()
         )
-    for state, size in zip(model.states, scales.sizes, strict=True):
-        if (level := below.get(state)) is None or state not in densities_of(model):
+        notes = [f"Each path draws its own values, in place of the model's: {'; '.join(laws)}."]
+    if only_jumps(plan) and not plan.free_step:
+        notes.append("Exact jumps have no step error: dt only spaces the times that are recorded.")
+    return notes
+
+
+def wrapped(notes: list[str]) -> list[str]:
+    return [textwrap.fill(note, 100, break_on_hyphens=False) for note in notes]
+
+
+def setting_notes(model: Model, t_end: float, below: Mapping[str, float]) -> list[str]:
+    """Of a method that runs no paths."""
+    return _end_notes(model, t_end) + _threshold_notes(model, below) + _prior_notes(model)
+
+
+def starts_below(model: Model, name: str, level: float, drawn: Collection[str] = ()) -> bool:
+    """Whether every path does, whatever it draws."""
+    equations, start = equations_of(model), column_starts(model)[name]
+    symbols = equations.columns[columns_of(model).index(name)].free_symbols
+    fixed = not any(equations.names.get(symbol) in drawn for symbol in symbols)
+    return fixed and (start < level or start == level == 0)
+
+
+def _prior_notes(model: Model) -> list[str]:
+    names = ", ".join(priors_of(model))
+    text = (
+        f"The priors of {names} are not used: the model's own values are. simulate, extinction "
+        "and sweep draw from them with --uncertain."
+    )
+    return [text] * bool(names)
+
+
+def _end_notes(model: Model, t_end: float) -> list[str]:
+    time = scales_of(model).time
+    usual = t_end == DEFAULT_T_END and "t_end" not in settings_of(model)
+    if not usual or _SPAN[0] < t_end / time < _SPAN[1]:
+        return []
+    word = "short" if t_end <= _SPAN[0] * time else "long"
+    return [
+        f"The default t_end = {t_end:g} is very {word} for this model, whose fastest terms act "
+        f"in about {time:.2g}. Give --t-end, or t_end under [settings]."
+    ]
+
+
+def _threshold_notes(
+    model: Model,
+    below: Mapping[str, float],
+    whole: Collection[str] = (),
+    drawn: Collection[str] = (),
+) -> list[str]:
+    notes, at_risk = [], columns_at_risk(model)
+    sizes = probe(model, equations_of(model).columns, scales_of(model).sizes)[1]
+    for name, size in zip(columns_of(model), sizes.tolist(), strict=True):
+        if (level := below.get(name)) is None or name not in at_risk:
             continue
-        if model.start[state] < level:
+        if starts_below(model, name, level, drawn):
             notes.append(
-                f"{state} starts below its threshold of {level:g}, so every path counts and its "
-                "risk says nothing."
+                f"{name} starts {'below' if level else 'at'} its threshold of {level:g}, so every "
+                "path counts and its risk says nothing."
             )
-        elif level == DEFAULT_BELOW and not _SHARE[0] < level / size < _SHARE[1]:
+        elif level == DEFAULT_BELOW and name not in whole and not _suits(level, size):
             notes.append(
-                f"The default threshold of {level:g} may not suit {state}, whose size is about "
+                f"The default threshold of {level:g} may not suit {name}, whose size is about "
                 f"{size:.1g}. Give --below, or below under [settings]."
             )
     return notes
+
+
+def _suits(level: float, size: float) -> bool:
+    return not size > 0 or _SHARE[0] < level / size < _SHARE[1]

@@ -15,17 +15,19 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, brief, choice, positive, warn
-from ecosde.deterministic.model import Array, Model, densities_of, resolve
+from ecosde.deterministic.model import Array, Model, columns_of, resolve
 from ecosde.stochastic.plan import Batch, Plan
+from ..running.columns import unsigned_columns
 from ..running.planning import check_memory
 from ..running.request import Request, Runner, merge_moments
+from ..running.small_counts import count_caution, trace_of
 from .sample import fell, mean_of
 from .step_choice import StepChoice, choose_step
 from .watched import Watch
 
 Statistic: TypeAlias = Callable[[Array], Array]  # from one state's outcomes
 Precision: TypeAlias = float | Mapping[str, float] | None
-Report: TypeAlias = dict[str, Any]  # plain values, under "precision", "check_dt" and "step_..."
+Report: TypeAlias = dict[str, Any]  # plain values, under "precision", "check_dt", "step_..." etc.
 
 _FEWEST_PATHS = 100  # a standard error from fewer is too rough to stop on
 _MARGIN = 1.1  # so that one more round is usually the last
@@ -52,12 +54,12 @@ class Accuracy:
         """A bare number as `precision` is for the first of `statistics`, of every state."""
         if not isinstance(check_dt, bool | np.bool_):
             raise EcosdeError(f"check_dt must be True or False, got {brief(check_dt)}")
-        states = model.states if states is None else states
+        states = columns_of(model) if states is None else states
         watched = {
-            f"{name}.{state}": (statistic, model.states.index(state))
+            f"{name}.{state}": (statistic, columns_of(model).index(state))
             for name, statistic in statistics.items()
             for state in states
-            if state in densities_of(model) or name not in _DENSITIES_ONLY
+            if state in unsigned_columns(model) or name not in _DENSITIES_ONLY
         }
         if not isinstance(precision, Mapping):
             precision = {} if precision is None else {next(iter(statistics)): precision}
@@ -93,6 +95,8 @@ class Accuracy:
         }
         step = self._step_errors(request, batch, run) if self.check_dt else None
         chosen = self.step.report if self.step else {}
+        if trace := trace_of(request):
+            chosen["count_caution"] = count_caution(trace.plan, run(trace), batch.outcomes)
         return batch, {"precision": precision or None, "check_dt": step} | chosen
 
     def _values(self, label: str, batch: Batch) -> Array:

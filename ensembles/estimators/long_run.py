@@ -10,16 +10,20 @@ from operator import itemgetter
 import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Array, Model, densities_of, has_noise
+from ecosde.deterministic.model import Array, equations_of
+from ecosde.deterministic.model.timetable import has_stops
 from ecosde.stochastic.plan import OUTCOME, Batch, Plan
 from ..running.cautions import failed_paths
+from ..running.columns import unsigned_columns
 from ..running.planning import MAX_STEPS
 from ..running.request import Request, Runner
 from .accuracy import Accuracy, Report, Statistic
-from .burn_in import MOST_FAILED, Settling, dies_out, resolution
+from .burn_in import MOST_FAILED, Settling, resolution
+from .dying_out import dies_out
 from .sample import Mean, mean_of, pseudo_values
 
 PHASES = 16
+_EVENT_PHASES = 16 * PHASES  # a sawtooth that is seen at few phases has biased quantiles
 FEWEST_PATHS = 32  # errors are taken across paths
 _WORK, _DEFAULT_PATHS = 3e8, (256, 10_000)  # path-steps by default, and the paths they may be
 _SAMPLED_VALUES = 6_000_000
@@ -73,8 +77,9 @@ def laid_out(plan: Plan, burn_in: float, window: float, period: float | None) ->
         raise EcosdeError(f"the run needs {steps:.3g} steps a path; at most {MAX_STEPS:.0e}")
     stride = max(min(int(window / plan.dt / _RECORDS), _STRIDE), math.ceil(steps / _MOST_RECORDS))
     if period:
-        per_phase = period / PHASES / (stride * plan.dt)
-        slots = PHASES * max(round(per_phase), 1)
+        phases = _EVENT_PHASES if has_stops(equations_of(plan.model)) else PHASES
+        per_phase = period / phases / (stride * plan.dt)
+        slots = phases * max(round(per_phase), 1)
         turns = int(1 / per_phase) | 1  # an odd number of slots a record still visits them all
         gap, block = period * turns / slots, period * turns
         before = slots * math.ceil(burn_in / block - 1e-9)
@@ -92,15 +97,14 @@ def laid_out(plan: Plan, burn_in: float, window: float, period: float | None) ->
     )
 
 
-def usual_paths(model: Model, steps: float) -> int:
-    return int(np.clip(_WORK / steps, *_DEFAULT_PATHS)) if has_noise(model) else FEWEST_PATHS
+def usual_paths(plan: Plan, steps: float) -> int:
+    return int(np.clip(_WORK / steps, *_DEFAULT_PATHS)) if plan.is_random else FEWEST_PATHS
 
 
 def run_long(
     plan: Plan, paths: int, settling: Settling, accuracy: Accuracy, run: Runner
 ) -> LongRun:
-    states = plan.model.states
-    sampled = max(_SAMPLED_VALUES // (plan.records * len(states)), FEWEST_PATHS)
+    sampled = max(_SAMPLED_VALUES // (plan.records * len(plan.columns)), FEWEST_PATHS)
     request = Request(plan, paths, sampled=sampled)
     batch = run(request)
     after = plan.record_steps > plan.burn_in_steps
@@ -119,16 +123,18 @@ def _window(batch: Batch, after: Array) -> Array:
 def _verdicts(
     plan: Plan, batch: Batch, samples: Array, settling: Settling
 ) -> tuple[dict[str, tuple[str, str]], list[str]]:
-    model, lost, drifting = plan.model, {}, []
+    unsigned, lost, drifting = unsigned_columns(plan.model), {}, []
     failed = failed_paths(batch.outcomes).mean()
-    for state, name in enumerate(model.states):
+    for state, name in enumerate(plan.columns):
         growth = mean_of(batch.outcomes["growth"][:, state])
         if failed > MOST_FAILED:
             why = f"{failed:.0%} of the paths blow up or fail by t = {plan.t_end:.4g}"
             lost[name] = "not settled", f"{name} has not settled: {why}"
-        elif batch.moments[:, state, 1].max() == 0 and name in densities_of(model):
+        elif not np.isfinite(samples[:, state]).all():
+            lost[name] = "undefined", f"{name} is at times undefined; give it a value with ifelse"
+        elif name in unsigned and _is_absent(batch, state):
             lost[name] = "absent", f"{name} starts at zero and stays there"
-        elif dies_out(model, batch, state):
+        elif dies_out(plan, batch, state):
             lost[name] = "dies out", f"{name} dies out: {_decline(batch, state, growth)}"
         else:
             cause = settling.unsettled.get(state)
@@ -136,12 +142,17 @@ def _verdicts(
             if cause is None and drift > _DRIFT:
                 cause = "its law differs between the two halves of the run"
             if cause is not None:
-                if name in densities_of(model) and abs(growth.mean) > 4 * growth.se:
+                if name in unsigned and abs(growth.mean) > 4 * growth.se:
                     cause += f", and its growth rate is {growth.mean:.3g}"
                 lost[name] = "not settled", f"{name} has not settled: {cause}"
             elif drift > _SLIGHT_DRIFT:
                 drifting.append(name)
     return lost, drifting
+
+
+def _is_absent(batch: Batch, state: int) -> bool:
+    means = batch.outcomes["time_mean"][:, state]
+    return bool(batch.moments[:, state, 1].max() == 0 and not (means > 0).any())
 
 
 def _decline(batch: Batch, state: int, growth: Mean) -> str:

@@ -56,5 +56,28 @@ def bins_of(values: Array, count: int, log: bool) -> tuple[Array, Array]:
     low, high = np.quantile(
         values[values > 0] if log else values, [_LOG_TAIL if log else _TAIL, 1 - _TAIL]
     )
-    points = (np.geomspace if log else np.linspace)(low, high, 2 * count + 1)
-    return points[::2], points[1::2]
+    if not (gap := spacing_of(values)):
+        points = (np.geomspace if log else np.linspace)(low, high, 2 * count + 1)
+        return points[::2], points[1::2]
+    # Each bin holds whole steps of the lattice, or its height would tell how many it happens to.
+    first = values.min() + gap * ((low - values.min()) // gap)
+    span = max(math.ceil((high - first) / gap), 1) + 1
+    if log:
+        steps = np.unique(np.rint((np.geomspace(first, first + gap * span, count) - first) / gap))
+    else:
+        steps = math.ceil(span / count) * np.arange(math.ceil(span / math.ceil(span / count)) + 1)
+    edges = first + gap * (steps - 0.5)
+    return edges, (edges[:-1] + edges[1:]) / 2
+
+
+def spacing_of(values: Array) -> float:
+    """The step of the lattice that they lie on, as counts do, or else zero."""
+    flat = values.ravel()
+    seen = np.unique(np.r_[flat[:: len(flat) // 50_000 | 1], flat.min(), flat.max()])
+    if len(seen) < 2:
+        return 0.0
+    if (seen % 1 == 0).all() and abs(seen).max() < 2**52:
+        return float(np.gcd.reduce(np.diff(seen).astype(np.int64)))
+    steps = (seen - seen[0]) / np.diff(seen).min()
+    even = steps[-1] < 1e6 and (abs(steps - np.rint(steps)) < 1e-4).all()
+    return float(np.ptp(seen) / np.rint(steps[-1])) if even else 0.0

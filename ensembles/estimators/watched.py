@@ -51,7 +51,7 @@ def _spread(squared_deviations: Array) -> Array:
 
 
 def _growth(plan: Plan, batch: Batch, time: float) -> Watched:
-    rates = np.where(equations_of(plan.model).signed, np.nan, batch.outcomes["growth"])
+    rates = np.where(equations_of(plan.model).signed_columns, np.nan, batch.outcomes["growth"])
     return Watched("growth rate", rates, _NEGLIGIBLE * (1 / time + abs(_centre(rates))))
 
 
@@ -104,7 +104,7 @@ def _of_law(plan: Plan, batch: Batch) -> dict[str, Watched]:
     squares = own["time_square"] - 2 * mean * means + mean * mean
     spreads = _spread(np.where(_centre(squares) > 1e-11 * mean * mean, squares, 0 * squares))
     ratios = (spreads - _centre(spreads) * (means / mean - 1)) / mean
-    ratios[:, list(equations_of(plan.model).signed)] = np.nan
+    ratios[:, list(equations_of(plan.model).signed_columns)] = np.nan
     late = batch.samples[plan.record_steps > plan.burn_in_steps]
     # Near zero a quantile converges so slowly that no step would do.
     quantiles = zip(QUANTILES, np.quantile(late, list(QUANTILES.values()), axis=0), strict=True)

@@ -9,7 +9,8 @@ from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.model.probe import probe
 from ecosde.stochastic.ito import covariance, ito_drift
 from ecosde.stochastic.plan import Plan
-from ecosde.stochastic.schemes import LSODA
+from ecosde.stochastic.schemes import EXACT, LSODA
+from .columns import only_jumps
 
 _ENDS = 200  # final states that are looked at, or fewer in a large model
 
@@ -32,14 +33,18 @@ def stepping_cautions(plan: Plan, outcomes: Array) -> list[str]:
         if times.min() < times.max():
             when += f", the first at t = {times.min():.3g}"
         rest = "There is no final state" if failed.all() else "Means leave them out, and are biased"
+        blame = "The" if only_jumps(plan) else "If a smaller dt does not cure it, the"
+        drawn = " at some of the values drawn" * plan.uncertain
         cautions.append(
             f"{failed.sum():,} of {paths:,} paths failed: a blow-up or an undefined value {when}. "
-            f"{rest}. If a smaller dt does not cure it, the model itself blows up, or leaves "
+            f"{rest}. {blame} model itself blows up{drawn}, or leaves "
             "the domain of a term: for sqrt(1 - x), write sqrt(max(1 - x, 0))"
         )
-    ends = outcomes["final"][np.flatnonzero(~failed)[: max(_ENDS // outcomes.shape[1], 4)]]
-    cautions += _cuts(plan, outcomes, ends)
-    if not plan.free_step and plan.scheme != LSODA:
+    states = len(plan.model.states)
+    cautions += _undefined_outputs(plan, outcomes[~failed])
+    ends = outcomes["final"][np.flatnonzero(~failed)[: max(_ENDS // states, 4)], :states]
+    cautions += _cuts(plan, outcomes[:, :states], ends)
+    if not plan.free_step and plan.scheme != LSODA and not only_jumps(plan):
         decay = _eigenvalues(plan.model, plan.t_end, ends)
         late = np.maximum(-decay.real, abs(decay.imag)).max(axis=1)
         rate = max(opening_rate(plan.model), np.quantile(late, 0.75) if len(late) else 0)
@@ -49,6 +54,16 @@ def stepping_cautions(plan: Plan, outcomes: Array) -> list[str]:
                 f"{1 / rate:.3g}, so the numbers may be far off: use a smaller dt, or leave it out"
             )
     return cautions
+
+
+def _undefined_outputs(plan: Plan, outcomes: Array) -> list[str]:
+    lacking = (~np.isfinite(outcomes["final"] + outcomes["time_mean"])).sum(axis=0)
+    return [
+        f"the output {name} is at times undefined in {count:,} paths, and its means leave them "
+        "out. Give it a value there with ifelse, as in ifelse(N > 0, I/N, 0)"
+        for name, count in zip(plan.columns, lacking.tolist(), strict=True)
+        if count and name not in plan.model.states
+    ]
 
 
 def _cuts(plan: Plan, outcomes: Array, ends: Array) -> list[str]:
@@ -66,7 +81,16 @@ def _cuts(plan: Plan, outcomes: Array, ends: Array) -> list[str]:
             f"{count:,} of {paths:,} paths",
             "If it may be negative, list it in `signed`",
         )
-        if (variance > 0).any():
+        own = [r for r in equations.reactions if state in dict(r.change)]
+        flows = probe(model, [r.rate * dict(r.change)[state] for r in own], x, t)[0]
+        if taking := [r.name for r, flow in zip(own, flows, strict=True) if (flow < 0).any()]:
+            cautions.append(
+                f"the reaction {taking[0]} goes on taking {name} when there is none, in {share}, "
+                f"and {name} is cut at zero. Make its rate vanish there, as with "
+                f"ifelse({name} > 0, rate, 0). {advice}"
+            )
+        elif (variance > 0).any():
+            advice = f"Use --scheme {EXACT}" if (flows > 0).any() else advice
             cautions.append(
                 f"the noise on {name} does not vanish at zero, and pushes it through zero in "
                 f"{share}, where it is kept from going below. No diffusion fits a density there, "
@@ -79,10 +103,12 @@ def _cuts(plan: Plan, outcomes: Array, ends: Array) -> list[str]:
         else:
             stepped.append(state)
     if stepped:
+        reacting = equations.reactions and plan.scheme != EXACT
         cautions.append(
             f"{outcomes['cut'][:, stepped].any(axis=1).sum():,} of {paths:,} paths stepped below "
             "zero and were cut at zero. That is step error, for which use a smaller dt or the "
-            "scheme auto; unless the state may be negative, and then list it in `signed`"
+            f"scheme auto{f' or {EXACT}' if reacting else ''}; unless the state may be negative, "
+            "and then list it in `signed`"
         )
     return cautions
 

@@ -24,6 +24,10 @@ _WORKER_WAIT_SECONDS = 60
 _BUNDLE_WORK, _BUNDLE_TASKS = 10**8, 8  # a message should take far less time than its work
 
 
+class ClusterError(EcosdeError):
+    """Trouble with the workers, and not with the work."""
+
+
 @contextlib.contextmanager
 def cluster_pool(scheduler: str | None, client: Any) -> Iterator[Pool]:
     """A pool on the user's own client, which is left open, or on a new one for `scheduler`."""
@@ -119,7 +123,7 @@ class ClusterPool:
             if self._threads:
                 self._staffed_at = now
             elif now > self._staffed_at + self._patience:
-                raise EcosdeError(
+                raise ClusterError(
                     f"the Dask scheduler has had no workers for {self._patience:g} s. Start some, "
                     "or set ECOSDE_WORKER_WAIT to the seconds that a queue may take"
                 )
@@ -136,16 +140,16 @@ class ClusterPool:
         try:
             yield
         except KilledWorker:
-            raise EcosdeError(
+            raise ClusterError(
                 "the same paths were running each time several Dask workers died. "
                 "See the workers' logs; they may lack memory"
             ) from None
         except Exception as error:
             if isinstance(error, OSError | CancelledError) or self._client.status != "running":
-                raise EcosdeError(
+                raise ClusterError(
                     "the connection to the Dask scheduler was lost, or it cancelled the work"
                 ) from None
-            raise EcosdeError(
+            raise ClusterError(
                 f"Dask failed with {error!r}. Check that the scheduler and its workers have "
                 "this machine's versions of Python and Dask"
             ) from error
@@ -153,7 +157,7 @@ class ClusterPool:
 
 def _opened(answer: bytes | str) -> list[Batch]:
     if isinstance(answer, str):
-        raise EcosdeError(
+        raise ClusterError(
             f"{answer}, and this machine has ecosde {build()}. "
             "Install the same release on every worker, and restart them"
         )

@@ -35,7 +35,7 @@ class Request:
     def memory(self) -> dict[str, float]:
         """Bytes for each purpose, with room for one working copy."""
         plan = self.plan
-        states, processes = len(plan.model.states), len(equations_of(plan.model).processes)
+        states, processes = len(plan.columns), len(equations_of(plan.model).processes)
         whole_path = plan.steps * 80 * (states + processes**2) * (plan.engine == "sdeint")
         return {
             "each path's results (ask for fewer paths)": 2 * self.paths * states * OUTCOME.itemsize,

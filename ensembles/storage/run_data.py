@@ -48,7 +48,7 @@ class RunData:
 def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> RunData:
     """Run the paths, with quantile bands from the first ten thousand and `keep` whole ones."""
     plan = request.plan
-    affordable = max(_BAND_VALUES // (plan.records * len(plan.model.states)), 200)
+    affordable = max(_BAND_VALUES // (plan.records * len(plan.columns)), 200)
     request = dataclasses.replace(request, sampled=min(_BAND_PATHS, affordable))
     needs, more = request.memory(), _kept(request, keep).memory()
     check_memory({purpose: needs[purpose] + more[purpose] for purpose in needs})
@@ -59,7 +59,7 @@ def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> Run
     again = _kept(dataclasses.replace(request, paths=len(batch.outcomes)), keep)
     over_time = spread_over_time(batch.moments)
     over_time["se"][1:] += [
-        max(margin_of(report, name, state) for name in OVER_TIME) for state in plan.model.states
+        max(margin_of(report, name, state) for name in OVER_TIME) for state in plan.columns
     ]
     return RunData(
         plan=plan,

@@ -19,7 +19,10 @@ from .files import atomic_path, check_version
 from .run_data import QUANTILES, RunData
 
 FORMAT, FORMAT_VERSION = "ecosde run", 1
-_SETTINGS = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below", "records")
+_SETTINGS = (
+    *("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below", "records"),
+    *("free_step", "uncertain"),  # false in a file that lacks them
+)
 _PER_STATE = ("final", "time_mean", "time_square", "growth", "first_below", "cut")
 
 
@@ -37,7 +40,7 @@ def to_dataset(data: RunData) -> xr.Dataset:
         "kept": (("kept_path", "kept_time", "state"), np.moveaxis(data.kept, -1, 0)),
     }
     coordinates: dict[str, Any] = {
-        "state": list(plan.model.states),
+        "state": list(plan.columns),
         "time": plan.times,
         "level": list(QUANTILES),
         "kept_time": data.kept_times,
@@ -46,7 +49,6 @@ def to_dataset(data: RunData) -> xr.Dataset:
         variables["increments"] = (("path", "step", "process"), data.increments)
         coordinates["process"] = np.array(equations_of(plan.model).processes, str)
     settings = {name: getattr(plan, name) for name in _SETTINGS}
-    settings["free_step"] = plan.free_step
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -93,9 +95,8 @@ def _from_dataset(dataset: xr.Dataset) -> RunData:
     check_version(int(dataset.attrs["format_version"]), FORMAT_VERSION)
     settings = json.loads(dataset.attrs["settings"])
     settings["below"] = tuple(settings["below"])
-    stored = {name: settings[name] for name in _SETTINGS}
-    model, free_step = from_toml(dataset.attrs["model"]), settings.get("free_step", False)
-    plan = Plan(model, free_step=free_step, **stored)
+    stored = {name: settings[name] for name in _SETTINGS if name in settings}
+    plan = Plan(from_toml(dataset.attrs["model"]), **stored)
     outcomes = np.empty(dataset["final"].shape, OUTCOME)
     for name in _PER_STATE:
         outcomes[name] = dataset[name].values

@@ -13,6 +13,8 @@ from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Model, check_start, equations_of
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import HALFLINE, LSODA
+from ..running.columns import columns_at_risk
+from ..running.drawn import check_not_drawn
 from ..running.planning import make_plan, scheme_name
 from ..running.request import Request
 from .grid import Grid
@@ -39,8 +41,8 @@ class Design:
         return {"paths": self.paths, **self.plan.settings, **free, "streams": self.streams}
 
     @property
-    def densities(self) -> Sequence[int]:
-        return equations_of(self.model).densities
+    def at_risk(self) -> Sequence[int]:
+        return [self.plan.columns.index(name) for name in columns_at_risk(self.model)]
 
     @property
     def dose_axis(self) -> int:
@@ -56,8 +58,10 @@ class Design:
         plan = dataclasses.replace(self.plan, model=model)
         if plan.engine == "numba":
             # Whether there is noise, and whether it commutes, depends on the values.
-            name = "auto" if plan.scheme == LSODA and plan.free_step else plan.scheme
-            plan = dataclasses.replace(plan, scheme=scheme_name(model, name, plan.free_step))
+            reacts = equations_of(model).reactions  # then lsoda was asked for by name
+            name = "auto" if plan.scheme == LSODA and plan.free_step and not reacts else plan.scheme
+            scheme = scheme_name(model, name, plan.free_step, plan.uncertain)
+            plan = dataclasses.replace(plan, scheme=scheme)
         return Request(plan, self.paths, index * self.paths if self.streams == "independent" else 0)
 
     def probes(self) -> list[int]:
@@ -76,6 +80,8 @@ class Design:
 def make_design(model: Model, grid: Grid, paths: int, streams: str, **settings: Any) -> Design:
     """A point that cannot run is only recorded, but settings that suit no point are refused."""
     streams = choice("streams", streams, ("common", "independent"))
+    if settings.get("uncertain"):
+        check_not_drawn(model, "--vary", grid.names)
     # Scattered, since an even stride could keep meeting the one bad value of an axis.
     scattered, plans = np.random.default_rng(0).permutation(grid.size), []
     for index in scattered[:_MOST_TRIED]:

@@ -13,7 +13,7 @@ from typing import Any
 import filelock
 
 from ecosde.deterministic.errors import EcosdeError, warn
-from ecosde.deterministic.model import Model, definition_of
+from ecosde.deterministic.model import Model, definition_of, priors_of
 from ..running.versions import library_versions
 from ..storage.files import atomic_path
 from . import records
@@ -22,6 +22,8 @@ from .points import Point, Points
 
 _MANIFEST, _JOURNAL, _LAST_RUN, _LOCK = "study.json", "points.log", "last_run.json", ".lock"
 _SYNC_SECONDS = 2.0
+# Order decides which random numbers each gets, which event fires first, and the table's columns.
+_ORDERED = ("noise", "reactions", "events", "outputs")
 
 
 class Folder:
@@ -187,6 +189,10 @@ def _difference(stored: Design, asked: Design) -> str | None:
     old, new = (design.grid.model_at(design.model, 0) for design in (stored, asked))
     if _equations(old) != _equations(new):
         return f"a model with other equations, {old.name!r}"
+    if stored.plan.uncertain != asked.plan.uncertain:
+        return f"one that was run with{'' if stored.plan.uncertain else 'out'} --uncertain"
+    if stored.plan.uncertain and _priors(old) != _priors(new):
+        return "a model with other priors"
     for was, wanted in (
         (old.start | old.parameters, new.start | new.parameters),
         (stored.settings, asked.settings),
@@ -199,7 +205,10 @@ def _difference(stored: Design, asked: Design) -> str | None:
 
 def _equations(model: Model) -> list[Any]:
     definition = definition_of(model)
-    # The order of states and of Wiener processes decides which random numbers each one gets.
-    orders = [list(definition.get(key, ())) for key in ("start", "parameters", "noise")]
-    parts = [definition.get(key) for key in ("calculus", "signed", "terms", "drift", "noise")]
-    return orders + parts
+    orders = [list(definition.get(key, ())) for key in ("start", "parameters", *_ORDERED)]
+    parts = ("calculus", "signed", "terms", "drift", "inputs", *_ORDERED)
+    return orders + [definition.get(key) for key in parts]
+
+
+def _priors(model: Model) -> list[Any]:
+    return [(key, p.name, p.arguments, p.low, p.high) for key, p in priors_of(model).items()]

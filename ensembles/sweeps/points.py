@@ -45,7 +45,7 @@ class Points:
     """All the points of a design, filled in as they come."""
 
     def __init__(self, design: Design, *, lists_steps: bool = True) -> None:
-        size, states = design.grid.size, len(design.model.states)
+        size, states = design.grid.size, len(design.plan.columns)
         self.design, self.lists_steps = design, lists_steps  # the table of format 1 does not
         self.done = np.zeros(size, bool)
         self.failed, self.cut = np.zeros((2, size), np.int64)
@@ -60,7 +60,7 @@ class Points:
 
     @staticmethod
     def memory(design: Design) -> dict[str, float]:
-        numbers = len(design.model.states) * (3 * len(FIELDS) + len(STATISTICS) * GROUPS)
+        numbers = len(design.plan.columns) * (3 * len(FIELDS) + len(STATISTICS) * GROUPS)
         return {"the table (ask for fewer points)": 8 * numbers * design.grid.size}
 
     def add(self, point: Point) -> None:
@@ -78,7 +78,7 @@ class Points:
         """The largest bias at any point, by statistic and state."""
         worst = np.nan_to_num(abs(self.biases), nan=-1).argmax(axis=0)
         rows = np.take_along_axis(self.biases, worst[None], axis=0)[0].tolist()
-        named = (dict(zip(self.design.model.states, row, strict=True)) for row in rows)
+        named = (dict(zip(self.design.plan.columns, row, strict=True)) for row in rows)
         return dict(zip(STATISTICS, named, strict=True))
 
     def field(self, name: str) -> Array:
@@ -86,18 +86,18 @@ class Points:
         return self.values[:, FIELDS.index(name)]
 
 
-def summarise(index: int, step: StepChoice, outcomes: Array) -> Point:
+def summarise(index: int, step: StepChoice, outcomes: Array, caution: str | None) -> Point:
     plan, failed = step.plan, failed_paths(outcomes)
-    cautions = stepping_cautions(plan, outcomes) + list(filter(None, [step.caution]))
+    cautions = stepping_cautions(plan, outcomes) + list(filter(None, [step.caution, caution]))
     biases = [list(step.errors[name].values()) for name in STATISTICS]
     margins = np.array(
-        [[margin_of(step.report, name, each) for each in plan.model.states] for name in STATISTICS]
+        [[margin_of(step.report, name, each) for each in plan.columns] for name in STATISTICS]
     )
-    values, deviations = [], []
-    for i, state in enumerate(plan.model.states):
+    values, deviations, signed = [], [], equations_of(plan.model).signed_columns
+    for i, state in enumerate(plan.columns):
         own = outcomes[:, i]
         with np.errstate(all="ignore"):  # an infinite growth rate has no spread
-            row, parts = _of_state(own, failed, equations_of(plan.model).signed[i], margins[:, i])
+            row, parts = _of_state(own, failed, signed[i], margins[:, i])
         values.append([row[name] for name in FIELDS])
         deviations.append(parts)
         if has_heavy_tails(own["final"]):

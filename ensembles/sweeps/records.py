@@ -20,7 +20,10 @@ from .grid import Axis, Grid
 from .points import Point
 
 FORMAT, FORMAT_VERSION = "ecosde sweep", 2
-_PLAN = ("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below", "free_step")
+_PLAN = (
+    *("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below"),
+    *("free_step", "uncertain"),  # false in a file that lacks them
+)
 _ARRAYS = ("values", "deviations", "step_errors")
 
 
@@ -52,10 +55,9 @@ def read_manifest(data: bytes) -> Manifest:
         study = manifest["study"]
         if manifest["checksum"] != _checksum(study):
             raise EcosdeError("its study.json is damaged, or was edited")
-        settings = (
-            {"free_step": False} | study["settings"] | {"below": tuple(study["settings"]["below"])}
-        )
-        plan = Plan(from_toml(study["model"]), **{k: settings[k] for k in _PLAN}, records=0)
+        settings = study["settings"] | {"below": tuple(study["settings"]["below"])}
+        stored = {name: settings[name] for name in _PLAN if name in settings}
+        plan = Plan(from_toml(study["model"]), **stored, records=0)
         axes = [Axis(tuple(a["names"]), tuple(a["values"]), a["log"]) for a in study["vary"]]
         design = Design(plan, Grid(tuple(axes)), settings["paths"], settings["streams"])
         return Manifest(

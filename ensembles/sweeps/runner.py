@@ -12,17 +12,18 @@ from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from ecosde.deterministic.errors import EcosdeError, warn
-from ecosde.deterministic.model import has_noise
 from ecosde.stochastic.plan import Batch, Control, Plan
 from ..estimators.step_choice import StepChoice, choose_step
 from ..estimators.watched import RUN_WATCH
+from ..running.cluster import ClusterError
 from ..running.pool import Errand, Pool, Progress, Task, run_task, task_spans
 from ..running.request import Request
+from ..running.small_counts import count_caution, trace_of
 from .design import Design
 from .points import Point, summarise
 
 # Trouble with the machine or the cluster is not a point's fault, and must not be stored as one.
-_ENDS_THE_SWEEP = (EcosdeError, MemoryError, OSError)
+_ENDS_THE_SWEEP = (ClusterError, MemoryError, OSError)
 _SHARED = 3  # times the steps of the median probe, that every point may be given
 _SPARE = 40  # a point's pilot only checks the shared step
 
@@ -46,7 +47,8 @@ def run_points(
         except Exception as error:
             # The pool works ahead, so only a run of its own shows that this point was the cause.
             if alone:
-                yield Point(indices[position], design.paths, error=repr(error))
+                cause = str(error) if isinstance(error, EcosdeError) else repr(error)
+                yield Point(indices[position], design.paths, error=cause)
                 position += 1
             alone = not alone
 
@@ -62,15 +64,16 @@ def with_shared_step(design: Design, pool: Pool) -> Design:
     errands = []
     for index in design.probes():
         with contextlib.suppress(EcosdeError):
-            errands.append(_pilot(design.request(index)))
+            pilot = _pilot(design.request(index))
+            errands.append(Errand(pilot.plan, functools.partial(_unless_it_fails, pilot)))
     try:
-        steps = list(pool.run(errands))
+        steps = [step for step in pool.run(errands) if step]
     except _ENDS_THE_SWEEP:
         raise
     except Exception:  # the point's own run will record it
         steps = []
     warn(*[step.caution for step in steps if step.caution][:1])
-    counts = [step.plan.steps for step in steps if has_noise(step.plan.model)]
+    counts = [step.plan.steps for step in steps if step.plan.is_random]
     if not counts:
         return design
     shared = max(count for count in counts if count <= _SHARED * statistics.median_low(counts))
@@ -79,6 +82,12 @@ def with_shared_step(design: Design, pool: Pool) -> Design:
 
 def _pilot(request: Request, **effort: Any) -> Errand:
     return Errand(request.plan, functools.partial(_choose, request.plan, request.paths, effort))
+
+
+def _unless_it_fails(pilot: Errand, control: Control) -> Any:
+    with contextlib.suppress(EcosdeError):
+        return pilot.function(control)
+    return None
 
 
 def _choose(plan: Plan, paths: int, effort: dict[str, Any], control: Control) -> StepChoice:
@@ -116,6 +125,8 @@ def _stream(
             queued.append((index, request, step, len(offsets)))
             for offset in offsets:
                 yield Task(step.plan, request.first + offset, min(size, design.paths - offset))
+            if trace := trace_of(request):
+                yield Task(trace.plan, trace.first, trace.paths, trace.sampled)
 
     with (
         contextlib.closing(pool.run(errands())) as steps,
@@ -126,5 +137,7 @@ def _stream(
                 yield entry
             index, request, step, parts = entry
             own = itertools.chain([opening], itertools.islice(batches, parts - 1))
-            yield summarise(index, step, request.gather(own).outcomes)
+            outcomes, trace = request.gather(own).outcomes, trace_of(request)
+            caution = count_caution(trace.plan, next(batches), outcomes) if trace else None
+            yield summarise(index, step, outcomes, caution)
     yield from (entry for entry in (*queued, *piloted) if isinstance(entry, Point))

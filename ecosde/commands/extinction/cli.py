@@ -19,6 +19,6 @@ def command(
     """
     from .function import extinction
 
-    chosen = changes.applied(model)
+    chosen = changes.applied(model, options.get("uncertain", False))
     output.check()
     output.finish(extinction(chosen, **given(species=species, method=method, grid=grid), **options))

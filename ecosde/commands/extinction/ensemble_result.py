@@ -10,13 +10,16 @@ import pandas as pd
 
 from ecosde.deterministic.model import Array, resolve
 from ecosde.ensembles.estimators.accuracy import Report
+from ecosde.ensembles.estimators.fates import fates_in
 from ecosde.ensembles.estimators.sample import fell, mean_of, risk_of
 from ecosde.ensembles.estimators.survival import mean_time, median_time, risk_over_time
 from ecosde.ensembles.running.cautions import failed_paths
+from ecosde.ensembles.running.columns import lost_at_zero, unsigned_columns
+from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.results.accuracy import accuracy_lines
 from ecosde.results.ensemble import EnsembleResult
+from ecosde.results.settings import run_notes, wrapped
 from ecosde.results.text import text_table, with_error
-from ecosde.stochastic.invasion import fates_of
 from ecosde.stochastic.plan import Plan
 from .result import Extinction
 
@@ -24,7 +27,7 @@ from .result import Extinction
 class EnsembleExtinction(EnsembleResult, Extinction):
     def __init__(self, plan: Plan, outcomes: Array, report: Report, species: list[str]) -> None:
         super().__init__(plan, outcomes, report)
-        index = self.model.states.index
+        index = plan.columns.index
         self._levels = {name: plan.below[index(name)] for name in species}
         self._own = {name: outcomes[:, index(name)] for name in species}
         self._curves = {
@@ -32,7 +35,7 @@ class EnsembleExtinction(EnsembleResult, Extinction):
             for name, own in self._own.items()
         }
         self._numbers = {name: self._measured(name) for name in species}
-        self._fates = fates_of(self.model, species)
+        self._fates = fates_in(plan, species)
 
     def survival(self, species: str) -> pd.DataFrame:
         """Kaplan and Meier's curve: the probability of having fallen, and that of not having.
@@ -65,7 +68,15 @@ class EnsembleExtinction(EnsembleResult, Extinction):
         }
 
     def _at_zero(self, name: str) -> float:
-        return int(np.isneginf(self._own[name]["growth"]).sum()) if self._fates else math.nan
+        if name not in unsigned_columns(self.model):
+            return math.nan
+        return int(np.isneginf(self._own[name]["growth"]).sum())
+
+    def _falls_to_zero(self) -> bool:
+        return set(self._levels) <= set(lost_at_zero(self._plan)) or super()._falls_to_zero()
+
+    def _notes(self) -> list[str]:
+        return run_notes(self._plan, self._levels)
 
     def _mean_time_reason(self, name: str) -> str | None:
         waiting = self.paths - self._numbers[name]["events"]
@@ -77,7 +88,8 @@ class EnsembleExtinction(EnsembleResult, Extinction):
             numbers["mean_time_reason"] = self._mean_time_reason(name)
         for name, fate in found["true_extinction"].items():
             fate["at_zero"] = self._at_zero(name)
-        return found | self._run_record()
+        drawn = {"uncertain": self._plan.uncertain, "drawn": drawn_in(self._plan)}
+        return found | drawn | self._run_record()
 
     def __str__(self) -> str:
         rows = [
@@ -100,14 +112,14 @@ class EnsembleExtinction(EnsembleResult, Extinction):
             "",
             text_table(["state", risk, "95% interval", "paths", "median time", "mean time"], rows),
             "± is a standard error. A median time needs half the paths to fall, a mean time all.",
-            *self._notes(),
+            *wrapped(self._notes()),
         ]
         if self._fates:
             lines += ["", "True extinction, in the long run:"] + [
                 f"  {fate.reason}. {self._at_zero(name):,} paths end at exactly zero."
                 for name, fate in self._fates.items()
             ]
-        return "\n".join(lines + accuracy_lines(self._report))
+        return "\n".join(lines + accuracy_lines(self._report, self._plan))
 
 
 def _median_text(row: dict[str, Any]) -> str:

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Unpack
 
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import ModelLike, densities_of, load, resolve
+from ecosde.deterministic.model import ModelLike, columns_of, load, resolve
 from ecosde.ensembles.estimators.accuracy import Accuracy
 from ecosde.ensembles.estimators.sample import fell
 from ecosde.ensembles.estimators.watched import fall_watch
+from ecosde.ensembles.running.columns import columns_at_risk
 from ecosde.ensembles.running.planning import (
     SMALLEST_THRESHOLD,
     check_memory,
@@ -38,7 +39,7 @@ def extinction(
     """The probability that a species has fallen to `below` at any time up to `t_end`.
 
     Args:
-        species: By default, each density in turn.
+        species: A state or an output. By default, each density and each output in turn.
         method: ensemble, or kolmogorov for an unforced model of one or two states.
         grid: Nodes a side, for the kolmogorov method. Left out, it grows until the error is about
             1%. Of the options that follow, that method takes only below, t_end and progress.
@@ -50,14 +51,15 @@ def extinction(
     model = load(model)
     sampling = without(options, "below", "t_end", "progress")
     check_method(extinction, method, ensemble=sampling, kolmogorov={"grid": grid})
-    chosen = densities_of(model) if species is None else [resolve("state", species, model.states)]
+    columns = columns_of(model)
+    chosen = columns_at_risk(model) if species is None else [resolve("state", species, columns)]
     if not chosen:
         raise EcosdeError("every state is signed, so name the species whose fall is wanted")
     t_end, below = end_time(model, options["t_end"]), options["below"]
     if below is not None and not isinstance(below, Mapping):
         below = dict.fromkeys(chosen, below)
     levels = thresholds(model, below, least=0 if method == "kolmogorov" else SMALLEST_THRESHOLD)
-    below = {name: levels[model.states.index(name)] for name in chosen}
+    below = {name: levels[columns.index(name)] for name in chosen}
     if method == "kolmogorov":
         from .kolmogorov_result import solve_extinction
 
@@ -70,7 +72,7 @@ def extinction(
     plan, paths = make_plan(model, **planning(options)), paths_from(options, 10_000)
     check_memory(Request(plan, paths).memory())
     with runner("extinction", options) as run:
-        watch = fall_watch([model.states.index(name) for name in chosen])
+        watch = fall_watch([columns.index(name) for name in chosen])
         plan, accuracy = accuracy.stepped(plan, paths, watch, run)
         request = Request(plan, paths)
         batch, report = accuracy.refine(request, run(request), run)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ecosde.deterministic.model import Model
+from ecosde.deterministic.model import Model, columns_of
 from ecosde.plots.style import colour, literal, panels, styled, time_label
 
 
@@ -18,7 +18,7 @@ def plot_survival(
 ) -> Axes:
     (panel,) = panels(ax, 1)
     for species, row in table.iterrows():
-        curve, shade = survival(species), colour(model.states.index(species))
+        curve, shade = survival(species), colour(columns_of(model).index(species))
         risk = f"{row['probability']:.3g}" if row["resolved"] else f"< {row['high']:.1e}"
         label = f"{literal(species)} (risk {risk})"
         (line,) = panel.plot(curve.index, curve["survival"].to_numpy(), color=shade, label=label)
@@ -28,7 +28,8 @@ def plot_survival(
             panel.fill_between(curve.index, *bounds, step="post", color=shade, alpha=0.25, lw=0)
     title = row["event"].capitalize() + " (shaded: 95% interval of the estimate)" * sampled
     level = f"{row['below']:g}" if table["below"].nunique() == 1 else "its threshold"
-    panel.set(xlabel=time_label(model), ylabel=f"probability of no fall to {level}")
+    level = "to 0" if row["event"] == "true extinction" else f"below {level}"
+    panel.set(xlabel=time_label(model), ylabel=f"probability of no fall {level}")
     panel.set(xlim=(0, row["t_end"]), ylim=(0, 1.03), title=title)
     panel.legend()
     return panel

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ecosde.deterministic.model import Model
+from ecosde.ensembles.running.columns import unsigned_columns
 from ecosde.results.base import Result
 from ecosde.results.settings import setting_notes
 from ecosde.results.text import state_text
@@ -22,7 +23,7 @@ class Extinction(Result):
     _levels: dict[str, float]
     t_end: float
     _numbers: dict[str, dict[str, Any]]
-    _fates: dict[str, Fate]  # a signed state has none
+    _fates: dict[str, Fate]  # a signed state has none, and nor has an output
 
     @property
     def below(self) -> float | dict[str, float]:
@@ -37,7 +38,7 @@ class Extinction(Result):
         rows = [
             {"event": self._event, "below": self._levels[name], "t_end": self.t_end}
             | numbers
-            | {"true_extinction": self._fates[name].outcome if self._fates else ""}
+            | {"true_extinction": self._fates[name].outcome if name in self._fates else ""}
             for name, numbers in self._numbers.items()
         ]
         return pd.DataFrame(rows, pd.Index(self._numbers, name="state"))
@@ -50,14 +51,18 @@ class Extinction(Result):
 
     @property
     def _event(self) -> str:
-        if not self._fates:
+        if not set(self._levels) & set(unsigned_columns(self.model)):
             return "first passage"
-        return "quasi-extinction" if any(self._levels.values()) else "true extinction"
+        return "true extinction" if self._falls_to_zero() else "quasi-extinction"
+
+    def _falls_to_zero(self) -> bool:
+        return not any(self._levels.values())
 
     def _title(self) -> str:
         below = self.below
         level = state_text(below, 6) if isinstance(below, dict) else f"{below:g}"
-        return f"{self.model.name}: {self._event} (falling to {level})"
+        fall = "to 0" if self._falls_to_zero() else f"below {level}"
+        return f"{self.model.name}: {self._event} (falling {fall})"
 
     def _notes(self) -> list[str]:
         return setting_notes(self.model, self.t_end, self._levels)

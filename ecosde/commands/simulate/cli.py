@@ -22,6 +22,6 @@ def command(
     """
     from .function import simulate
 
-    chosen = changes.applied(model)
+    chosen = changes.applied(model, options.get("uncertain", False))
     output.check(out)
     output.finish(simulate(chosen, **given(records=records, keep=keep), **options), out)

@@ -14,7 +14,7 @@ from ecosde.ensembles.storage.run_data import RUN_STATISTICS, collect
 from ecosde.options.declared import shared_options
 from ecosde.options.running import paths_from, planning, runner
 from ecosde.results.accuracy import warn_of
-from ecosde.stochastic.schemes import choose_scheme
+from ecosde.stochastic.schemes import EXACT, choose_scheme
 from . import Options
 from .result import Run
 
@@ -29,7 +29,7 @@ def simulate(
     keep_increments: bool = False,
     **options: Unpack[Options],
 ) -> Run:
-    """Run an ensemble of the model's Itô equations. Path i depends only on the seed and i.
+    """Run an ensemble of the model's paths. Path i depends only on the seed and i.
 
     Args:
         records: At how many times, from 0 to t_end, the statistics are taken.
@@ -38,7 +38,7 @@ def simulate(
         keep_increments: Keep the increments that were drawn, as `run.increments`.
         paths: 10,000 by default, or 100 on the slow sdeint engine.
         dt: The largest step; by default, one whose bias is under a third of a standard error.
-        below: The quasi-extinction threshold, for all states or by name.
+        below: The quasi-extinction threshold, for all states and outputs, or by name.
         burn_in: Where time averages and growth rates start; by default t_end/2.
         precision: Add paths until the final means have this standard error. A mapping chooses
             among mean, time_mean, growth and extinction: {"extinction.P": 0.001}.
@@ -46,6 +46,11 @@ def simulate(
     model = load(model)
     given = None if increments is None else _increments_array(increments)
     accuracy = Accuracy.of(model, RUN_STATISTICS, options["precision"], options["check_dt"])
+    if options["scheme"] == EXACT and (given is not None or keep_increments):
+        raise EcosdeError(
+            "exact jumps are not driven by Brownian increments, so none can be given or kept. "
+            "Use the scheme auto, which runs the reactions' diffusion"
+        )
     if given is not None:
         if accuracy.targets or accuracy.check_dt:
             raise EcosdeError("precision and check_dt draw increments, so yours cannot be used")

@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import equations_of
+from ecosde.ensembles.running.columns import whole_columns
 from ecosde.ensembles.storage.run_data import RunData
 from ecosde.plots.style import colour, literal, panels, styled, time_label
+from ecosde.stochastic.plan import Plan
 
-_DRAWN_PATHS, _DRAWN_POINTS = 3, 1500
+_DRAWN_PATHS, _DRAWN_POINTS, _OUTPUT_PANELS = 3, 1500, 6
 
 
 @styled()
@@ -26,45 +28,57 @@ def plot_run(data: RunData, ax: Any, kind: str | None, band: str) -> Any:
         kinds = ["bands"] if isinstance(ax, Axes) else ["paths", "bands", "phase"][: 2 + has_plane]
     if "phase" in kinds and not has_plane:
         raise EcosdeError("a phase plane needs two states")
-    axes = panels(ax, len(kinds))
-    for each, name in zip(axes, kinds, strict=True):
+    columns, states = range(len(data.plan.columns)), len(data.plan.model.states)
+    pictures = [(name, columns) for name in kinds]
+    if ax is None and kind is None:  # an output has a scale of its own
+        pictures = [(name, columns[:states]) for name in kinds]
+        outputs = np.array_split(columns[states:], _OUTPUT_PANELS)
+        pictures += [("bands", columns[own[0] : own[-1] + 1]) for own in outputs if len(own)]
+    axes = panels(ax, len(pictures), columns=2 if len(pictures) == 4 else 3)
+    for each, (name, shown) in zip(axes, pictures, strict=True):
         if name == "phase":
             _phase(each, data)
             continue
         if name == "paths":
-            _paths(each, data)
+            _paths(each, data, shown)
         else:
-            _bands(each, data, band)
-        signed = any(equations_of(data.plan.model).signed)
-        each.set(
-            xlabel=time_label(data.plan.model),
-            ylabel="value" if signed else "density",
-            xlim=(0, data.plan.t_end),
-        )
-        each.margins(y=0.12)
-        if not signed:
-            each.set_ylim(bottom=0)
-        if each.get_legend_handles_labels()[0]:
-            each.legend(loc="upper right", ncols=min(len(data.plan.model.states), 5))
+            _bands(each, data, band, shown)
+        _frame(each, data.plan, shown)
     if ax is None:
         axes[0].figure.suptitle(literal(data.plan.model.name))
     return axes[0] if len(axes) == 1 else axes
 
 
-def _paths(ax: Axes, data: RunData) -> None:
-    shown = min(_DRAWN_PATHS, data.kept.shape[2])
-    for path in reversed(range(shown)):
-        for i, state in enumerate(data.plan.model.states):
+def _frame(ax: Axes, plan: Plan, shown: range) -> None:
+    signed = any(equations_of(plan.model).signed_columns[i] for i in shown)
+    quantity = "value" if signed or shown.stop > len(plan.model.states) else "density"
+    if {plan.columns[i] for i in shown} <= set(whole_columns(plan)):
+        quantity = "count"
+    ax.set(xlabel=time_label(plan.model), ylabel=quantity, xlim=(0, plan.t_end))
+    ax.margins(y=0.12)
+    if not signed:
+        ax.set_ylim(bottom=0)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper right", ncols=min(len(shown), 5))
+
+
+def _paths(ax: Axes, data: RunData, shown: range) -> None:
+    paths, whole = min(_DRAWN_PATHS, data.kept.shape[2]), whole_columns(data.plan)
+    for path in reversed(range(paths)):
+        for i in shown:
+            name = data.plan.columns[i]
             style: dict[str, Any] = (
-                {"lw": 0.5, "alpha": 0.35} if path else {"lw": 0.9, "label": literal(state)}
+                {"lw": 0.5, "alpha": 0.35} if path else {"lw": 0.9, "label": literal(name)}
             )
+            style["drawstyle"] = "steps-post" if name in whole else "default"
             ax.plot(data.kept_times, data.kept[:, i, path], color=colour(i), **style)
-    ax.set_title(f"Sample paths: {shown} of {len(data.outcomes):,}")
+    ax.set_title(f"Sample paths: {paths} of {len(data.outcomes):,}")
 
 
-def _bands(ax: Axes, data: RunData, band: str) -> None:
+def _bands(ax: Axes, data: RunData, band: str, shown: range) -> None:
     times = data.plan.times
-    for i, state in enumerate(data.plan.model.states):
+    for i in shown:
+        state = data.plan.columns[i]
         mean, error = data.over_time["mean"][:, i], 1.96 * data.over_time["se"][:, i]
         low, lower, _, upper, high = data.bands[:, :, i]
         pairs = (

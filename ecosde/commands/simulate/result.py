@@ -13,10 +13,12 @@ from ecosde.deterministic.model import Array, Model, equations_of
 from ecosde.ensembles.estimators.sample import beta_interval, has_heavy_tails, mean_of, risk_of
 from ecosde.ensembles.estimators.step_choice import margin_of
 from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
+from ecosde.ensembles.running.columns import columns_at_risk, lost_at_zero
+from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.ensembles.storage.run_data import QUANTILES, RunData
-from ecosde.results.accuracy import accuracy_cautions, accuracy_lines, accuracy_record
+from ecosde.results.accuracy import accuracy_cautions, accuracy_lines, accuracy_record, scheme_text
 from ecosde.results.base import Result
-from ecosde.results.settings import setting_notes
+from ecosde.results.settings import run_notes, starts_below, wrapped
 from ecosde.results.text import text_table, with_error
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ class Run(Result):
     """An ensemble's statistics, from `ecosde.simulate` or `ecosde.open`."""
 
     def __init__(self, data: RunData) -> None:
-        self._data = data
+        self._data, self._columns = data, data.plan.columns
         self.model: Model = data.plan.model
         self.seed: int = data.plan.seed
         self.scheme: str = data.plan.scheme
@@ -54,18 +56,18 @@ class Run(Result):
         heavy = [
             f"a few paths carry most of the variance of the final {state}, so the standard error "
             "of its mean is unreliable: prefer the median"
-            for i, state in enumerate(self.model.states)
+            for i, state in enumerate(self._columns)
             if has_heavy_tails(outcomes["final"][:, i])
         ]
         stepping = stepping_cautions(self._data.plan, outcomes)
         return stepping + heavy + accuracy_cautions(self._data.extras)
 
     def summary(self) -> pd.DataFrame:
-        """A row a state: its final value, time average, growth rate and quasi-extinction risk."""
+        """A row a state or output: its final value, time average, growth rate and risk."""
         import pandas as pd
 
         rows = {}
-        for state in self.model.states:
+        for state in self._columns:
             final, average, growth, risk = (table[state] for table in self._statistics.values())
             rows[state] = final | {
                 "time_mean": average["mean"],
@@ -117,16 +119,17 @@ class Run(Result):
     def _table(self, name: str, labels: Array, columns: dict[str, Array]) -> pd.DataFrame:
         import pandas as pd
 
-        index = pd.MultiIndex.from_product([labels, self.model.states], names=[name, "state"])
+        index = pd.MultiIndex.from_product([labels, self._columns], names=[name, "state"])
         return pd.DataFrame({key: values.ravel() for key, values in columns.items()}, index)
 
     @functools.cached_property
     def _statistics(self) -> dict[str, dict[str, dict[str, float]]]:
         tables: dict[str, Any] = {"final": {}, "time_average": {}, "growth": {}, "extinction": {}}
         failed = failed_paths(self._data.outcomes)
-        for i, state in enumerate(self.model.states):
-            own, signed = self._data.outcomes[:, i], equations_of(self.model).signed[i]
-            final = own["final"][~failed] if not failed.all() else np.array([math.nan])
+        for i, state in enumerate(self._columns):
+            own, signed = self._data.outcomes[:, i], equations_of(self.model).signed_columns[i]
+            known = ~np.isnan(own["final"])
+            final = own["final"][known] if known.any() else np.array([math.nan])
             order = {"median": np.median(final), "min": final.min(), "max": final.max()}
             margin = functools.partial(margin_of, self._data.extras, state=state)
             average = mean_of(own["time_mean"]).widened(margin("time_mean"))
@@ -142,8 +145,7 @@ class Run(Result):
         return tables
 
     def _notes(self) -> list[str]:
-        plan = self._data.plan
-        return setting_notes(self.model, plan.t_end, plan.settings["below"])
+        return run_notes(self._data.plan, self._columns)
 
     def _json(self) -> dict[str, Any]:
         failures = self._data.outcomes["failed_at"][:, 0]
@@ -152,6 +154,7 @@ class Run(Result):
             "parameters": self.model.parameters,
             "start": self.model.start,
             **self.settings,
+            "drawn": drawn_in(self._data.plan),
             "steps": self._data.plan.steps,
             "failed": self.failed,
             "first_failure": failures.min(),
@@ -164,16 +167,15 @@ class Run(Result):
 
     def __str__(self) -> str:
         plan, statistics = self._data.plan, self._statistics
-        engine = "" if plan.engine == "numba" else f" ({plan.engine})"
         lines = [
-            f"{self.model.name}: {self.paths:,} paths to t = {plan.t_end:g}, scheme "
-            f"{plan.scheme}{engine}, dt = {plan.dt:.4g}, seed {self.seed}",
+            f"{self.model.name}: {self.paths:,} paths to t = {plan.t_end:g}, {scheme_text(plan)}, "
+            f"seed {self.seed}",
             f"{self.failed:,} paths failed, {self.cut:,} were cut at zero",
         ]
         if self.failed == self.paths:
             return "\n".join([*lines, "", self.warnings[0] + "."])
-        means, risks = [], []
-        for state, signed in zip(self.model.states, equations_of(self.model).signed, strict=True):
+        means, risks, at_risk = [], [], columns_at_risk(self.model)
+        for state in self._columns:
             final, average, growth, risk = (table[state] for table in statistics.values())
             means.append(
                 [
@@ -184,9 +186,9 @@ class Run(Result):
                     with_error(growth["rate"], growth["se"]),
                 ]
             )
-            if not signed:
+            if state in at_risk:
                 seen = f"{risk['probability']:.4g}" if risk["events"] else f"< {risk['high']:.2g}"
-                if self.model.start[state] < risk["below"]:
+                if starts_below(self.model, state, risk["below"], drawn_in(plan)):
                     seen = "starts below"
                 interval = f"{risk['low']:.4g} to {risk['high']:.4g}"
                 risks.append([state, f"{risk['below']:g}", seen, interval, f"{risk['at_zero']:,}"])
@@ -198,8 +200,8 @@ class Run(Result):
         ]
         if risks:
             header = ["state", "threshold", "probability", "95% interval", "paths that end at zero"]
-            quasi = any(threshold != "0" for _, threshold, *_ in risks)
+            quasi = not set(at_risk) <= set(lost_at_zero(plan))
             event = "Quasi-extinction: below the threshold" if quasi else "True extinction: at zero"
             heading = f"{event} at any time up to t = {plan.t_end:g}."
             lines += ["", heading, text_table(header, risks)]
-        return "\n".join(lines + self._notes() + accuracy_lines(self._data.extras))
+        return "\n".join(lines + wrapped(self._notes()) + accuracy_lines(self._data.extras, plan))

@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 
 from ecosde.deterministic.cycles.attractors import path_of
 from ecosde.deterministic.errors import EcosdeError, choice
-from ecosde.deterministic.model import Model, resolve
+from ecosde.deterministic.model import Model, columns_of, resolve
+from ecosde.ensembles.estimators.marginals import bins_of, spacing_of
 from ecosde.plots.style import colour, literal, panels, styled
-from .sampled_law import SampledLaw
+from .sampled_law import BINS, SampledLaw
 
 _REGIONS = (0.99, 0.9, 0.5)
 _ERROR_BAND = "shaded: 95% interval of the estimate"
@@ -22,7 +23,7 @@ _ERROR_BAND = "shaded: 95% interval of the estimate"
 
 def chosen_states(model: Model, states: Any) -> list[str]:
     asked = [states] if isinstance(states, str) else states or model.states
-    return list(dict.fromkeys(resolve("state", name, model.states) for name in asked))
+    return list(dict.fromkeys(resolve("state", name, columns_of(model)) for name in asked))
 
 
 def explain(ax: Axes, reasons: list[str]) -> None:
@@ -42,7 +43,7 @@ def region_levels(height: Any, mass: Any) -> dict[float, str]:
 
 @styled()
 def plot_law(law: SampledLaw, ax: Any, kind: str | None, states: Any) -> Any:
-    names = chosen_states(law.model, states)
+    names = chosen_states(law.model, states or law._columns)
     varying = [name for name in names if name in law._varying]
     moved = [name for name in names if name in law._rhythms]
     settled = [name for name in names if name in law._samples]
@@ -80,9 +81,18 @@ def _reasons(law: SampledLaw, names: list[str]) -> list[str]:
 
 
 def _line(ax: Axes, law: SampledLaw, name: str, x: Any, y: Any, *band: Any, note: str = "") -> None:
-    shade = colour(law.model.states.index(name))
+    shade = colour(law._columns.index(name))
     ax.plot(np.asarray(x), np.asarray(y), color=shade, label=literal(name) + note)
     ax.fill_between(x, *band, color=shade, alpha=0.25, lw=0)
+
+
+def _bars(ax: Axes, law: SampledLaw, name: str, height: Any, log: bool) -> None:
+    edges = bins_of(law._samples[name], BINS, law._is_wide(name))[0]
+    shade = colour(law._columns.index(name))
+    ax.stairs(height, edges, color=shade, label=literal(name))
+    ax.stairs(height, edges, color=shade, fill=True, alpha=0.25)
+    if not log and (height.index % 1 == 0).all():
+        ax.locator_params("x", integer=True)
 
 
 def _density(ax: Axes, law: SampledLaw, names: list[str]) -> None:
@@ -90,12 +100,15 @@ def _density(ax: Axes, law: SampledLaw, names: list[str]) -> None:
     for name in names:
         density = law.density(name)
         height = density * (density.index * np.log(10) if log else 1)
-        _line(ax, law, name, density.index, height, height)
+        if spacing_of(law._samples[name]):
+            _bars(ax, law, name, height, log)
+        else:
+            _line(ax, law, name, density.index, height, height)
     means = law._attractor.mean or {}
     for order, name in enumerate(name for name in names if means.get(name, 0) > 0 or not log):
         if name in means:
             label = None if order else "mean without noise"
-            ax.axvline(means[name], color=colour(law.model.states.index(name)), ls=":", label=label)
+            ax.axvline(means[name], color=colour(law._columns.index(name)), ls=":", label=label)
     ax.set(xscale="log" if log else "linear", xlabel=", ".join(map(literal, names)))
     ax.set(ylabel="stationary density" + " per decade" * log, ylim=(0, 1.15 * ax.get_ylim()[1]))
     ax.legend(loc="upper right")
@@ -113,7 +126,8 @@ def _joint(ax: Axes, law: SampledLaw, names: list[str]) -> None:
     contours = ax.contour(x, y, share.T, sorted(labels), colors=["0.3"], linewidths=0.7)
     ax.clabel(contours, fmt=labels, fontsize="x-small")
     attractor = law._attractor
-    if attractor.mean is not None and (path := path_of(attractor)) is not None:
+    known = attractor.mean is not None and set(names) <= set(law.model.states)
+    if known and (path := path_of(attractor)) is not None:
         orbit = [path.x[law.model.states.index(name)] for name in names]
         marker = "o" if attractor.kind == "equilibrium" else ""
         ax.plot(*orbit, color=colour(3), marker=marker, lw=1.2, label="without noise")

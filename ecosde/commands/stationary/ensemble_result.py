@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ecosde.deterministic.model import densities_of
 from ecosde.ensembles.estimators.marginals import correlation_of
 from ecosde.ensembles.estimators.sample import Mean, mean_of
+from ecosde.results.settings import chance_notes
 from .sampled_law import LAW_COLUMNS, UNKNOWN, SampledLaw
 from .text import describe
 
@@ -32,7 +32,7 @@ class EnsembleStationary(SampledLaw):
         return next((r for r in ("quasi-cycle", "borderline", "steady state") if r in found), None)
 
     def summary(self) -> pd.DataFrame:
-        states, means = self.model.states, self._attractor.mean or {}
+        states, means = self._columns, self._attractor.mean or {}
         rows = [
             self._laws.get(name, {})
             | {"attractor_mean": means.get(name, math.nan)}
@@ -58,10 +58,10 @@ class EnsembleStationary(SampledLaw):
         return plot_law(self, ax, kind, states)
 
     def _growth(self, name: str) -> Mean:
-        rates = self._outcomes["growth"][:, self.model.states.index(name)]
+        rates = self._outcomes["growth"][:, self._columns.index(name)]
         return (
             UNKNOWN
-            if name not in densities_of(self.model)
+            if name not in self._unsigned
             else mean_of(rates).widened(self._margin("growth", name))
         )
 
@@ -87,7 +87,7 @@ class EnsembleStationary(SampledLaw):
         return self._run.lost[name][0] if name in self._run.lost else "settled"
 
     def _json(self) -> dict[str, Any]:
-        states, attractor, reasons = self.model.states, self._attractor, self._reasons()
+        states, attractor, reasons = self._columns, self._attractor, self._reasons()
         first = next(iter(self._correlations.values()), UNKNOWN)
         growth = {name: self._growth(name) for name in states}
         phases = None
@@ -115,7 +115,8 @@ class EnsembleStationary(SampledLaw):
             "by_phase": phases,
             "burn_in": self.burn_in,
             "starts_agree_by": self._agreed_by,
+            "notes": chance_notes(self._plan),
         } | self._run_record()
 
     def __str__(self) -> str:
-        return describe(self._json() | self._report, self._run_line())
+        return describe(self._json() | self._report, self._run_line(), self._plan)

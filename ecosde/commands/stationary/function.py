@@ -4,12 +4,15 @@ import dataclasses
 import math
 from typing import TYPE_CHECKING, Unpack
 
+import numpy as np
+
 from ecosde.deterministic.cycles.attractors import Attractor, find_attractor
 from ecosde.deterministic.errors import EcosdeError, count, number, positive
-from ecosde.deterministic.model import Model, ModelLike, has_noise, load, scales_of
+from ecosde.deterministic.model import Model, ModelLike, load, scales_of, start_vector
 from ecosde.deterministic.model.forcing import model_forcing
+from ecosde.deterministic.model.timetable import input_span
 from ecosde.ensembles.estimators.accuracy import Accuracy
-from ecosde.ensembles.estimators.burn_in import Settling, find_burn_in, rough_plan
+from ecosde.ensembles.estimators.burn_in import Settling, find_burn_in, jump_rate, rough_plan
 from ecosde.ensembles.estimators.long_run import (
     FEWEST_PATHS,
     LAW_STATISTICS,
@@ -18,6 +21,7 @@ from ecosde.ensembles.estimators.long_run import (
     usual_paths,
 )
 from ecosde.ensembles.estimators.watched import LAW_WATCH
+from ecosde.ensembles.running.columns import only_jumps
 from ecosde.ensembles.running.planning import check_memory, make_plan, path_count
 from ecosde.ensembles.running.request import Request
 from ecosde.options.declared import shared_options
@@ -53,11 +57,18 @@ def stationary(
             error is about 0.1%.
         paths: By default 10,000, or fewer if the model is slow to settle.
         burn_in: By default, four times as long as far-apart starts take to agree.
-        t_end: By default five burn-ins. Under periodic forcing both become whole periods.
+        t_end: By default five burn-ins, or as long as the inputs last. Under periodic
+            forcing both become whole periods.
+        uncertain: Refused, since each draw has a law of its own.
         precision: Add paths until the means have this standard error. A mapping chooses among
             mean, sd, cv and growth: {"cv.P": 0.001}.
     """
     model = load(model)
+    if options["uncertain"]:
+        raise EcosdeError(
+            "stationary cannot draw from priors, since each draw has its own law, burn-in and "
+            "fate. For their mixture, use simulate --uncertain with a long --t-end"
+        )
     check_method(
         stationary, method, ensemble=without(options, "progress"), kolmogorov={"grid": grid}
     )
@@ -74,7 +85,9 @@ def stationary(
         raise EcosdeError(f"burn_in cannot be negative, got {burn_in:g}")
     scheme = choose_scheme(model, options["scheme"] or "auto").name
     dt = None if options["dt"] is None else positive("dt", options["dt"])
+    limit = t_end or input_span(model)
     shortest = _WINDOW_STEPS * dt if dt else _WINDOW_TIMES * scales_of(model).time
+    shortest = min(shortest, input_span(model))
     settings = planning(options)
     settings.update(scheme=scheme, below=0)
     if t_end is None:
@@ -91,26 +104,27 @@ def stationary(
     with runner("stationary", options) as run:
         attractor = _without_noise(model)
         if plan.free_step:
-            plan = rough_plan(plan, min(max(shortest, 4 * (period or 0)), t_end or math.inf), run)
+            plan = rough_plan(plan, min(max(shortest, 4 * (period or 0)), limit), run)
         if burn_in is None:
-            first, limit = _FIRST_SHARE * shortest, t_end or math.inf
-            settling = find_burn_in(plan, first, period, limit, run)
+            settling = find_burn_in(plan, _FIRST_SHARE * shortest, period, limit, run)
         else:
             settling = Settling(burn_in, 4 * burn_in)
-        if t_end is None:
+        if math.isinf(limit):
             # Weak noise leaves the paths in step on a cycle, and part of a turn would bias them.
             times = settling.burn_in, max(settling.window, shortest), period or attractor.period
         else:
-            start = min(settling.burn_in, t_end / 2) if burn_in is None else burn_in
-            times = start, t_end - start, period
+            start = min(settling.burn_in, limit / 2) if burn_in is None else burn_in
+            times = start, limit - start, period
         plan = laid_out(plan, *times)
-        paths = paths or usual_paths(model, plan.steps * (1 if dt else _FINER))
+        usual = np.array([*attractor.mean.values()]) if attractor.mean else start_vector(model)
+        steps = plan.steps * (1 if dt or only_jumps(plan) else _FINER)
+        paths = paths or usual_paths(plan, steps + plan.t_end * jump_rate(plan, usual))
         check_memory(Request(plan, paths).memory())
-        plan, accuracy = accuracy.stepped(
+        stepped, accuracy = accuracy.stepped(
             dataclasses.replace(plan, records=0) if plan.free_step else plan, paths, LAW_WATCH, run
         )
-        if plan.free_step:
-            plan = laid_out(plan, *times)
+        if plan.free_step and not only_jumps(plan):
+            plan = laid_out(stepped, *times)
         long_run = run_long(plan, paths, settling, accuracy, run)
     result = EnsembleStationary(long_run, settling.agreed_by, period, attractor)
     if forcing and not period:
@@ -118,7 +132,7 @@ def stationary(
             "the equations depend on time, and not periodically, so any law is only that of "
             f"t = {result.burn_in:.4g} to {result.t_end:.4g}"
         )
-    if not has_noise(model):
+    if not plan.is_random:
         result.warnings.append(
             f"{model.name} has no noise at these parameters, so this is how one path spends its "
             "time, and its error is that of the step alone"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ecosde.deterministic.cycles.attractors import Attractor
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Array, densities_of, resolve
+from ecosde.deterministic.model import Array, resolve
 from ecosde.ensembles.estimators.burn_in import resolution
 from ecosde.ensembles.estimators.long_run import LAW_STATISTICS, PHASES, LongRun, moments_of
 from ecosde.ensembles.estimators.marginals import (
@@ -18,15 +18,17 @@ from ecosde.ensembles.estimators.marginals import (
     bins_of,
     is_wide,
     quantiles_of,
+    spacing_of,
     tail_index,
 )
 from ecosde.ensembles.estimators.rhythm import Rhythm, rhythm_of
 from ecosde.ensembles.estimators.sample import Mean, has_heavy_tails, mean_of
+from ecosde.ensembles.running.columns import unsigned_columns
 from ecosde.results.ensemble import EnsembleResult
 
 _NUMBERS = ["mean", "sd", "cv", *QUANTILES]
 LAW_COLUMNS = [*_NUMBERS, *(f"{name}_error" for name in _NUMBERS)]
-_BINS, _JOINT_BINS = 100, 60
+BINS, _JOINT_BINS = 100, 60
 _MOMENT_BEHIND_ERROR = {"mean": 2, "sd": 4}
 UNKNOWN = Mean(math.nan, math.nan, math.nan)
 
@@ -39,7 +41,8 @@ class SampledLaw(EnsembleResult):
         self._run, self._agreed_by, self._period = run, agreed_by, period
         self._attractor = attractor
         self.burn_in: float = run.plan.t_end * (run.plan.burn_in_steps / run.plan.steps)
-        states = enumerate(self.model.states)
+        self._columns, self._unsigned = run.plan.columns, unsigned_columns(self.model)
+        states = enumerate(self._columns)
         self._samples = {name: run.samples[:, i] for i, name in states if name not in run.lost}
         self._varying = [
             name for name, values in self._samples.items() if self._varies(name, values)
@@ -52,10 +55,13 @@ class SampledLaw(EnsembleResult):
         ]
 
     def density(self, state: str) -> pd.Series:
-        """The marginal density of `state`, indexed by its value: a histogram."""
+        """The marginal density of `state`, indexed by its value: a histogram.
+
+        A count's bins hold whole numbers. Where each holds one, a height is its probability.
+        """
         state = self._with_spread(state)
         values = self._samples[state]
-        edges, centres = bins_of(values, _BINS, self._is_wide(state))
+        edges, centres = bins_of(values, BINS, self._is_wide(state))
         heights = np.histogram(values, edges)[0] / np.diff(edges) / values.size
         return pd.Series(heights, pd.Index(centres, name=state), name="density")
 
@@ -98,7 +104,7 @@ class SampledLaw(EnsembleResult):
         return pd.DataFrame(rows, index, LAW_COLUMNS)
 
     def _law(self, name: str) -> dict[str, float]:
-        own = self._outcomes[:, self.model.states.index(name)]
+        own = self._outcomes[:, self._columns.index(name)]
         tail = tail_index(self._samples[name]) if name in self._varying else math.inf
         heavy = [
             key
@@ -115,7 +121,7 @@ class SampledLaw(EnsembleResult):
     def _described(self, name: str, moments: Array, values: Array) -> dict[str, float]:
         row: dict[str, float] = {}
         for key in ("mean", "sd", "cv"):
-            defined = key != "cv" or name in densities_of(self.model)
+            defined = key != "cv" or name in self._unsigned
             found = mean_of(LAW_STATISTICS[key](moments)) if defined else UNKNOWN
             row |= {key: found.mean, f"{key}_error": found.se}
         row |= quantiles_of(values)
@@ -123,7 +129,9 @@ class SampledLaw(EnsembleResult):
 
     def _varies(self, name: str, values: Array) -> bool:
         low, high = np.quantile(values[:: len(values) // 100 | 1], [0.01, 0.99])
-        return bool(high - low > resolution(self.model, self.model.states.index(name), high))
+        if spacing_of(values) >= 1:  # a rare count is zero at both quantiles
+            low, high = values.min(), values.max()
+        return bool(high - low > resolution(self.model, self._columns.index(name), high))
 
     @functools.cached_property
     def _rhythms(self) -> dict[str, Rhythm]:
@@ -146,7 +154,7 @@ class SampledLaw(EnsembleResult):
         return self._rhythms[state]
 
     def _with_spread(self, state: str) -> str:
-        state = resolve("state", state, self.model.states)
+        state = resolve("state", state, self._columns)
         if state in self._run.lost:
             raise EcosdeError(f"there is no stationary law, since {self._reasons()[state]}")
         if state not in self._varying:
@@ -161,12 +169,12 @@ class SampledLaw(EnsembleResult):
 
     def _is_wide(self, name: str) -> bool:
         law = self._laws[name]
-        return name in densities_of(self.model) and is_wide(law["q05"], law["q95"])
+        return name in self._unsigned and is_wide(law["q05"], law["q95"])
 
     def _joint_scales(self, pair: list[str]) -> list[bool]:
         """Whether each axis is logarithmic: both, where they can be, if either law is wide."""
         wide = any(map(self._is_wide, pair))
-        return [wide and n in densities_of(self.model) and self._laws[n]["q05"] > 0 for n in pair]
+        return [wide and n in self._unsigned and self._laws[n]["q05"] > 0 for n in pair]
 
     def _reasons(self) -> dict[str, str]:
         return {name: reason for name, (_, reason) in self._run.lost.items()}

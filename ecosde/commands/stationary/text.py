@@ -6,8 +6,11 @@ import math
 from typing import Any
 
 from ecosde.ensembles.estimators.rhythm import PEAK_RATIO
+from ecosde.ensembles.running.columns import only_jumps
 from ecosde.results.accuracy import accuracy_lines
+from ecosde.results.settings import wrapped
 from ecosde.results.text import text_table, with_error
+from ecosde.stochastic.plan import Plan
 
 _ATTRACTORS = {
     "equilibrium": "an equilibrium",
@@ -18,7 +21,7 @@ _ATTRACTORS = {
 _HEADER = ["mean", "sd", "CV", "5%", "median", "95%"]
 
 
-def describe(found: dict[str, Any], run_line: str) -> str:
+def describe(found: dict[str, Any], run_line: str, plan: Plan) -> str:
     """`found` is the result's JSON object."""
     burn_in = f"Burn-in to t = {found['burn_in']:.4g}"
     if found["starts_agree_by"] is not None:
@@ -38,16 +41,19 @@ def describe(found: dict[str, Any], run_line: str) -> str:
     ]
     lines += [f"{reason}. No stationary law is given." for reason in found["reasons"].values()]
     if "not settled" in found["outcomes"].values() and not found["failed"]:
-        lines.append(
-            "If the model is only slow, use a longer dt. A burn-in of your own gives the law "
-            "from this start alone."
-        )
-    return "\n".join(lines + _dynamics(found) + _phases(found) + accuracy_lines(found))
+        slow = "If the model is only slow, use a longer dt. " * (not only_jumps(plan))
+        lines.append(f"{slow}A burn-in of your own gives the law from this start alone.")
+    lines += wrapped(found["notes"]) + _dynamics(found) + _phases(found)
+    return "\n".join(lines + accuracy_lines(found, plan))
 
 
 def _cells(law: dict[str, float]) -> list[str]:
     moments = [with_error(law[key], law[f"{key}_error"]) for key in ("mean", "sd", "cv")]
-    return moments + [f"{law[key]:.3g}" for key in ("q05", "median", "q95")]
+    return moments + [_quantile(law[key]) for key in ("q05", "median", "q95")]
+
+
+def _quantile(value: float) -> str:
+    return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e9 else f"{value:.3g}"
 
 
 def _dynamics(found: dict[str, Any]) -> list[str]:

@@ -34,7 +34,7 @@ def command(
     from ecosde.ensembles.sweeps.folder import Folder
     from .function import sweep
 
-    chosen = changes.applied(model)
+    chosen = changes.applied(model, options.get("uncertain", False))
     if out is not None and out in [path.parent for path in (output.plot, output.csv) if path]:
         Folder(out).create()
     output.check()

@@ -13,11 +13,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
 from ecosde.deterministic.errors import EcosdeError, choice
-from ecosde.deterministic.model import Array, Model
+from ecosde.deterministic.model import Array, Model, equations_of
+from ecosde.ensembles.running.columns import lost_at_zero
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.landmarks import hopf_lines, invasion_rates
 from ecosde.ensembles.sweeps.points import QUANTILES, Points
 from ecosde.plots.style import colour, literal, panels, styled
+from ecosde.stochastic.schemes import EXACT, LSODA
 
 _LABELS = {
     "extinction": "risk of {event} of {}",
@@ -51,10 +53,10 @@ class _View:
         return literal(" = ".join(names))
 
     def quantity(self, statistic: str, state: int) -> str:
-        event = (
-            "true extinction" if self.points.design.plan.below[state] == 0 else "quasi-extinction"
-        )
-        return _LABELS[statistic].format(literal(self.model.states[state]), event=event)
+        plan = self.points.design.plan
+        name = plan.columns[state]
+        event = "true extinction" if name in lost_at_zero(plan) else "quasi-extinction"
+        return _LABELS[statistic].format(literal(name), event=event)
 
     def title(self, *parts: str) -> str:
         return "; ".join(part for part in (*parts, literal(self.held)) if part)
@@ -81,9 +83,9 @@ def plot_sweep(
         raise EcosdeError("a map needs two axes that vary")
     view = _view(points, along, others[0] if others and kind != "distributions" else None, held)
 
-    states = design.densities or list(range(len(design.model.states)))
+    states = design.at_risk or list(range(len(design.plan.columns)))
     states = states if species is None else [species]
-    statistics = ["extinction", "mean"] if states[0] in design.densities else ["mean"]
+    statistics = ["extinction", "mean"] if states[0] in design.at_risk else ["mean"]
     statistics = statistics if statistic is None else [choice("statistic", statistic, _LABELS)]
     if kind == "distributions" or (ax is not None and np.size(ax) <= len(states)):
         statistics = statistics[:1]
@@ -157,7 +159,8 @@ def _distributions(view: _View, ax: Axes, _: str, state: int) -> None:
     )
     ticks = range(0, len(columns), -(-len(columns) // _MOST_TICKS))
     ax.set_xticks(ticks, [f"{value:.3g}" for value in np.sort(view.along.values)[ticks]])
-    ax.set(xlabel=view.label(view.along), ylabel=f"final {literal(view.model.states[state])}")
+    name = view.points.design.plan.columns[state]
+    ax.set(xlabel=view.label(view.along), ylabel=f"final {literal(name)}")
     ax.set_title(view.title("spread of paths: 5, 25, 50, 75, 95%; dot: mean"), loc="left")
 
 
@@ -178,8 +181,12 @@ def _map(view: _View, ax: Axes, statistic: str, state: int) -> None:
     ax.figure.colorbar(mesh, ax=ax, label=view.quantity(statistic, state))
     ax.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
 
-    curves = [("Hopf line, no noise", "--", line) for line in hopf_lines(view.model, x, y)]
-    if state in view.points.design.densities:
+    # Theory is for fixed values, and an invasion rate for the diffusion.
+    plan, equations = view.points.design.plan, equations_of(view.model)
+    hopf = [] if plan.uncertain else hopf_lines(view.model, x, y)
+    curves = [("Hopf line, no noise", "--", line) for line in hopf]
+    diffuses = not (equations.reactions and plan.scheme in (EXACT, LSODA))
+    if state in equations.densities and diffuses and not plan.uncertain:
         noisy = x.is_noise(view.model) or y.is_noise(view.model)
         label = "critical noise" if noisy else "invasion rate zero"
         lines = _zero_lines(ax, *invasion_rates(view.model, x, y, state))

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Array, Model, resolve
+from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.ensembles.sweeps import inference
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.points import FIELDS, STATISTICS, Points
@@ -31,6 +32,7 @@ class Sweep(Result):
     def __init__(self, points: Points, computed: int, damaged: int = 0) -> None:
         self._points, self._design, self._grid = points, points.design, points.design.grid
         self.model: Model = self._design.model
+        self._columns = self._design.plan.columns
         self.seed: int = self._design.plan.seed
         self.points: int = self._grid.size
         self.computed = computed
@@ -50,13 +52,13 @@ class Sweep(Result):
         """A row a point: the varied values, then each state's statistics as `<state>_mean` etc."""
         columns = [
             (f"{state}_{name}", self._points.field(name)[:, i])
-            for i, state in enumerate(self.model.states)
+            for i, state in enumerate(self._columns)
             for name in FIELDS
         ]
         columns += self._per_point().items()
         columns += [
             (f"{state}_{name}", values[:, i])
-            for i, state in enumerate(self.model.states)
+            for i, state in enumerate(self._columns)
             for name, values in self._biases().items()
         ]
         return self._frame(np.arange(self.points), columns)
@@ -76,7 +78,7 @@ class Sweep(Result):
             )
             for name, values in arrays.items()
         }
-        coordinates: dict[str, Any] = {state: list(self.model.states)}
+        coordinates: dict[str, Any] = {state: list(self._columns)}
         coordinates |= {name: (a.names[0], list(a.values)) for a in axes for name in a.names}
         attributes = {"model": self.model.to_toml(), "settings": json.dumps(self.settings)}
         return xr.Dataset(variables, coordinates, attributes)
@@ -86,11 +88,11 @@ class Sweep(Result):
         pair = np.array([self._grid.index_of(point), self._grid.index_of(baseline)])
         rows = [
             inference.contrast(self._points, pair, np.array([1.0, -1.0]), statistic, i)
-            for i in range(len(self.model.states))
+            for i in range(len(self._columns))
             for statistic in STATISTICS
         ]
         names = ["state", "statistic"]
-        index = pd.MultiIndex.from_product([self.model.states, STATISTICS], names=names)
+        index = pd.MultiIndex.from_product([self._columns, STATISTICS], names=names)
         return pd.DataFrame(rows, index).rename(columns={"estimate": "difference"})
 
     def dose_response(
@@ -142,11 +144,11 @@ class Sweep(Result):
         axis = None if along is None else self._grid.axis_of(along)
         return plot_sweep(self._points, ax, kind, statistic, chosen, axis, held)
 
-    def _states(self, species: str | None, densities: bool) -> Sequence[int]:
-        states = self.model.states
+    def _states(self, species: str | None, at_risk: bool) -> Sequence[int]:
+        states = self._columns
         if species is not None:
             return [states.index(resolve("state", species, states))]
-        return (densities and self._design.densities) or list(range(len(states)))
+        return (at_risk and self._design.at_risk) or list(range(len(states)))
 
     def _per_point(self) -> dict[str, Array]:
         points = self._points
@@ -179,16 +181,16 @@ class Sweep(Result):
         self,
         along: str | None,
         species: str | None,
-        densities: bool,
+        at_risk: bool,
         measure: Callable[[Points, Array, Axis, int], Any],
     ) -> pd.DataFrame:
         k = self._design.dose_axis if along is None else self._grid.axis_of(along)
-        axis, states = self._grid.axes[k], self._states(species, densities)
+        axis, states = self._grid.axes[k], self._states(species, at_risk)
         if len(axis.values) < 2:
             raise EcosdeError(f"{axis.label} has only one value in this sweep")
         lines = self._grid.lines(k)
         rows = pd.DataFrame([measure(self._points, ln, axis, i) for i in states for ln in lines])
-        names = [self.model.states[i] for i in states for _ in lines]
+        names = [self._columns[i] for i in states for _ in lines]
         return self._frame(np.tile(lines[:, 0], len(states)), [("state", names), *rows.items()], k)
 
     @functools.cached_property
@@ -196,7 +198,7 @@ class Sweep(Result):
         """The tables that are printed unasked, by the label of the axis they run along."""
         grid, dose = self._grid, self._grid.axes[self._design.dose_axis]
         axes = [a for a in grid.axes if len(a.values) >= max(2, grid.size / _MOST_LINES)]
-        axes = axes if self._design.densities else []
+        axes = axes if self._design.at_risk else []
         return {
             "dose_response": {a.label: self.dose_response(a.label) for a in axes if a is dose},
             "trend": {a.label: self.trend(a.label) for a in axes},
@@ -214,6 +216,7 @@ class Sweep(Result):
             "vary": [dataclasses.asdict(axis) for axis in self._grid.axes],
             **self._design.settings,
             "dt": self._design.plan.dt,
+            "drawn": drawn_in(self._design.plan),
             "step_error": self._points.step_error(),
             "notes": design_notes(self._design),
             "points": self.points,

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from ecosde.ensembles.running.columns import columns_at_risk, lost_at_zero, only_jumps
 from ecosde.ensembles.sweeps.design import Design
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.points import FIELDS, Points
-from ecosde.results.accuracy import step_error_text
-from ecosde.results.settings import setting_notes
+from ecosde.results.accuracy import scheme_text, step_error_text
+from ecosde.results.settings import run_notes, wrapped
 from ecosde.results.text import text_table, with_error
 
 if TYPE_CHECKING:
@@ -45,17 +47,18 @@ def sweep_text(
     points: Points, computed: int, reused: int, summaries: Mapping[str, Mapping[str, pd.DataFrame]]
 ) -> str:
     design, plan, grid = points.design, points.design.plan, points.design.grid
-    engine = "" if plan.engine == "numba" else f" ({plan.engine})"
-    levels = ", ".join(f"{plan.below[i]:g} for {design.model.states[i]}" for i in design.densities)
-    quasi = any(plan.below[i] > 0 for i in design.densities)
+    quasi = not set(columns_at_risk(design.model)) <= set(lost_at_zero(plan))
+    levels = ", ".join(
+        f"{plan.below[i] if quasi else 0:g} for {plan.columns[i]}" for i in design.at_risk
+    )
     event, fall = ("quasi-extinction", "below") if quasi else ("true extinction", "to")
-    shortest = min(points.dt[points.dt > 0], default=plan.dt)
+    shortest = plan.dt if only_jumps(plan) else min(points.dt[points.dt > 0], default=plan.dt)
     finer = f" (down to {shortest:.4g} at some points)" * bool(shortest < plan.dt)
     blocks = [
         f"{design.model.name}: {grid.size:,} points over "
         f"{' and '.join(axis.label for axis in grid.axes)}; {computed:,} computed, {reused:,} "
-        f"reused\n{design.paths:,} paths a point to t = {plan.t_end:g}, scheme {plan.scheme}"
-        f"{engine}, dt = {plan.dt:.4g}{finer}, seed {plan.seed}, {design.streams} random numbers",
+        f"reused\n{design.paths:,} paths a point to t = {plan.t_end:g}, {scheme_text(plan)}"
+        f"{finer}, seed {plan.seed}, {design.streams} random numbers",
         "Final means ± standard error"
         + f", and the risk of {event} with its 95% interval:\nfalling {fall} {levels} "
         f"at any time" * bool(levels) + f".\n{_points_table(points)}",
@@ -70,30 +73,30 @@ def sweep_text(
             f"Trend of the risk, per {unit} {label}. Holm's p allows for every line tested.\n"
             + _trend_table(table, others)
         )
-    blocks += ["\n".join(design_notes(design)), step_error_text(points.step_error())]
+    blocks += ["\n".join(wrapped(design_notes(design)))]
+    blocks += [] if only_jumps(plan) else [step_error_text(points.step_error())]
     return "\n\n".join(filter(None, blocks))
 
 
 def design_notes(design: Design) -> list[str]:
     """At the middle of the grid. A start that is varied is the user's own affair."""
-    below = design.plan.settings["below"]
-    fixed = {state: level for state, level in below.items() if state not in design.grid.names}
+    fixed = [name for name in design.plan.columns if name not in design.grid.names]
     middle = design.grid.model_at(design.model, design.grid.size // 2)
-    return setting_notes(middle, design.plan.t_end, fixed)
+    return run_notes(dataclasses.replace(design.plan, model=middle), fixed)
 
 
 def _points_table(points: Points) -> str:
     design, grid = points.design, points.design.grid
-    states = design.model.states
+    states = design.plan.columns
     header = [axis.label for axis in grid.axes] + [f"{state} mean" for state in states]
-    header += [f"{states[i]} risk" for i in design.densities] + ["failed"]
+    header += [f"{states[i]} risk" for i in design.at_risk] + ["failed"]
 
     def row(index: int) -> list[str]:
         own = [dict(zip(FIELDS, column, strict=True)) for column in points.values[index].T]
         return [
             *(f"{value:.6g}" for _, value in grid.at(index)),
             *(with_error(state["mean"], state["mean_se"]) for state in own),
-            *(_risk(own[i]) for i in design.densities),
+            *(_risk(own[i]) for i in design.at_risk),
             f"{points.failed[index]:,}" if points.done[index] else points.errors[index],
         ]
 

@@ -1,0 +1,60 @@
+"""What kind of quantity each column of a run is: the states come first, and then the outputs."""
+
+from __future__ import annotations
+
+import sympy
+
+from ecosde.deterministic.model import Model, columns_of, equations_of, start_vector
+from ecosde.deterministic.model.functions import Stepwise
+from ecosde.deterministic.model.probe import probe
+from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.schemes import EXACT
+
+
+def unsigned_columns(model: Model) -> list[str]:
+    """Those that cannot be negative, and so have a growth rate and a CV."""
+    signed = equations_of(model).signed_columns
+    return [name for name, free in zip(columns_of(model), signed, strict=True) if not free]
+
+
+def columns_at_risk(model: Model) -> list[str]:
+    """Those whose fall is reported unasked: the densities, and every output."""
+    unsigned = unsigned_columns(model)
+    return [name for name in columns_of(model) if name in unsigned or name not in model.states]
+
+
+def column_starts(model: Model) -> dict[str, float]:
+    values = probe(model, equations_of(model).columns, start_vector(model))[0]
+    return dict(zip(columns_of(model), values.tolist(), strict=True))
+
+
+def whole_columns(plan: Plan) -> list[str]:
+    """The counts of an exact run, and the outputs that are plainly whole numbers too."""
+    if plan.scheme != EXACT:
+        return []
+    equations = equations_of(plan.model)
+    changed = {state for reaction in equations.reactions for state, _ in reaction.change}
+    whole = {equations.states[i]: sympy.Dummy(integer=True) for i in changed - _flowing(plan.model)}
+    for _, output in equations.outputs:
+        whole |= {step: sympy.Dummy(integer=True) for step in output.atoms(Stepwise)}
+    columns = zip(plan.columns, equations.columns, strict=True)
+    return [name for name, column in columns if column.xreplace(whole).is_integer]
+
+
+def lost_at_zero(plan: Plan) -> list[str]:
+    """Those for which falling below the threshold is reaching zero."""
+    whole, unsigned = whole_columns(plan), unsigned_columns(plan.model)
+    levels = zip(plan.columns, plan.below, strict=True)
+    return [name for name, level in levels if name in unsigned and level <= (name in whole)]
+
+
+def only_jumps(plan: Plan) -> bool:
+    """Whether nothing moves between jumps, so that the step decides nothing."""
+    return plan.scheme == EXACT and not _flowing(plan.model)
+
+
+def _flowing(model: Model) -> set[int]:
+    equations = equations_of(model)
+    rows = enumerate(zip(equations.own_drift, equations.noise, strict=True))
+    own = equations.own_processes
+    return {i for i, (drift, row) in rows if any(part != 0 for part in (drift, *row[:own]))}
