@@ -14,7 +14,7 @@ import sympy
 
 from ..errors import EcosdeError
 from .expressions import Expr, canonical, parse
-from .functions import Series, input_function
+from .functions import IfElse, Series, input_function
 
 TIME = sympy.Symbol("t", real=True)
 MAX_TERM_CHAIN = 30
@@ -102,6 +102,15 @@ class Equations:
         return (*self.drift, *sum(self.noise, ()), *rates, *triggers, *values)
 
     @functools.cached_property
+    def mean_drift(self) -> tuple[Expr, ...]:
+        """The ODE: the drift, and the mean effect of each event at a rate."""
+        drift = list(self.drift)
+        for event in self.events:
+            for index, value in event.sets if event.rate is not None else ():
+                drift[index] += event.rate * (value - self.states[index])
+        return tuple(drift)
+
+    @functools.cached_property
     def columns(self) -> tuple[Expr, ...]:
         """What a run reports: the states, and then the outputs."""
         return self.states + tuple(expression for _, expression in self.outputs)
@@ -140,6 +149,8 @@ def magnitude(expression: Expr) -> Expr:
         return sympy.Add(*map(magnitude, expression.args))
     if expression.is_Mul:
         return sympy.Mul(*map(magnitude, expression.args))
+    if isinstance(expression, IfElse):
+        return IfElse(expression.args[0], *map(magnitude, expression.args[1:]))
     if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
         return magnitude(expression.base) ** expression.exp
     return sympy.Abs(expression, evaluate=expression.is_Atom)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .equations import TIME
 from .expressions import Expr
+from .functions import IfElse
 from .model import Model, equations_of, parameter_vector
 from .numeric import Array
 
@@ -38,6 +39,9 @@ def probe(
             known[expression] = computed(expression)
         return known[expression]
 
+    def varies(expression: Expr) -> bool:
+        return bool(expression.has(TIME, *equations.states))
+
     def computed(expression: Expr) -> tuple[Any, Any]:
         if not expression.args:
             return np.float64(expression), abs(np.float64(expression))
@@ -45,11 +49,15 @@ def probe(
         if expression.is_Add or expression.is_Mul:
             join = np.add if expression.is_Add else np.multiply
             return functools.reduce(join, values), functools.reduce(join, sizes)
+        if isinstance(expression, IfElse):
+            # A condition that stands in takes each branch at some of the points.
+            taken = values[0] > (1.0 if stand_in and varies(expression.args[0]) else 0.0)
+            return np.where(taken, *values[1:]), np.where(taken, *sizes[1:])
         name = expression.func.__name__
         if expression.is_Pow:
             whole = expression.exp.is_Integer
             value = (values[0] if whole or not stand_in else abs(values[0])) ** values[1]
-        elif stand_in and expression.has(TIME, *equations.states):
+        elif stand_in and varies(expression):
             value = stand_in()
         elif hasattr(expression, "_imp_"):
             value = expression._imp_(*values)

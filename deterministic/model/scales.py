@@ -16,12 +16,14 @@ import sympy
 
 from .equations import TIME
 from .expressions import Expr
+from .functions import AtMost, Floor, IfElse, Input, Less, Remainder, Stepwise
 from .model import Model, equations_of, parameter_vector, start_vector
 from .numeric import Array
 from .probe import probe
 
 # How far each kind of condition is trusted. Noise is often weak, and a start is often rare.
 _SUM, _DRIFT, _NOISE, _START = 2.0, 1.0, 0.25, 0.3
+_HINT = 0.02  # thresholds and events only settle what is otherwise open
 _ROUNDS = 12
 
 
@@ -41,12 +43,27 @@ def scales_of(model: Model, noise: bool = True) -> Scales:
     sizes = np.maximum(units[:-1], abs(start_vector(model)))
     sizes.flags.writeable = False
     x, t = np.outer(sizes, [0.7, 1.4]), units[-1] * np.array([0.0, 1.0])
-    rates = probe(model, equations.drift, x, t)[1] / x
+    drifts = dict.fromkeys([equations.mean_drift, *_in_season(equations.mean_drift)])
+    rates = np.vstack([probe(model, drift, x, t)[1] / x for drift in drifts])
     if noise:
         spreads = probe(model, sum(equations.noise, ()), x, t)[1].reshape(len(x), -1, 2)
         rates = np.vstack([rates, np.nansum((spreads / x[:, None]) ** 2, axis=1)])
     fastest = rates[np.isfinite(rates)].max(initial=0.0)
     return Scales(sizes, float(1 / fastest if fastest else units[-1]))
+
+
+def _in_season(drift: tuple[Expr, ...]) -> list[tuple[Expr, ...]]:
+    """The drift with each switch of time on, and then off; with inputs at their usual size."""
+
+    def taking(branch: int, rate: Expr) -> Expr:
+        rate = rate.replace(IfElse, lambda *a: a[branch] if a[0].has(TIME) else IfElse(*a))
+        return rate.xreplace({each: sympy.Float(_usual(each)) for each in rate.atoms(Input)})
+
+    return [tuple(taking(branch, rate) for rate in drift) for branch in (1, 2)]
+
+
+def _usual(measured: Expr) -> float:
+    return float(np.abs(measured.series.pieces[1]).mean())
 
 
 class _Conditions:
@@ -61,11 +78,20 @@ class _Conditions:
         for symbol, value in zip(equations.parameters, parameter_vector(model), strict=True):
             self._known[symbol] = self._constant(value)
         self.rows = [(0 * time, _SUM)]  # the sizes that should be 1, with their weights
-        for own, drift, row in zip(states, equations.drift, equations.noise, strict=True):
+        for own, drift, row in zip(states, equations.mean_drift, equations.noise, strict=True):
             for size in self._distinct(sympy.Add.make_args(drift)):
                 self.rows.append((size + time - own, _DRIFT))
-            for size in self._distinct(row * noise):
+            # The noise of reactions is strong at a count of 1, whatever the population's size.
+            for size in self._distinct(row[: equations.own_processes] * noise):
                 self.rows.append((2 * (size - own) + time, _NOISE))
+        for event in equations.events:
+            if event.when is not None:
+                self._size(event.when)
+            for index, value in event.sets:
+                terms = self._distinct(sympy.Add.make_args(value))
+                self.rows += [(size - states[index], _HINT) for size in terms]
+            waits = event.at if event.every is None else (event.every,)
+            self.rows += [(size - time, _HINT) for size in self._distinct(waits)]
         starts = zip(states, map(self._constant, start_vector(model)), strict=True)
         self.rows += [(own - start, _START) for own, start in starts if start is not None]
 
@@ -96,6 +122,10 @@ class _Conditions:
             return np.sum(factors, axis=0) if len(factors) == len(expression.args) else None
         if not self._varies(expression):
             return self._constant(self._value(expression))
+        if isinstance(expression, Input):
+            return self._constant(_usual(expression))
+        if isinstance(expression, Stepwise | Remainder | IfElse):
+            return self._of_switch(expression)
         if isinstance(expression, sympy.Add | sympy.Min | sympy.Max | sympy.Abs):
             if not (sizes := self._distinct(expression.args)):
                 return None
@@ -107,6 +137,18 @@ class _Conditions:
             power = float(power) if power.is_number else self._value(power)
             return None if base is None else base * power
         self.rows += [(size, _DRIFT) for size in self._distinct(expression.args[-1:])]
+        return 0 * self._one
+
+    def _of_switch(self, switch: Expr) -> Array | None:
+        """Its argument need not be near 1, but the two sides of a comparison are alike."""
+        sizes = [self._size(each) for each in switch.args]
+        if isinstance(switch, Floor | Remainder):
+            return sizes[-1]
+        if isinstance(switch, IfElse):
+            branches = self._distinct(switch.args[1:])
+            return np.asarray(np.mean(branches, axis=0)) if branches else None
+        if isinstance(switch, Less | AtMost) and sizes[0] is not None and sizes[1] is not None:
+            self.rows.append((sizes[0] - sizes[1], _HINT))
         return 0 * self._one
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 
-import numpy as np
 import sympy
 
 from ..errors import EcosdeError
@@ -13,39 +12,58 @@ from .equations import TIME, Equations, zeros_beside_logs
 from .expressions import Expr
 from .model import Model, equations_of, parameter_vector, start_vector
 from .numeric import Function, numpy_function
+from .probe import probe
+from .timetable import check_inputs, event_times
 
 
 def check_start(model: Model) -> None:
     """Raise an error that names the term and the values that make it undefined.
 
     A fraction whose numerator is zero counts as zero, as in x*y/(x + y) at the origin. So does
-    x*log(K/x) at x = 0.
+    x*log(K/x) at x = 0. A rate must not be negative there, and events need valid times.
     """
     equations = equations_of(model)
     terms, evaluate = _terms(equations)
     start, parameters = start_vector(model), parameter_vector(model)
     values = dict(zip(equations.states + equations.parameters, [*start, *parameters], strict=True))
-    for index in np.flatnonzero(~np.isfinite(evaluate(0.0, start, parameters))):
-        key, term = terms[index]
-        factors = [sympy.fraction(term)[0], *zeros_beside_logs(term, equations.states)]
-        if (numpy_function(equations, factors)(0.0, start, parameters) == 0).any():
-            continue
+    check_inputs(equations, 0.0)
+    for event in equations.events:
+        if event.is_timed:
+            event_times(event, values)
+    for (key, term), result in zip(terms, evaluate(0.0, start, parameters), strict=True):
+        if math.isfinite(result):
+            if result >= 0 or not key.startswith(("reactions.", "events.")):
+                continue
+            if -result <= 1e-12 * probe(model, [term], start)[1][0]:
+                continue
+            fault = f"{key} is negative ({result:g})"
+        else:
+            factors = [sympy.fraction(term)[0], *zeros_beside_logs(term, equations.states)]
+            if (numpy_function(equations, factors)(0.0, start, parameters) == 0).any():
+                continue
+            fault = f"the term {equations.text(term)} in {key} is undefined"
         where = [
             f"{equations.names[symbol]} = {value:g}"
             for symbol, value in values.items()
             if term.has(symbol) and math.isfinite(value)
         ] + ["t = 0"] * term.has(TIME)
-        raise EcosdeError(
-            f"{model.name}: the term {equations.text(term)} in {key} is undefined at the start, "
-            f"where {', '.join(where)}"
-        )
+        place = f", where {', '.join(where)}" * bool(where)
+        raise EcosdeError(f"{model.name}: {fault} at the start{place}")
 
 
 @functools.lru_cache(maxsize=64)
 def _terms(equations: Equations) -> tuple[list[tuple[str, Expr]], Function]:
-    terms = []
-    for state, drift, row in zip(equations.states, equations.drift, equations.noise, strict=True):
-        name = equations.names[state]
+    terms = [(f"reactions.{each.name}.rate", each.rate) for each in equations.reactions]
+    terms += [(f"events.{e.name}.rate", e.rate) for e in equations.events if e.rate is not None]
+    own = equations.processes[: equations.own_processes]
+    for index, state in enumerate(equations.states):
+        name, drift, row = (
+            equations.names[state],
+            equations.own_drift[index],
+            equations.noise[index],
+        )
         terms += [(f"drift.{name}", term) for term in sympy.Add.make_args(drift)]
-        terms += [(f"noise.{w}.{name}", g) for w, g in zip(equations.processes, row, strict=True)]
+        terms += [(f"noise.{w}.{name}", g) for w, g in zip(own, row, strict=False)]
+    for reaction in equations.reactions:
+        terms += [(f"the change of reactions.{reaction.name}", size) for _, size in reaction.change]
     return terms, numpy_function(equations, [term for _, term in terms])
