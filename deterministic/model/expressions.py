@@ -70,7 +70,7 @@ _INSTEAD = {
     "!": "write not",
     "%": "write mod(a, b), or a share such as 0.4",
 }
-_OPERAND = re.compile(r"\s*(?!(and|or)\b)[\w.(]")
+_OPERAND = re.compile(r"\s*[\w.(]")
 
 
 def canonical(name: str) -> str:
@@ -93,6 +93,8 @@ def parse(
         expression = builder.condition(tree) if condition else builder.build(tree)
     except SyntaxError:
         raise EcosdeError(f"{brief(text)} is not complete arithmetic") from None
+    except sympy.PrecisionExhausted:
+        raise EcosdeError("a constant in the expression is too large for its remainder") from None
     except (RecursionError, MemoryError):
         raise EcosdeError("the expression is nested too deeply") from None
     return expression
@@ -112,7 +114,8 @@ def tokenise(text: str) -> tuple[str, list[str]]:
             raise EcosdeError(f"{token!r} is not allowed; {advice}")
         # These words are names wherever a name can stand.
         joins = token in ("and", "or") and after_value
-        negates = token == "not" and not after_value and _OPERAND.match(text, match.end())
+        opens = not after_value and previous in ("", "(", "and", "or", "not")
+        negates = token == "not" and opens and _OPERAND.match(text, match.end())
         if joins or negates:
             kind = "sign"
         if after_value and (kind != "sign" or (token == "(" and not previous.isidentifier())):

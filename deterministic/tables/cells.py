@@ -41,7 +41,8 @@ def cell(value: object) -> Cell:
 
 def tidy(value: object) -> str:
     """Text without its padding, or the guards with which spreadsheets keep it as text."""
-    text = "" if value is None else " ".join(plain_signs(str(value)).split())
+    text = "" if value is None else str(value)
+    text = " ".join((text if text.isascii() else plain_signs(text)).split())
     if text.startswith(("'", '="')):
         return re.sub(r"""^'(.*?)'?$|^="(.*)"$""", r"\1\2", text)
     return text
@@ -77,7 +78,7 @@ def filled(rows: Iterable[Row]) -> list[Row]:
     """The rows that are not empty, if they are few enough."""
     kept, size = [], 0
     for row in rows:
-        size += len(row[1])
+        size += len(row[1]) or 1
         if size > MAX_CELLS:
             raise EcosdeError(f"a table has at most {MAX_CELLS:,} cells")
         if any(each is not None and str(each).strip() for each in row[1]):

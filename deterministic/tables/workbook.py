@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -20,9 +21,11 @@ def read_workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise EcosdeError(f"unpacked, a workbook is at most {MAX_UNPACKED_BYTES >> 20} MiB")
+            sheets = [name for name in archive.namelist() if "sheet" in name.lower()]
+            has_formulas = any(re.search(rb"[<:]f[\s>/]", archive.read(name)) for name in sheets)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and other things that hold no value
-            return _grid(data, wanted, sheet)
+            return _grid(data, wanted, sheet, has_formulas)
     except EcosdeError:
         raise
     except Exception as error:  # a damaged file fails in zipfile, in XML or anywhere in openpyxl
@@ -31,7 +34,7 @@ def read_workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid
         ) from None
 
 
-def _grid(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid:
+def _grid(data: bytes, wanted: Sequence[str], sheet: str | None, has_formulas: bool) -> Grid:
     pages = _pages(data, formulas=False)
     if sheet is not None:
         pages = {sheet: pages[choice("sheet", sheet, pages)]}
@@ -46,13 +49,16 @@ def _grid(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid:
     if len(headers) > 1:
         raise EcosdeError(f"the sheets {', '.join(headers)} all have these columns; give `sheet`")
     [(name, (start, header))] = headers.items()
-    rows = zip(_rows(pages[name]), _rows(_pages(data, formulas=True)[name]), strict=True)
-    # A formula that no spreadsheet has yet computed has no value: it must not pass for a gap.
-    merged = (
-        (number, [text if value is None else value for value, text in zip(a, b, strict=True)])
-        for (number, a), (_, b) in itertools.islice(rows, start, None)
-    )
-    return Grid([tidy(each) for each in header], filled(merged))
+    rows = _rows(pages[name])
+    if has_formulas:
+        rows = map(_or_formulas, rows, _rows(_pages(data, formulas=True)[name]))
+    return Grid([tidy(each) for each in header], filled(itertools.islice(rows, start, None)))
+
+
+def _or_formulas(values: Row, formulas: Row) -> Row:
+    """A formula that no spreadsheet has yet computed has no value. It must not pass for a gap."""
+    pairs = zip(values[1], formulas[1], strict=True)
+    return values[0], [formula if value is None else value for value, formula in pairs]
 
 
 def _pages(data: bytes, formulas: bool) -> dict[str, Any]:
