@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time
 from typing import TypeAlias
 
-from ..errors import EcosdeError, plain_signs, unknown
+from ..errors import EcosdeError, plain_signs, unknown, warn
 
 Cell: TypeAlias = str | float | datetime | None  # None is a missing value
 Row: TypeAlias = tuple[int, Sequence[object]]  # its number, and its cells as they came
@@ -72,6 +72,16 @@ def no_header(candidates: Iterable[Sequence[object]], wanted: Sequence[str]) -> 
         return EcosdeError(f"no row names the columns; expected a header with {', '.join(wanted)}")
     absent = next(name for name in wanted if folded(name) not in map(folded, best))
     return unknown("column", absent, best)
+
+
+def count_numbers(cells: Sequence[object]) -> int:
+    """How many of the cells begin as a number or a date does."""
+    return sum(bool(re.match(r"\W*\d", tidy(each))) for each in cells)
+
+
+def warn_of_data_above(rows: Iterable[Row]) -> None:
+    if found := [number for number, cells in rows if count_numbers(cells) > 1]:
+        warn(f"{listed_rows(found)} of the table: numbers above the header, which are left out")
 
 
 def filled(rows: Iterable[Row]) -> list[Row]:

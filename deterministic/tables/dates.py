@@ -47,6 +47,12 @@ def readings(text: str) -> dict[str, datetime]:
     return {order: date for order, date in found.items() if date}
 
 
+def is_season(text: str) -> bool:
+    """Whether it may be a winter such as 2001-02, and not February 2001."""
+    match = re.fullmatch(r"(\d{4})[-/](\d\d)", text)
+    return match is not None and (int(match[1]) + 1) % 100 == int(match[2])
+
+
 def _date(year: str, month: str, day: str, clock: str | None) -> datetime | None:
     try:
         date = datetime(int(year), int(month), int(day))

@@ -5,9 +5,23 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
 
 from ..errors import EcosdeError, warn
-from .cells import MAX_TITLE_ROWS, Grid, Row, filled, is_header, listed_rows, no_header, tidy
+from .cells import (
+    MAX_TITLE_ROWS,
+    Grid,
+    Row,
+    count_numbers,
+    filled,
+    is_header,
+    listed_rows,
+    no_header,
+    tidy,
+    warn_of_data_above,
+)
+
+_Header: TypeAlias = tuple[int, str, list[str]]  # its row number, its separator and its names
 
 _SEPARATORS = "\t;,| "
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not Excel's #N/A or #REF!
@@ -16,6 +30,10 @@ _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not Excel's #N/A or #R
 def read_delimited(text: str, wanted: Sequence[str]) -> Grid:
     lines = text.split("\n")
     start, separator, header = _header(lines[:MAX_TITLE_ROWS], wanted)
+    above = enumerate(lines[: start - 1], 1)
+    warn_of_data_above(
+        (n, _cells(line, separator)) for n, line in above if not _COMMENT.match(line)
+    )
     rows = filled(_rows(lines, start, separator, len(header)))
     # R's write.table puts quoted row names first, and gives them no heading.
     if (
@@ -52,12 +70,11 @@ def _cells(line: str, separator: str) -> list[str]:
     return next(_split([line[: csv.field_size_limit() - 1]], separator), [])
 
 
-def _header(lines: Sequence[str], wanted: Sequence[str]) -> tuple[int, str, list[str]]:
-    """The header's row number, its separator and its names."""
+def _header(lines: Sequence[str], wanted: Sequence[str]) -> _Header:
     plain = [(n, line) for n, line in enumerate(lines, 1) if not _COMMENT.match(line)]
     # NumPy writes the header as the last of the comments.
     first = next((n for n, line in plain if line.strip()), len(lines) + 1)
-    marked = [(n, line.replace("#", "", 1)) for n, line in enumerate(lines[: first - 1], 1)][::-1]
+    marked = [(n, line.replace("#", "", 1)) for n, line in enumerate(lines[: first - 1], 1)]
     tried = []
     # Spaces come last, since a title may well hold the wanted names among its words.
     for separators in (_SEPARATORS[:-1], " "):
@@ -70,13 +87,19 @@ def _header(lines: Sequence[str], wanted: Sequence[str]) -> tuple[int, str, list
                 elif separator != " " or not set(line) & set(_SEPARATORS[:-1]):
                     tried.append(cells)
         if found:
-            return next((each for each in found if _has_numbers_below(lines, *each[:2])), found[0])
+            return _last_before_data(lines, sorted(found, key=lambda each: each[0]))
     raise no_header(tried, wanted)
 
 
-def _has_numbers_below(lines: Sequence[str], number: int, separator: str) -> bool:
-    below = next((line for line in lines[number:] if line.strip(_SEPARATORS)), "")
-    return any(re.match(r"\W*\d", each) for each in _cells(below, separator))
+def _last_before_data(lines: Sequence[str], found: Sequence[_Header]) -> _Header:
+    """A title may name the columns too. Below the data, a header is a fault of that row."""
+    chosen = found[0]
+    for later in found[1:]:
+        between = (line for line in lines[chosen[0] : later[0] - 1] if not _COMMENT.match(line))
+        if any(count_numbers(_cells(line, later[1])) for line in between):
+            break
+        chosen = later if later[0] > chosen[0] else chosen
+    return chosen
 
 
 def _rows(lines: Sequence[str], start: int, separator: str, width: int) -> Iterator[Row]:
@@ -85,7 +108,7 @@ def _rows(lines: Sequence[str], start: int, separator: str, width: int) -> Itera
 
     def is_like_row(number: int) -> bool:
         cells = _cells(lines[number - 1].replace('"', ""), separator)
-        return len(cells) >= width and any(re.match(r"\W*\d", each) for each in cells)
+        return len(cells) >= width and count_numbers(cells) > 0
 
     def uncommented() -> Iterator[str]:
         for number, line in enumerate(lines[start:], start + 1):

@@ -66,6 +66,10 @@ class Table:
     def dates(self, name: str) -> list[datetime | None]:
         cells = self._cells(self._position(name))
         cells = [_packed(each) if isinstance(each, float) else each for each in cells]
+        given = [(row, str(each)) for row, each in zip(self.rows, cells, strict=True) if each]
+        if given and all(dates.is_season(text) for _, text in given):
+            row, text = given[0]
+            raise _error(row, name, f"{text!r} looks like a season; write a year or a full date")
         found = [_readings(each, datetime, dates.ORDERS, dates.readings) for each in cells]
         self._check_kind(name, cells, found, "a number, or a date with its year in full")
         order = self.date_order or self._shown(name, cells, found, "order of day and month")

@@ -10,8 +10,8 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ..errors import EcosdeError, choice
-from .cells import MAX_TITLE_ROWS, Grid, Row, filled, is_header, no_header, tidy
+from ..errors import EcosdeError, EcosdeWarning, choice
+from .cells import MAX_TITLE_ROWS, Grid, Row, filled, is_header, no_header, tidy, warn_of_data_above
 
 MAX_UNPACKED_BYTES = 256 * 2**20
 
@@ -24,9 +24,9 @@ def read_workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid
             sheets = [name for name in archive.namelist() if "sheet" in name.lower()]
             has_formulas = any(re.search(rb"[<:]f[\s>/]", archive.read(name)) for name in sheets)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and other things that hold no value
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and the like
             return _grid(data, wanted, sheet, has_formulas)
-    except EcosdeError:
+    except (EcosdeError, EcosdeWarning):
         raise
     except Exception as error:  # a damaged file fails in zipfile, in XML or anywhere in openpyxl
         raise EcosdeError(
@@ -49,6 +49,7 @@ def _grid(data: bytes, wanted: Sequence[str], sheet: str | None, has_formulas: b
     if len(headers) > 1:
         raise EcosdeError(f"the sheets {', '.join(headers)} all have these columns; give `sheet`")
     [(name, (start, header))] = headers.items()
+    warn_of_data_above(tops[name][: start - 1])
     rows = _rows(pages[name])
     if has_formulas:
         rows = map(_or_formulas, rows, _rows(_pages(data, formulas=True)[name]))

@@ -42,6 +42,7 @@ SAVED = {
     "comments": '# year, hares: see "notes\n#\n' + CLEAN.replace("1992", "# a bad year\n1992"),
     "title": 'Counts of hares by year\n"Yukon,\n\n' + CLEAN,
     "header in a comment": "# made by NumPy\n# year hares\n1990 1234.5\n1992 nan\n1991 -2.5e-1\n",
+    "title with the names": "Hares, year, and place\n\n" + CLEAN,
     "padded": " year , hares\t\n 1990 ,\u00a01234.5 \n1992,  \n1991 , −0.25",
     "index": ",year,hares\n0,1990,1234.5\n1,1992,\n2,1991,-0.25\n",
     "numbered": "#,year,hares\n1,1990,1234.5\n2,1992\n3,1991,-0.25\n",
@@ -75,7 +76,11 @@ def test_rows_keep_the_numbers_that_an_editor_shows(saved):
     assert load_table(saved(SAVED["notes"]), ["hares"]).rows == [2, 4, 5]
 
 
-def test_a_row_that_was_made_a_comment_is_told(saved):
+def test_a_row_that_is_left_out_is_told(saved, tmp_path):
+    rows = [[1989, 7], ["year", "hares"], [1990, 8]]
+    for table in (saved("1989,7\nyear,hares\n1990,8"), workbook(tmp_path / "a.xlsx", a=rows)):
+        with pytest.warns(EcosdeWarning, match="row 1 .* above the header"):
+            assert read(table) == [[1990], [8]]
     with pytest.warns(EcosdeWarning, match="row 3 .* comments"):
         assert read(saved(CLEAN.replace("1992", "#1992")))[0] == [1990, 1991]
 
@@ -157,6 +162,8 @@ def test_a_change_to_summer_time_adds_no_hour():
         ("year,hares\n01/01/2024,1\n01/02/2024,1", "row 3, column 'year': .* ambiguous date"),
         ("year,hares\n13/01/2024,1\n01/13/2024,1", "row 3, .* another order of day and month"),
         ("year,hares\n2023-02-29,1", "row 2, column 'year': '2023-02-29' is not"),
+        ("year,hares\n2000-01,1\n2001-02,1", "row 2, .* looks like a season"),
+        ("year,hares\n# north\n1,2\n" + CLEAN, "row 4, column 'year': 'year' is not"),
         ("year,hares\n13/01/24,1", "row 2, .* its year in full"),
         ("year,hares\n2024-01-01T00:00Z,1\n2024-01-02,1", "row 3, .* no time zone"),
         ('year,hares,note\n1,2,"\n3,4,"\n5,6,', "row 2: a quote is not closed"),
