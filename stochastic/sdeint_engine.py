@@ -10,9 +10,13 @@ import math
 import numpy as np
 import sdeint
 
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, equations_of, parameter_vector, start_vector
+from ecosde.deterministic.model.equations import Equations
+from ecosde.deterministic.model.functions import Input
 from ecosde.deterministic.model.numeric import numpy_function, with_limits
-from .ito import covariance, ito_drift
+from ecosde.deterministic.model.timetable import check_inputs, time_switches
+from .ito import along_noise, ito_drift
 from .kernel.layout import OVERFLOW
 from .plan import Batch, Control, Plan
 
@@ -22,17 +26,22 @@ _LONGEST_WINDOW = 256
 class SdeintEngine:
     def __init__(self, plan: Plan) -> None:
         equations = equations_of(plan.model)
+        _check_even_steps(equations)
+        check_inputs(equations, plan.t_end)
         self._plan, self._parameters = plan, parameter_vector(plan.model)
         self._floor = np.where(equations.signed, -math.inf, 0.0)
         self._processes = len(equations.processes)
         self._times = plan.t_end * (np.arange(plan.steps + 1) / plan.steps)
         values = list(self._parameters)
-        self._drift, self._noise, self._variance = (
+        processes = range(self._processes)
+        spreads = [along_noise(equations, j, each) for each in equations.columns for j in processes]
+        self._drift, self._noise, self._columns, self._spreads = (
             with_limits(numpy_function(equations, [equations.at(part, values) for part in parts]))
             for parts in (
                 ito_drift(equations),
                 sum(equations.noise, ()),
-                [covariance(equations, i, i) for i in range(len(equations.states))],
+                equations.columns,
+                spreads,
             )
         )
 
@@ -50,6 +59,8 @@ class SdeintEngine:
             path, cut = self._solve(dw, random, control)
             if control.stopped:
                 return
+            path = self._columns(self._times, path.T, self._parameters).T
+            path[np.isnan(path[:, 0])] = math.nan
             self._report(batch.outcomes[i], path, cut, random)
             recorded.append(path[self._plan.record_steps])
         values = np.stack(recorded, axis=-1)
@@ -113,7 +124,7 @@ class SdeintEngine:
         late = path[plan.burn_in_steps :]
         span = len(late) - 1
         failed = np.isnan(path[:, 0])
-        out["final"], out["cut"] = path[-1], cut
+        out["final"], out["cut"] = path[-1], np.pad(cut, (0, len(out) - len(cut)))
         out["failed_at"] = self._times[failed.argmax()] if failed.any() else math.inf
         out["time_mean"] = np.trapezoid(late, axis=0) / span
         out["time_square"] = np.trapezoid(late**2, axis=0) / span
@@ -128,15 +139,27 @@ class SdeintEngine:
                     self._times[crossed.argmax()] if crossed.any() else math.inf
                 )
 
-    def _bridge(self, path: Array, state: int, barrier: float) -> Array:
+    def _bridge(self, path: Array, column: int, barrier: float) -> Array:
         """The chance of a crossing within each step, from distances in units of the noise."""
         moved = path.T.copy()
-        moved[state] = barrier
+        moved[column] = barrier  # which leaves an output's noise as it is
+        own = slice(column * self._processes, (column + 1) * self._processes)
         here, there = (
-            np.sqrt(self._variance(self._times, x, self._parameters)[state])
-            for x in (path.T, moved)
+            np.linalg.norm(self._spreads(self._times, x, self._parameters)[own], axis=0)
+            for x in (path.T[: len(self._floor)], moved[: len(self._floor)])
         )
         close = np.isclose(here, there, rtol=1e-6, atol=0)
         spread = np.where(close, here, (here - there) / np.log(here / there))
-        distance = (path[:, state] - barrier) / spread
+        distance = (path[:, column] - barrier) / spread
         return np.asarray(np.exp(-2 * distance[:-1] * distance[1:] / self._plan.dt))
+
+
+def _check_even_steps(equations: Equations) -> None:
+    """sdeint takes even steps, so none can end on an event or on a jump of the forcing."""
+    causes = [f"the event {event.name}" for event in equations.events] + [
+        f"the jumps of {equations.text(each)}"
+        for each in time_switches(equations)
+        if not (isinstance(each, Input) and each.series.interpolation == "linear")
+    ]
+    if causes:
+        raise EcosdeError(f"the sdeint engine cannot stop for {causes[0]}. Use the engine numba")

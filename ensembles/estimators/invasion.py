@@ -107,6 +107,16 @@ def _settled(invader: Invader) -> Array | None:
     return None
 
 
+def without_outputs(model: Model) -> Model:
+    """Outputs become terms, since the equations may use them. A rate has no need of them."""
+    definition = definition_of(model)
+    if "outputs" not in definition:
+        return model
+    definition["terms"] = definition.get("terms", {}) | definition.pop("outputs")
+    definition.get("settings", {}).pop("below", None)
+    return Model(**definition)
+
+
 def while_rare(invader: Invader) -> Model:
     """The model of the residents, who hold all the totals, and of the mix of the rare stages.
 
@@ -126,7 +136,7 @@ def while_rare(invader: Invader) -> Model:
         level = " + ".join(f"{model.states[i]}/{prefix}{i}" for i in stages)
         definition["parameters"] = model.parameters | values | {prefix: _restraint(invader, start)}
         for name in map(diffusion.name, stages):
-            own = definition["drift"][name]
+            own = definition.setdefault("drift", {}).get(name, 0)
             definition["drift"][name] = f"({own}) - {prefix}*{name}*tanh(log({level})/4)"
         model = Model(**definition)
     return model.with_start(dict(zip(model.states, start, strict=True)))

@@ -29,6 +29,9 @@ def doubt(invader: Invader, grows: bool) -> str | None:
     try:
         if invader.cause and (grows or invader.cause is not Cause.FADING):
             return None if invader.cause is not Cause.NOISE else "zero does not hold it"
+        for effect in invader.met.effects():
+            if not effect.is_cull:
+                return f"the event {effect.event.name} may keep the others from recovering"
         if invader.met.drifts_freely:
             return "the other states do not recover from what it does to them"
         residents = invader.residents
@@ -51,6 +54,8 @@ def exhausts(diffusion: Diffusion, state: int) -> bool:
 
     Such a sum is a supermartingale, so the integral of the state over all time is finite.
     """
+    if diffusion.effects() or diffusion.switches(diffusion.free):
+        return False
     own, sizes, (x, t) = diffusion.densities, diffusion.scales.sizes, diffusion.probes
     x = np.hstack([x, *(diffusion.near_zero([i])[:, 1] for i in own if i != state)])
     drifts = [ito_drift(diffusion.equations)[i] for i in own]
@@ -101,6 +106,8 @@ def _may_last(invader: Invader) -> str | None:
     face = diffusion.only(*invader.residents.free, *stages)
     if _escapes(face):
         return "it can also grow without bound"
+    if switch := face.switch_on(stages, stages):
+        return f"its equation changes as it becomes common, at {switch}"
     if floor := face.noisy and wall(face, invader.species, -1):
         return f"it cannot fall past {floor[0]:.6g}"
     if any((abs(face.probed[i][1:]) > 0).any() for i in stages):

@@ -13,7 +13,7 @@ from ecosde.deterministic.model import Array
 from ..kolmogorov.diffusion import Diffusion, UnsuitableError
 from .stages import growth_when_rare, rare_rows
 
-_SLICES = (64, 128, 256, 512, 1024, 2048, 4096)
+_SLICES, _REFINEMENTS = 64, 7
 
 
 def growth_matrices(diffusion: Diffusion, stages: Sequence[int], x: Array, t: ArrayLike) -> Array:
@@ -46,16 +46,22 @@ def dominant(matrices: Array) -> Array:
     return np.where(abs(top) > 1e-14 * abs(values).max(-1), top, 0.0)
 
 
-def floquet(matrices: Callable[[Array], Array], period: float) -> tuple[float, float]:
-    """The top exponent of a periodic linear system, and its error."""
+def floquet(matrices: Callable[[Array], Array], edges: Array) -> tuple[float, float]:
+    """The top exponent of a periodic linear system, and its error.
+
+    `edges` run from 0 to the period, and hold every time at which the system jumps.
+    """
     plain, refined, error = [], [], math.inf
-    for count in _SLICES:
-        slices = matrices((np.arange(count) + 0.5) * period / count) * (period / count)
+    lengths, period = np.diff(edges), float(edges[-1])
+    for level in range(_REFINEMENTS):
+        counts = np.ceil(_SLICES * lengths / period).astype(int) << level
+        widths = np.repeat(lengths / counts, counts)
+        slices = matrices(np.cumsum(widths) - widths / 2) * widths[:, None, None]
         shifts = dominant(slices)
         steps = expm(slices - shifts[:, None, None] * np.eye(slices.shape[1]))
         growth = shifts.sum()
         while len(steps) > 1:
-            steps = steps[1::2] @ steps[::2]
+            steps = np.concatenate([steps[1::2] @ steps[:-1:2], steps[len(steps) // 2 * 2 :]])
             norms = abs(steps).max((1, 2))
             steps, growth = steps / norms[:, None, None], growth + np.log(norms).sum()
         plain.append(float(growth + np.log(abs(np.linalg.eigvals(steps[0])).max())) / period)

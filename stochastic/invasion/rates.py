@@ -2,7 +2,8 @@
 
 A species at zero leaves the others, its residents, to settle to a law of their own. Its rate is the
 mean over that law of its drift per head, less half its variance per head. Stages that feed each
-other are rare together, and their rate is that of their sum.
+other are rare together, and their rate is that of their sum. An event that keeps a fixed share of
+the species adds the logarithm of that share, times how often it comes.
 """
 
 from __future__ import annotations
@@ -14,14 +15,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosde.deterministic.model import Array
+from ecosde.deterministic.model import Array, parameter_vector
 from ecosde.deterministic.model.equations import TIME
 from ecosde.deterministic.model.forcing import model_forcing
+from ecosde.deterministic.model.timetable import stops_between
 from ..kolmogorov.diffusion import Diffusion, UnsuitableError
 from ..kolmogorov.edges import LESS_RARE, Zero
 from ..kolmogorov.quadrature import Rule, stationary_rule
 from .linear import dominant, floquet, growth_matrices
-from .residents import course, declining, felt_by
+from .residents import check_smooth, course, declining, felt_by
 from .stages import absent, growth_when_rare, stages_of, staying_at_zero
 
 
@@ -85,7 +87,7 @@ class Invader:
     def residents(self) -> Diffusion:
         """Those that it meets, and that are not known to die out or to be absent."""
         others = self.met.without(*absent(self.met))
-        if others.dimension != 1 or not others.noisy or others.forced:
+        if others.dimension != 1 or not others.noisy or others.forced or others.effects():
             return others
         lost = [i for i in others.densities if _dies_out(others, i)]
         if not others.without(*lost).possible:
@@ -95,6 +97,11 @@ class Invader:
     @functools.cached_property
     def cause(self) -> Cause | None:
         """Why the rate is infinite, if it is."""
+        cause = self._cause_without_events()
+        self._check_events(cause)
+        return cause
+
+    def _cause_without_events(self) -> Cause | None:
         if not self.stages or not self.others.possible:
             return self._kept_from_zero()
         try:
@@ -104,6 +111,22 @@ class Invader:
         # Without the other stages, whose births bring a noise of their own.
         return _CAUSES.get(self.diffusion.only(*beside, self.species).zero(self.species))
 
+    def _check_events(self, cause: Cause | None) -> None:
+        """Refuse events whose part in the growth of the rare stages is not known."""
+        diffusion, stages = self.diffusion, self.stages or (self.species,)
+        effects = diffusion.effects(diffusion.free if cause is Cause.TOTAL else stages)
+        if cause is Cause.ABSORBED and self.stages:  # none of them lifts it from zero
+            effects = [effect for effect in effects if effect.event.when is not None]
+        for effect in effects:
+            event, name = effect.event, diffusion.name(effect.state)
+            if not effect.is_cull or cause is Cause.TOTAL:
+                how = "on a condition" if event.when is not None else "not by a fixed share"
+                raise UnsuitableError(f"the event {event.name} changes {name}, and {how}")
+            shares = [each.log_share for each in effects if each.event is event]
+            if not cause and shares != [effect.log_share] * len(stages):
+                names = diffusion.names(stages)
+                raise UnsuitableError(f"the event {event.name} changes the mix of {names}")
+
     def _kept_from_zero(self) -> Cause:
         diffusion, species = self.diffusion, self.species
         if self.stages and diffusion.zero(species) is not Zero.ABSORBING:
@@ -112,6 +135,9 @@ class Invader:
         if not (drift > 0).any():
             if self.stages:
                 return Cause.TOTAL
+            if diffusion.switches([species]) or diffusion.effects([species]):
+                self._check_events(None)
+                raise UnsuitableError(f"{diffusion.name(species)} may be lifted from zero at times")
             return Cause.NOISE if diffusion.zero(species).lifted else Cause.ABSORBED
         if (drift < 0).any():
             raise UnsuitableError(f"the drift of {diffusion.name(species)} at zero has either sign")
@@ -129,6 +155,9 @@ def solved_rate(invader: Invader) -> Rate:
         return invader.cause.rate
     residents, stages = invader.residents, invader.stages
     face = residents.only(*residents.free, *stages)
+    check_smooth(residents)
+    if residents.dimension and (switch := face.switch_on(stages, residents.free)):
+        raise UnsuitableError(f"the growth of {face.names(stages)} jumps, at {switch}")
     # A class that is only fed, as the recovered are, keeps up with its source or outgrows it.
     if sources := staying_at_zero(face, set(stages) - {invader.species}):
         rates = [rate_by_quadrature(face.without(*sources), invader.species)]
@@ -152,6 +181,8 @@ def solved_rate(invader: Invader) -> Rate:
 
 
 def _dies_out(diffusion: Diffusion, state: int) -> bool:
+    if diffusion.switches([state]):
+        return False
     return not diffusion.zero(state).lifted and rate_by_quadrature(diffusion, state).value <= 0
 
 
@@ -175,7 +206,9 @@ def _along_course(
     def matrices(t: Array) -> Array:
         return growth_matrices(face, stages, states(t), t)
 
-    return Rate(*floquet(matrices, period))
+    values = tuple(parameter_vector(face.model).tolist())
+    jumps = stops_between(face.equations, values, 0.0, period).times
+    return Rate(*floquet(matrices, np.union1d(jumps, [0, period])))
 
 
 def _average(face: Diffusion, stages: tuple[int, ...], rule: Rule) -> Rate:

@@ -21,6 +21,8 @@ def declining(residents: Diffusion) -> list[int]:
     """The densities that fall wherever they are, as a predator does without its prey."""
     (x, t), found = residents.probes, []
     for state in residents.densities:
+        if residents.switches([state]) or not all(e.is_cull for e in residents.effects([state])):
+            continue
         if not (log_rows(residents.probed[state], x[state])[0] < 0).all():
             continue
         edge, rare = residents.edge(state), residents.near_zero(residents.densities)[:, 0]
@@ -43,10 +45,20 @@ def felt_by(residents: Diffusion, stages: Collection[int]) -> Diffusion:
         felt |= more
 
 
+def check_smooth(residents: Diffusion) -> None:
+    """Their law and their course are found from a drift and a noise that do not jump."""
+    for effect in residents.effects():
+        name = residents.name(effect.state)
+        raise UnsuitableError(f"the event {effect.event.name} changes {name}")
+    if switch := residents.switch_on(residents.free, residents.free):
+        raise UnsuitableError(f"the equations jump, at {switch}")
+
+
 def course(residents: Diffusion) -> tuple[Callable[[Array], Array], float | None]:
     """x[state, time] on the attractor that the residents reach, and its period if it has one."""
     if not residents.free:
         return lambda t: np.zeros((len(residents.start), len(t))), None
+    check_smooth(residents)
     attractor = _attractor(_Settling(residents))
     path = path_of(attractor)
     if path is None or attractor.mean is None or attractor.kind == "other":

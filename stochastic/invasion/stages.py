@@ -20,6 +20,7 @@ def staying_at_zero(
     while group:
         x = diffusion.near_zero(group)
         moved = {i for i in group if Edge(diffusion.rows(i, x, t), x[i]).limits.any()}
+        moved |= set(filter(diffusion.without(*group).may_jolt, group))
         if not moved:
             break
         group = group - moved if moved.isdisjoint(needed) else set()
@@ -33,7 +34,7 @@ def absent(diffusion: Diffusion) -> set[int]:
 
 def stages_of(diffusion: Diffusion, species: int) -> tuple[int, ...]:
     """The fewest densities that must be rare for `species` to stay rare. None if none will do."""
-    if not diffusion.edge(species).limits.any():
+    if not (diffusion.edge(species).limits.any() or diffusion.without(species).may_jolt(species)):
         return (species,)
     most = staying_at_zero(diffusion, diffusion.densities, [species])
     # The exposed come from the infected and from the susceptible. Of the two, the resident is the

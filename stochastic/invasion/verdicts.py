@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ecosde.deterministic.model import Model, densities_of
+from ecosde.deterministic.model.probe import probe
 from ..kolmogorov.diffusion import Diffusion, UnsuitableError
 from ..kolmogorov.quadrature import stationary_rule
 from ..kolmogorov.walls import wall
@@ -77,6 +78,11 @@ def _fate(diffusion: Diffusion, state: int) -> Fate:
     drained = drained and exhausts(diffusion, state)
     if not invader.cause and invader.residents.dimension > 1 and not drained:
         raise UnsuitableError(f"{name} meets more than one other state; `threshold` can find it")
+    if not invader.cause and (effects := invader.residents.effects()):
+        event = effects[0].event.name
+        raise UnsuitableError(f"the event {event} changes what it meets; `threshold` can find it")
+    if invader.cause in (Cause.ABSORBED, Cause.NOISE) and _keeps_its_last(diffusion, state):
+        raise UnsuitableError("its diffusion can reach zero, but no reaction takes its last one")
     try:
         found = solved_rate(invader)
     except UnsuitableError:
@@ -112,10 +118,27 @@ def _fate(diffusion: Diffusion, state: int) -> Fate:
         others = [stage for stage in invader.stages if stage != state]
         company = f", with {diffusion.names(others)}," if others else ""
         why = f"its invasion rate{company} is {rate:.6g}"
+    if not found.cause and diffusion.counts(invader.met.free):
+        why += ", in the diffusion of the reactions"
     if objection := doubt(invader, grows):
         return Fate("unknown", f"the fate of {name} is not known: {why}, but {objection}", rate)
     outcome: Outcome = "persists" if grows else "dies out"
     return Fate(outcome, f"{name} {outcome}: {why}", rate)
+
+
+def _keeps_its_last(diffusion: Diffusion, state: int) -> bool:
+    """Whether it is a count that no reaction brings to zero, as when only pairs fight."""
+    equations, (x, t) = diffusion.equations, diffusion.probes
+    if not diffusion.counts([state]) or equations.own_drift[state] != 0:
+        return False
+    for reaction in equations.reactions:
+        if (change := dict(reaction.change).get(state)) is not None:
+            last = np.ceil(x)
+            last[state] = -probe(diffusion.model, [change], x)[0][0]
+            rate = probe(diffusion.model, [reaction.rate], last, t)[0][0]
+            if ((last[state] > 0) & (rate > 0)).any():
+                return False
+    return True
 
 
 def _noisy_when_rare(diffusion: Diffusion, state: int) -> bool:
@@ -126,6 +149,8 @@ def _noisy_when_rare(diffusion: Diffusion, state: int) -> bool:
 def _returns(diffusion: Diffusion, state: int) -> bool:
     """Whether `state` has a stationary law of its own, so that it comes back to every level."""
     alone, equations = diffusion.only(state), diffusion.equations
+    if alone.effects() or alone.switches([state]):
+        return False
     if alone.forced or diffusion.symbols([state]) & set(equations.states) - {
         equations.states[state]
     }:

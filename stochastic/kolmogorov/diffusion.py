@@ -22,10 +22,13 @@ from ecosde.deterministic.model import (
 )
 from ecosde.deterministic.model.equations import TIME, Equations
 from ecosde.deterministic.model.expressions import Expr
+from ecosde.deterministic.model.jumps import switches_in
 from ecosde.deterministic.model.numeric import Function, numpy_function
+from ecosde.deterministic.model.probe import probe
 from ecosde.deterministic.model.scales import Scales
 from ..ito import ito_drift
 from .edges import LESS_RARE, RARE, Edge, Zero, log_rows
+from .effects import Effect, effects_of
 from .totals import onto_totals, rank
 
 _PROBES = 64
@@ -36,7 +39,11 @@ class UnsuitableError(EcosdeError):
 
 
 class Diffusion:
-    """The Itô system of the states in `free`, with the model's other states held at zero."""
+    """The Itô system of the states in `free`, with the model's other states held at zero.
+
+    A cull counts in the drift by what it takes from the logarithm. That gives the right growth in
+    the long run, but not the right law. No other event is in the drift at all: see `effects`.
+    """
 
     def __init__(
         self, model: Model, free: tuple[int, ...], scales: Scales, whole: Diffusion | None = None
@@ -47,6 +54,7 @@ class Diffusion:
         self._parameters: Array = whole._parameters if whole else parameter_vector(model)
         self._faces: dict[tuple[int, ...], Diffusion] = whole._faces if whole else {free: self}
         self._edges: dict[int, Edge] = {}
+        self._effects: list[Effect] = whole._effects if whole else effects_of(model)
 
     @classmethod
     def of(cls, model: Model, scales: Scales | None = None) -> Diffusion:
@@ -106,8 +114,33 @@ class Diffusion:
 
     def symbols(self, states: Collection[int]) -> set[Expr]:
         """What the equations of these states depend on, once all that is zero is gone."""
-        zeros = (*~self._present, *(self._parameters == 0))
-        return set().union(*(_symbols(self.equations, state, zeros) for state in states))
+        return set().union(*(_symbols(part) for part in self._parts(states)))
+
+    def switches(self, states: Collection[int]) -> list[Expr]:
+        """The functions in their equations that jump, and the inputs. Probes can miss a branch."""
+        return [each for part in self._parts(states) for each in _switches(part)]
+
+    def switch_on(self, states: Collection[int], causes: Collection[int]) -> str | None:
+        """The text of a function in the equations of `states` that jumps as `causes` change."""
+        symbols = [self.equations.states[state] for state in causes]
+        found = (each for each in self.switches(states) if each.has(*symbols))
+        return next(map(self.equations.text, found), None)
+
+    def effects(self, states: Collection[int] | None = None) -> list[Effect]:
+        """What events do to these states; by default, to the free ones."""
+        own = self.free if states is None else states
+        return [effect for effect in self._effects if effect.state in own]
+
+    def counts(self, states: Collection[int]) -> list[int]:
+        """Those of the states that reactions change."""
+        changed = {state for each in self.equations.reactions for state, _ in each.change}
+        return [state for state in states if state in changed]
+
+    def may_jolt(self, state: int) -> bool:
+        """Whether an event or a switched term may lift this absent state from zero."""
+        set_to = (self._left(effect.value) for effect in self.effects([state]))
+        drift = self._left(ito_drift(self.equations)[state])
+        return any(value != 0 for value in set_to) or bool(_switches(drift))
 
     @property
     def forced(self) -> bool:
@@ -119,7 +152,12 @@ class Diffusion:
 
     def rows(self, state: int, x: Array, t: ArrayLike = 0.0) -> Array:
         """The drift of `state`, and then its noise from each process, at x[state, ...]."""
-        return _row(self.equations, state)(t, x, self._parameters)
+        rows = _row(self.equations, state)(t, x, self._parameters)
+        for effect in self.effects([state]):
+            if effect.log_share:
+                frequency = probe(self.model, [effect.frequency], x, t)[0][0]
+                rows[0] += effect.log_share * frequency * x[state]
+        return rows
 
     def coefficients(
         self, state: int, values: Sequence[ArrayLike], log: bool
@@ -163,6 +201,18 @@ class Diffusion:
     def zero(self, state: int) -> Zero:
         return Zero.SIGNED if self.equations.signed[state] else self.edge(state).kind
 
+    def _parts(self, states: Collection[int]) -> list[Expr]:
+        rows = ((ito_drift(self.equations)[i], *self.equations.noise[i]) for i in states)
+        parts = (*rows, *(effect.parts for effect in self.effects(states)))
+        return [self._left(part) for group in parts for part in group if part != 0]
+
+    def _left(self, part: Expr) -> Expr:
+        return _without_zeros(self.equations, part, self._zeros)
+
+    @functools.cached_property
+    def _zeros(self) -> tuple[bool, ...]:
+        return (*(~self._present).tolist(), *(self._parameters == 0).tolist())
+
     @functools.cached_property
     def _present(self) -> Array:
         present = np.zeros(len(self.model.states), bool)
@@ -193,15 +243,22 @@ def _row(equations: Equations, state: int) -> Function:
     return numpy_function(equations, parts)
 
 
-@functools.lru_cache(maxsize=4096)
-def _symbols(equations: Equations, state: int, zeros: tuple[bool, ...]) -> frozenset[Expr]:
+@functools.lru_cache(maxsize=16384)
+def _without_zeros(equations: Equations, part: Expr, zeros: tuple[bool, ...]) -> Expr:
     symbols = (*equations.states, *equations.parameters)
     gone = {symbol: sympy.S.Zero for symbol, zero in zip(symbols, zeros, strict=True) if zero}
-    found: set[Expr] = set()
-    for part in (ito_drift(equations)[state], *equations.noise[state]):
-        try:
-            left = part.xreplace(gone)
-        except (ValueError, TypeError):  # a min or max of what is undefined at zero
-            left = part
-        found |= (part if left.has(sympy.nan, sympy.zoo) else left).free_symbols
-    return frozenset(found)
+    try:
+        left = part.xreplace(gone)
+    except (ValueError, TypeError):  # a min or max of what is undefined at zero
+        return part
+    return part if left.has(sympy.nan, sympy.zoo) else left
+
+
+@functools.lru_cache(maxsize=16384)
+def _symbols(part: Expr) -> frozenset[Expr]:
+    return frozenset(part.free_symbols)
+
+
+@functools.lru_cache(maxsize=16384)
+def _switches(part: Expr) -> tuple[Expr, ...]:
+    return tuple(switches_in([part]))

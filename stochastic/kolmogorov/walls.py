@@ -22,6 +22,8 @@ WALL_GAP = 1e-10
 
 def wall(diffusion: Diffusion, state: int, way: int = 1) -> tuple[float, Edge] | None:
     """The nearest value that a density cannot pass on its way up, or down, and its edge there."""
+    if diffusion.effects([state]):
+        return None
     start, (probes, t) = diffusion.start[state], diffusion.probes
     for value in _candidates(diffusion, state)[::way]:
         if way * (value - start) < -WALL_GAP * start:

@@ -6,7 +6,8 @@ import dataclasses
 import importlib
 
 from ecosde.deterministic.errors import EcosdeError, brief
-from ecosde.deterministic.model import Model, load
+from ecosde.deterministic.model import Model, equations_of, load
+from ecosde.deterministic.model.jumps import switches_in
 from .claim import Claim
 
 # Each module lists its CLAIMS. The first also has the names that the paper takes to be POSITIVE.
@@ -33,6 +34,12 @@ def claims_about(model: Model) -> list[Claim]:
         raise EcosdeError(
             f"the claims about {model.name} need the states {', '.join(original.states)} and the "
             f"parameters {', '.join(original.parameters)}"
+        )
+    equations = equations_of(model)
+    if equations.reactions or equations.events or switches_in(equations.parts):
+        raise EcosdeError(
+            f"the claims about {model.name} are checked for a smooth drift and noise, with no "
+            "reactions, events, switches or inputs. Write your own in Python, with ecosde.Claim"
         )
     modules = [
         importlib.import_module(f"{__package__}.papers.{name}") for name in PAPERS[model.name]

@@ -22,6 +22,7 @@ from ecosde.stochastic.kolmogorov.refinement import LEAST_ERROR
 from .result import Extinction
 
 _ROUNDING = 1e-12
+_RARE = 0.05  # a risk that lies in the tail, where a diffusion leaves the jump process behind
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,11 @@ def solve_extinction(
     with checks.pointing_to_ensembles(model), progress_bar("extinction", progress) as update:
         diffusion = checks.suitable(model)
         finest = checks.node_count(grid, diffusion)
+        if not (states := {name: chosen[name] for name in chosen if name in model.states}):
+            raise UnsuitableError(f"it solves for states, and {next(iter(chosen))} is an output")
+        if states != chosen:
+            checks.caution_of_outputs(model)
+        chosen = states
         for done, (name, below) in enumerate(chosen.items()):
             state = model.states.index(name)
             if diffusion.start[state] <= below:
@@ -139,6 +145,9 @@ def solve_extinction(
                 time = _mean_time(diffusion, state, below, finest)
             passages[name] = risk, time
             update((done + 1) / len(chosen))
+    lows = {name: chosen.get(name, start) for name, start in model.start.items()}
+    rare = any(0 < risk.probability < _RARE for risk, _ in passages.values())
+    checks.caution_of_counts(model, lows, rare=rare)
     return KolmogorovExtinction(model, chosen, t_end, passages, fates_of(model, [*chosen]))
 
 

@@ -167,6 +167,13 @@ class KolmogorovStationary(Result):
 
 
 def solve_stationary(model: Model, grid: int | None) -> KolmogorovStationary:
+    result = _solved(model, grid)
+    checks.caution_of_outputs(model)
+    checks.caution_of_counts(model, result.summary()["q05"].fillna(0).to_dict())
+    return result
+
+
+def _solved(model: Model, grid: int | None) -> KolmogorovStationary:
     with checks.pointing_to_ensembles(model):
         diffusion = checks.suitable(model)
         finest = checks.node_count(grid, diffusion)

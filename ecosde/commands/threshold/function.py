@@ -7,7 +7,9 @@ from ecosde.deterministic.model import (
     Model,
     ModelLike,
     Vary,
+    columns_of,
     densities_of,
+    equations_of,
     load,
     read_spans,
     resolve,
@@ -67,6 +69,8 @@ def threshold(
             curve = RateCurve(simulator.rate, span, _SCANNED["simulation"], report)
         if curve.mostly_unknown:
             hint = ". Use the simulation method (--method simulation)" * (method == "quadrature")
+            if simulator and equations_of(model).events:
+                hint = ". Use `sweep` for its growth and its risk along the parameter"
             raise EcosdeError(
                 f"the invasion rate of {model.states[state]} cannot be found by "
                 f"{'simulation' if simulator else 'quadrature'}: {curve.obstacle}{hint}"
@@ -82,7 +86,8 @@ def _invader(model: Model, species: str | None) -> int:
     densities = densities_of(model)
     if species is None and len(densities) != 1:
         raise EcosdeError(f"name the rare species (--species): one of {', '.join(model.states)}")
-    name = densities[0] if species is None else resolve("state", species, model.states)
+    name = densities[0] if species is None else resolve("state", species, columns_of(model))
     if name not in densities:
-        raise EcosdeError(f"{name} is a signed state, and only a density has an invasion rate")
+        kind = "a signed state" if name in model.states else "an output"
+        raise EcosdeError(f"{name} is {kind}, and only a density has an invasion rate")
     return model.states.index(name)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, warn
 from ecosde.deterministic.model import Model, Span, has_noise, scales_of
+from ecosde.deterministic.model.timetable import input_span
 from ecosde.ensembles.estimators import invasion
 from ecosde.ensembles.estimators.step_choice import StepChoice, choose_step
 from ecosde.ensembles.running.planning import make_plan, path_count
@@ -33,6 +34,7 @@ class Simulator:
     """Its settings are the most demanding of those for the ends and the middle of the span."""
 
     def __init__(self, model: Model, span: Span, state: int, options: Options) -> None:
+        model = invasion.without_outputs(model)
         self._model, self._span, self._state, self._options = model, span, state, options
         self._pool, self._paths = ThreadPool(options["threads"]), path_count(options["paths"])
         self._invaders: dict[float, Invader] = {}
@@ -52,8 +54,9 @@ class Simulator:
                 np.median(horizons or [invasion.TURNOVERS * scales_of(self._typical).time])
             )
             for factor in _LONGER:
-                self._lay_out(factor * usual)
-                if factor == _LONGER[-1] or all(map(self._settles, self._invaders)):
+                self._lay_out(t_end := min(factor * usual, input_span(model)))
+                last = factor == _LONGER[-1] or t_end == input_span(model)
+                if last or all(map(self._settles, self._invaders)):
                     break
         warn(*self._cautions())
 
