@@ -57,10 +57,10 @@ class Changes:
             _check_not_drawn(model, "--start", self.start or [])
         return model
 
-    def applied_if_any(self, name: str | None) -> "Model | None":
+    def applied_if_any(self, name: str | None, uncertain: bool = False) -> "Model | None":
         if name is None and self:
             raise EcosdeError("--preset, --set and --start need a MODEL")
-        return None if name is None else self.applied(name)
+        return None if name is None else self.applied(name, uncertain)
 
 
 @dataclasses.dataclass

@@ -1,6 +1,6 @@
 """One page that says what noise does to a model, with the evidence."""
 
-from ecosde.options.declared import Below, Stepping
+from ecosde.options.declared import Below, Running, Uncertain
 
 
-class Options(Stepping, Below): ...
+class Options(Running, Below, Uncertain): ...

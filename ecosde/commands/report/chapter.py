@@ -12,11 +12,13 @@ from typing import Any
 import matplotlib
 
 from ecosde.deterministic.errors import EcosdeWarning
+from ecosde.deterministic.model import equations_of
 from .aside import aside
 from .blocks import Block, Blocks, Done, Finding, unless_refused
-from .evidence import Evidence, Settings
+from .evidence import Evidence
 from .outline import Outline
-from .sections import bounds, cases, change, noise_map, spread, survival, verdicts
+from .sections import bounds, cases, change, inputs, noise_map, spread, survival, verdicts
+from .settings import Settings
 
 _PARTICULARS = re.compile(r"^at (\S+ = [^,]+, )+|\b\d[\d,.]*")
 # A paper's sections that share no work with the rest, and are about half of all.
@@ -110,7 +112,10 @@ def _cautions(caught: list[warnings.WarningMessage]) -> list[str]:
 def _sections(outline: Outline) -> list[Section]:
     own = "The model and its presets" if len(outline.cases) > 1 else "The solution"
     title = "The paper's figures" if outline.as_published else own
+    over = "a parameter" if outline.is_random and not outline.has_noise_terms else "noise"
     opening = []
+    if equations_of(outline.model).inputs:
+        opening.append(Section("inputs", "Inputs", 0.5, inputs.inputs))
     if outline.control:
         opening.append(Section("change", "Help and harm", 6, change.change))
     if outline.paper:
@@ -123,7 +128,7 @@ def _sections(outline: Outline) -> list[Section]:
         Section("ode", "Equilibria and bifurcations", 3, cases.without_noise),
         Section("bands", "Ensembles", 2, spread.bands),
         Section("stationary", "Stationary laws", 8, spread.stationary),
-        Section("map", "The map over noise", 10, noise_map.noise_map),
+        Section("map", f"The map over {over}", 10, noise_map.noise_map),
         Section("survival", "Survival", 14, survival.survival),
         Section("critical", "Critical noise", 2, noise_map.critical_noise),
     ]

@@ -26,5 +26,6 @@ def command(
     """
     from .function import report
 
-    written = report(changes.applied_if_any(model), **given(out=out, vary=vary), **options)
+    chosen = changes.applied_if_any(model, options.get("uncertain", False))
+    written = report(chosen, **given(out=out, vary=vary), **options)
     Output(as_json=as_json).finish(written)

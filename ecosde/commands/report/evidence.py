@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import math
 import warnings
@@ -19,16 +20,16 @@ from ecosde.commands.simulate.function import simulate
 from ecosde.commands.stationary.function import stationary
 from ecosde.commands.sweep.function import sweep
 from ecosde.commands.threshold.function import threshold
-from ecosde.deterministic.errors import EcosdeError, EcosdeWarning, count, number, positive
+from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
 from ecosde.deterministic.model import Model, Span, scales_of
-from ecosde.ensembles.estimators.long_run import FEWEST_PATHS
-from ecosde.ensembles.running.planning import path_count
-from ecosde.ensembles.running.pool import ThreadPool
-from ecosde.options.running import Given, without
-from ecosde.results.settings import fitting_below, fitting_end
-from ecosde.stochastic.invasion import fates_of
+from ecosde.ensembles.estimators.fates import fates_in
+from ecosde.ensembles.running.columns import column_starts
+from ecosde.options.running import without
+from ecosde.stochastic.invasion import Fate
+from ecosde.stochastic.schemes import EXACT
 from .outline import Dial, Outline, paper_dial, with_noise_factor
-from .text import rounded, values_text
+from .settings import CLUSTER, Settings
+from .text import values_text
 
 METHODS = ("ensemble", "kolmogorov")
 _MAP_SHAPE = (11, 17)
@@ -37,51 +38,11 @@ _SWAMPED = 50  # the map ends, at the latest, where the noise is this much faste
 _HIGH_RISK = 0.9
 
 
-class Settings:
-    """The report's options, checked. Every ensemble in it gets them."""
-
-    def __init__(self, options: Given, model: Model) -> None:
-        self.paths = path_count(count("paths", options["paths"], FEWEST_PATHS))
-        self.seed = count("seed", options["seed"], least=0)
-        t_end, below = options["t_end"], options["below"]
-        self.t_end = fitting_end(model) if t_end is None else positive("t_end", t_end)
-        self.dt = None if options["dt"] is None else positive("dt", options["dt"])
-        self.threads = ThreadPool(options["threads"]).threads
-        self.options: dict[str, Any] = without(options, "progress") | vars(self)
-        self.spare_core = options["threads"] is None and self.threads > 1
-        self.below = fitting_below(model)
-        if below is not None:
-            self.below = dict.fromkeys(self.below, number("below", below))
-        self.options["below"] = self.below
-
-    def timed(self, share: float) -> dict[str, Any]:
-        """The options of an ensemble that has this share of the report's paths."""
-        return self.options | {"paths": max(round(share * self.paths), FEWEST_PATHS)}
-
-    def sampling(self, share: float) -> dict[str, Any]:
-        return without(self.timed(share), "t_end", "below")
-
-    @property
-    def event_name(self) -> str:
-        return "quasi-extinction" if any(self.below.values()) else "extinction"
-
-    @property
-    def event(self) -> str:
-        return f"falling to {self.level} by t = {rounded(self.t_end, 6)}"
-
-    @property
-    def level(self) -> str:
-        if len(levels := set(self.below.values())) == 1:
-            return rounded(levels.pop())
-        each = (f"{rounded(level)} for {state}" for state, level in self.below.items())
-        return f"a threshold ({', '.join(each)})"
-
-
 @dataclass(frozen=True)
 class Series:
-    """Models that differ along one dial, by their labels."""
+    """Models that differ along one dial, by their labels. With no dial there is just the one."""
 
-    dial: Dial
+    dial: Dial | None
     held: str
     models: dict[str, Model]
 
@@ -108,6 +69,8 @@ class Evidence:
         return dict.fromkeys(("dt", "step_error"))
 
     def law(self, model: Model, method: str) -> Any:
+        if method != "ensemble":
+            self._check_theory("the Kolmogorov method")
         options = self.settings.sampling(1 / 4) if method == "ensemble" else {}
         return self._once(stationary, model, method=method, **options)
 
@@ -116,6 +79,7 @@ class Evidence:
 
     def solved_risk(self, model: Model) -> Any:
         """Of the watched species alone, since each species takes a solve of its own."""
+        self._check_theory("the Kolmogorov method")
         options = {"t_end": self.settings.t_end, "below": self.settings.below}
         solve = functools.partial(
             self._once,
@@ -152,18 +116,32 @@ class Evidence:
     def threshold(self, model: Model) -> Any:
         # A factor's map ends where dips become certain, and true extinction needs more noise.
         span, reach = self.noise.span, 1 if self.tunable is self.outline.model else 2
-        options = self.settings.sampling(1 / 16) | {"vary": f"{span.label}=0:{reach * span.high}"}
+        self._check_theory("an invasion rate")
+        options = without(self.settings.sampling(1 / 16), "scheme", "uncertain", *CLUSTER)
+        options["vary"] = f"{span.label}=0:{reach * span.high}"
         return self._once(threshold, model, species=self.watched, **options)
 
     def sweep(self) -> Any:
-        dials = zip((self.outline.control, self.noise), _MAP_SHAPE, strict=True)
-        vary = tuple(f"{dial.vary}:{points}" for dial, points in dials if dial)
+        if not self.dials:
+            raise EcosdeError("the model has no parameter to vary, and no [noise] to scale")
+        vary = tuple(f"{d.vary}:{_MAP_SHAPE[d is not self.outline.control]}" for d in self.dials)
         return self._once(sweep, self.tunable, vary=vary, **self.settings.timed(1 / 4))
+
+    def fates(self, model: Model, states: list[str]) -> dict[str, Fate]:
+        """Of the densities among `states`, in the process that the ensembles run."""
+        return fates_in(dataclasses.replace(self.settings.plan, model=model), states)
+
+    @property
+    def dials(self) -> list[Dial]:
+        """The control and the noise, if there are such."""
+        self.outline.check_random()
+        noise = self.noise if self.outline.has_noise_terms else None
+        return [dial for dial in (self.outline.control, noise) if dial]
 
     @property
     def tunable(self) -> Model:
-        """The model that has the noise dial among its parameters."""
-        return self._noise[0]
+        """The model that has the noise dial, if there is one, among its parameters."""
+        return self._noise[0] if self.outline.has_noise_terms else self.outline.model
 
     @property
     def noise(self) -> Dial:
@@ -175,30 +153,37 @@ class Evidence:
 
     @functools.cached_property
     def at_risk(self) -> list[str]:
-        """The densities that start above their thresholds; if some can be lost for good, those."""
-        model = self.outline.model
-        above = [
-            state for state, level in self.settings.below.items() if model.start[state] > level
-        ]
-        fates = fates_of(model, above)
-        return [state for state in above if fates[state].rate != math.inf] or above
+        """Those that start above their thresholds; if some can be lost for good, those."""
+        fates = self.fates(self.outline.model, self.above)
+        return [s for s in self.above if s not in fates or fates[s].rate != math.inf] or self.above
+
+    @functools.cached_property
+    def above(self) -> list[str]:
+        starts = column_starts(self.outline.model)
+        return [name for name, level in self.settings.levels.items() if starts[name] > level]
 
     @functools.cached_property
     def watched(self) -> str:
         """The species whose loss the report follows: the one most at risk over the map."""
-        densities = self.at_risk or self.outline.densities
+        densities = self.at_risk or [*self.settings.below]
         if not densities:
             raise EcosdeError("every state is signed, so none can die out")
         if self.outline.paper is not None:
             return densities[-1]
+        if not self.dials:
+            return str(self.risk(self.tunable).summary()["probability"][densities].idxmax())
         risks = self.sweep().summary()
         return max(densities[::-1], key=lambda s: np.nan_to_num(risks[f"{s}_extinction"].mean()))
 
     @functools.cached_property
     def series(self) -> list[Series]:
         """Along the control at a noise that matters, if there is a control, and along the noise."""
-        control, noise, model = self.outline.control, self.noise, self.tunable
-        own = control.value(model) if control else None
+        control, model = self.outline.control, self.tunable
+        if not self.outline.has_noise_terms:
+            return [
+                Series(control, "", _turned(control, model) if control else {"as given": model})
+            ]
+        noise, own = self.noise, control.value(model) if control else None
         held = control.text(own) if control and own is not None else ""
         found = [Series(noise, held, _turned(noise, model))]
         if control:
@@ -210,8 +195,8 @@ class Evidence:
         return found
 
     def dials_text(self, model: Model) -> str:
-        values = [(dial, dial.value(model)) for dial in (self.outline.control, self.noise) if dial]
-        return ", ".join(dial.text(value) for dial, value in values if value is not None)
+        values = [(dial, dial.value(model)) for dial in self.dials]
+        return ", ".join(dial.text(x) for dial, x in values if x is not None) or "as given"
 
     @functools.cached_property
     def telling_noise(self) -> float:
@@ -226,7 +211,13 @@ class Evidence:
 
     @functools.cached_property
     def _noise(self) -> tuple[Model, Dial]:
+        self.outline.check_random()
         model, paper = self.outline.model, self.outline.paper
+        if not self.outline.has_noise_terms:
+            raise EcosdeError(
+                "this turns up the terms of [noise], and the model has none. The chance in "
+                "reactions, events and priors has no strength of its own to turn up"
+            )
         control = self.outline.control.span.names if self.outline.control else ()
         if paper is not None:
             dial = paper_dial(model, paper.noise, "noise", paper.noise_levels)
@@ -242,6 +233,14 @@ class Evidence:
         levels = tuple(sorted({1, top / 4, top / 2, top}))
         return tunable, Dial(Span((name,), 0, top), "noise", levels)
 
+    def _check_theory(self, what: str) -> None:
+        plan = self.settings.plan
+        if plan.scheme == EXACT or plan.uncertain:
+            theirs = "draw values from the priors" if plan.uncertain else "run exact jumps"
+            raise EcosdeError(
+                f"{what} is for a diffusion at fixed values, but the ensembles here {theirs}"
+            )
+
     def _ruinous(self, model: Model) -> bool:
         with warnings.catch_warnings():  # a trial of where the map should end, and no result
             warnings.simplefilter("ignore", EcosdeWarning)
@@ -251,7 +250,7 @@ class Evidence:
 
     def _once(self, function: Callable[..., Any], model: Model, **options: Any) -> Any:
         """A refusal is remembered too, since it may come only after long work."""
-        key = (function, model, repr(options))
+        key = (function, model, repr(without(options, *CLUSTER)))
         if key not in self._known:
             with self._located(model):
                 try:

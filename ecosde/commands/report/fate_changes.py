@@ -6,14 +6,14 @@ import bisect
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Model
-from ecosde.stochastic.invasion import fates_of
+from ecosde.stochastic.invasion import Fate, fates_of
 from .outline import Dial
 
 PERSISTS, SAVED, DOOMED, DIES, UNDECIDED = KINDS = (
@@ -37,7 +37,15 @@ class Stretch(NamedTuple):
 
 
 class Fates:
-    def __init__(self, model: Model, control: Dial, noise: Dial, states: list[str]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        control: Dial,
+        noise: Dial,
+        states: list[str],
+        fates: Callable[[Model, list[str]], dict[str, Fate]] = fates_of,
+    ) -> None:
+        self._fates = fates
         self._model, self._control, self._noise, self._states = model, control, noise, states
         self._at = functools.cache(self._lasts)
         self._scan = np.linspace(_FAINTEST * noise.span.high, noise.span.high, _SCANNED).tolist()
@@ -79,9 +87,9 @@ class Fates:
     def _lasts(self, x: float, y: float) -> Lasts:
         with contextlib.suppress(EcosdeError):
             model = self._noise.span.applied(self._control.span.applied(self._model, x), y)
-            fates = fates_of(model, self._states)
-            return tuple(
-                True if fates[state].outcome == "persists" else False if fates[state].lost else None
-                for state in self._states
-            )
+            lasts = {
+                state: True if fate.outcome == "persists" else False if fate.lost else None
+                for state, fate in self._fates(model, self._states).items()
+            }
+            return tuple(map(lasts.get, self._states))
         return (None,) * len(self._states)

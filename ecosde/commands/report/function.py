@@ -4,20 +4,23 @@ import os
 from typing import Unpack
 
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import ModelLike, Vary, load
-from ecosde.ensembles.running.planning import check_memory, make_plan
+from ecosde.deterministic.model import Model, ModelLike, Vary, load
+from ecosde.ensembles.running.planning import check_memory
 from ecosde.ensembles.running.request import Request
 from ecosde.options.declared import shared_options
-from ecosde.options.running import planning, without
+from ecosde.options.running import without, workers
 from ecosde.progress import progress_bar
+from ecosde.stochastic.schemes import EXACT
 from . import Options
 from .chapter import Chapter
-from .evidence import Evidence, Settings
+from .effort import narrowed
+from .evidence import Evidence
 from .folder import PAGE, Folder
 from .outline import make_outline
 from .page import report_files
 from .papers import FIGURES
 from .result import Report
+from .settings import CLUSTER, Settings
 
 
 @shared_options(paths=2000, seed=0)
@@ -35,26 +38,37 @@ def report(
             By default it is a paper's immigration, or is chosen from a user's parameters.
         paths: The paths behind bands and claims. Every other ensemble is in proportion.
         t_end: By default the model's own; else 100, or if that does not suit it, one that does.
+        scheme: auto runs reactions as exact jumps if that is quick, and else as a diffusion.
         below: The quasi-extinction threshold, one for all states. Its default is found likewise.
     """
     if model is None and vary is not None:
         raise EcosdeError("vary needs the model whose parameter it names")
-    outlines = [make_outline(load(each), vary) for each in (FIGURES if model is None else [model])]
-    chapters = [Chapter(Evidence(each, Settings(options, each.model))) for each in outlines]
+    chapters = [_chapter(load(m), vary, options) for m in (FIGURES if model is None else [model])]
     for chapter in chapters:
         settings = chapter.evidence.settings
-        plan = make_plan(chapter.outline.model, **planning(settings.options))
-        check_memory(Request(plan, 2 * settings.paths).memory())
+        check_memory(Request(settings.plan, 2 * settings.paths).memory())
     folder = Folder(out)
 
     total, done = sum(chapter.cost for chapter in chapters), 0.0
-    with progress_bar("report", options["progress"]) as update:
+    # A cluster that cannot be reached is refused here, and not by every section in turn.
+    with workers(options), progress_bar("report", options["progress"]) as update:
         for chapter in chapters:
             chapter.write(lambda cost: update(cost / total), done)
             done += chapter.cost
-    repeating = without(options, "threads", "progress")
-    if vary is not None and (control := outlines[0].control):
+    repeating = without(options, "threads", "progress", *CLUSTER)
+    repeating["scheme"] = None if settings.scheme == "auto" else settings.scheme
+    if vary is not None and (control := chapters[0].outline.control):
         repeating["vary"] = control.vary
     files = report_files(chapters, repeating)
     folder.publish(files)
     return Report(folder.path / PAGE, chapters, list(files), settings)
+
+
+def _chapter(model: Model, vary: Vary | None, options: Options) -> Chapter:
+    outline = make_outline(model, vary, options["uncertain"])
+    asked = outline.control if vary is not None else None
+    others = [asked.span.applied(model, level) for level in asked.levels] if asked else []
+    settings = Settings(options, model, others)
+    if settings.scheme == EXACT and not asked:
+        outline = narrowed(outline, settings.t_end)
+    return Chapter(Evidence(outline, settings))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import re
 from dataclasses import dataclass
 
@@ -16,16 +17,21 @@ from ecosde.deterministic.model import (
     Span,
     Vary,
     check_start,
+    columns_of,
     definition_of,
-    densities_of,
     equations_of,
     has_noise,
     load,
+    parameter_vector,
+    priors_of,
     ranges_of,
     read_spans,
 )
+from ecosde.ensembles.running.drawn import check_not_drawn
 from .papers import FIGURES, Paper
 from .text import listed, rounded, symbol
+
+_NO_NOISE = "the model has no noise at these values"
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,7 @@ class Outline:
     control: Dial | None
     paper: Paper | None
     as_published: bool
+    uncertain: bool = False
 
     @property
     def stem(self) -> str:
@@ -91,8 +98,30 @@ class Outline:
         return "model" if self.paper is None else self.model.name
 
     @property
-    def densities(self) -> list[str]:
-        return densities_of(self.model)
+    def is_random(self) -> bool:
+        return self.uncertain or has_noise(self.model)
+
+    @functools.cached_property
+    def has_noise_terms(self) -> bool:
+        """Whether [noise] is at work, or a paper's can be turned on. Only that has a dial."""
+        equations, values = equations_of(self.model), parameter_vector(self.model).tolist()
+        own = (term for row in equations.noise for term in row[: equations.own_processes])
+        return self.paper is not None or any(equations.at(term, values) != 0 for term in own)
+
+    @property
+    def compares(self) -> bool:
+        """Whether the page can open with where the control helps, and where it hurts."""
+        return self.control is not None and self.has_noise_terms
+
+    def shown(self, most: int) -> list[str]:
+        """The states and outputs that get panels. Outputs may take half the places, or more."""
+        states = self.model.states
+        outputs = columns_of(self.model)[len(states) :][: max(most // 2, most - len(states))]
+        return [*states[: most - len(outputs)], *outputs]
+
+    def check_random(self) -> None:
+        if not (self.is_random or self.paper):
+            raise EcosdeError(_NO_NOISE)
 
     @property
     def noisy_figures(self) -> list[Case]:
@@ -101,10 +130,12 @@ class Outline:
     @property
     def noisy_cases(self) -> list[Case]:
         """The paper's figures with noise, or else the model itself."""
-        return self.noisy_figures or [_given_case(with_noise(self.model))]
+        if not (self.noisy_figures or self.is_random):
+            raise EcosdeError(_NO_NOISE)
+        return self.noisy_figures or [_given_case(self.model)]
 
     def role(self, state: str) -> str:
-        if self.paper is None:
+        if self.paper is None or state not in self.model.states:
             return state
         return f"the {self.paper.roles[self.model.states.index(state)]} {state}"
 
@@ -112,17 +143,11 @@ class Outline:
         return listed(map(self.role, self.model.states))
 
 
-def with_noise(model: Model) -> Model:
-    if not has_noise(model):
-        raise EcosdeError("the model has no noise at these values")
-    return model
-
-
 def _given_case(model: Model) -> Case:
     return Case("given", "Values as given", model)
 
 
-def make_outline(model: Model, vary: Vary | None) -> Outline:
+def make_outline(model: Model, vary: Vary | None, uncertain: bool = False) -> Outline:
     check_start(model)
     paper = None
     with contextlib.suppress(EcosdeError):  # no paper is about this model
@@ -136,13 +161,19 @@ def make_outline(model: Model, vary: Vary | None) -> Outline:
             Case(f"preset{number}", f"Preset {key}", model.with_preset(key))
             for number, key in enumerate(model.presets if paper is None else (), 1)
         ]
-    return Outline(model, cases, _control(model, paper, vary), paper, as_published)
+    control = _control(model, paper, vary, uncertain)
+    if control and uncertain:
+        check_not_drawn(model, "--vary", control.span.names)
+    return Outline(model, cases, control, paper, as_published, uncertain)
 
 
 def with_noise_factor(model: Model) -> tuple[Model, str]:
-    """The model with a new parameter, at 1, that multiplies all its noise; and its name."""
-    name, definition = "factor", definition_of(with_noise(model))
-    while name in (*model.states, *model.parameters, *definition.get("terms", ())):
+    """The model with a new parameter, at 1, that multiplies all its [noise]; and its name."""
+    if not has_noise(model):
+        raise EcosdeError(_NO_NOISE)
+    name, definition = "factor", definition_of(model)
+    named = (*definition.get("terms", ()), *definition.get("inputs", ()))
+    while name in (*columns_of(model), *model.parameters, *named):
         name += "_"
     definition["parameters"] = model.parameters | {name: 1}
     definition["noise"] = {
@@ -167,24 +198,32 @@ def _figure(model: Model, paper: Paper, key: str) -> Case:
     return Case(key, label, model.with_preset(key), span, paper.remarks.get(key, ""))
 
 
-def _control(model: Model, paper: Paper | None, vary: Vary | None) -> Dial | None:
+def _control(model: Model, paper: Paper | None, vary: Vary | None, uncertain: bool) -> Dial | None:
     if vary is None and paper is not None:
         return paper_dial(
             model, paper.immigration, paper.immigration_title, paper.immigration_levels
         )
-    span = _usual_span(model) if vary is None else read_spans(model, vary)[0]
-    if span is None:
-        return None
+    span = _usual_span(model, uncertain) if vary is None else read_spans(model, vary)[0]
+    return None if span is None else even_dial(span)
+
+
+def even_dial(span: Span) -> Dial:
     return Dial(span, "", tuple(np.linspace(span.low, span.high, 3).tolist()))
 
 
-def _usual_span(model: Model) -> Span | None:
-    """The drift's parameter that the presets vary most, or else its first that is not zero."""
+def _usual_span(model: Model, uncertain: bool) -> Span | None:
+    """The drift's parameter that the presets vary most, or else its first that is not zero.
+
+    It is not one that is drawn, nor the size of a reaction's change, which must stay whole.
+    """
     equations = equations_of(model)
+    sizes = [size for reaction in equations.reactions for _, size in reaction.change]
     in_drift = [
         equations.names[parameter]
         for parameter in equations.parameters
         if any(drift.has(parameter) for drift in equations.drift)
+        and not any(size.has(parameter) for size in sizes)
+        and not (uncertain and equations.names[parameter] in priors_of(model))
     ]
     variants = [model, *map(model.with_preset, model.presets)]
     values = {name: {each.parameters[name] for each in variants} for name in in_drift}

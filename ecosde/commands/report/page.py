@@ -16,12 +16,12 @@ import jinja2
 from markupsafe import Markup
 
 from ecosde.commands.claims.result import VERDICTS
-from ecosde.deterministic.model import equations_of
+from ecosde.deterministic.model import equations_of, priors_of
 from ecosde.ensembles.running.versions import library_versions
 from ecosde.ensembles.storage.files import write_csv
 from .blocks import Figure, Table
 from .chapter import Chapter
-from .equations import equation_lines
+from .equations import equation_lines, rule_tables
 from .folder import PAGE
 from .text import rounded, values_text
 
@@ -69,6 +69,8 @@ def _template() -> jinja2.Template:
         "kind": lambda block: type(block).__name__,
         "base64": lambda data: base64.b64encode(data).decode(),
         "equations": equation_lines,
+        "rules": rule_tables,
+        "priors": priors_of,
         "system": equations_of,
         "number": lambda value: rounded(value, 6) if isinstance(value, float) else value,
         "unbroken": lambda text: re.sub(" ([=×]) ", "\u00a0\\1\u00a0", text),

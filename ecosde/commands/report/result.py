@@ -12,7 +12,7 @@ import pandas as pd
 from ecosde.results.base import Result
 from .blocks import Gap
 from .chapter import Chapter
-from .evidence import Settings
+from .settings import Settings
 
 _BULLETS = textwrap.TextWrapper(100, "  - ", "    ")
 
@@ -58,5 +58,7 @@ class Report(Result):
             "left_out": self._gaps,
             "paths": self._settings.paths,
             "seed": self._settings.seed,
+            "scheme": self._settings.plan.scheme,
+            "uncertain": self._settings.plan.uncertain,
             **self._step,
         }

@@ -38,13 +38,13 @@ class _Pair:
 def change(evidence: Evidence) -> Blocks:
     outline, noise, control = evidence.outline, evidence.noise, evidence.outline.control
     assert control is not None
-    states = [state for state in outline.model.states if state in followed(evidence)]
+    states = [state for state in evidence.settings.below if state in followed(evidence)]
     over_map = changes_over_map(evidence.sweep(), control, noise, states)
     own, least = control.value(outline.model), control.span.low
     value = own if own is not None and least < own <= control.span.high else control.levels[-1]
     pairs = _pairs(evidence, control, value, states)
     yield Done(0.4)
-    fates = Fates(evidence.tunable, control, noise, states)
+    fates = Fates(evidence.tunable, control, noise, states, evidence.fates)
     columns = {x: fates.against_baseline(x, _DRAWN) for x in [least, *over_map["control"].unique()]}
     quoted = fates.against_baseline(value, _QUOTED)
     yield Done(0.8)
@@ -183,7 +183,7 @@ def _pairs_table(evidence: Evidence, control: Dial, value: float, pairs: list[_P
             {"Case": evidence.noise.text(pair.noise) + f" ({pair.source})" * bool(pair.source)}
             | {"State": pair.state, f"Risk at {first}": risk_text(pair.before)}
             | {f"At {second}": risk_text(pair.after), "Change": "{} ({} to {})".format(*ends)}
-            | {"In the long run": " → ".join(fates)}
+            | {"In the long run": " → ".join(filter(None, fates))}
         )
         data.append(
             {"state": pair.state, "control": value, "noise": pair.noise, "source": pair.source}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import seaborn as sns
 
+from ecosde.deterministic.model import equations_of
 from ecosde.plots.style import literal
 from ..blocks import Blocks, Done, Figure, Finding, Gap, Table, sheet, stacked
 from ..evidence import Evidence
@@ -28,14 +29,14 @@ def shades(count: int) -> list[Any]:
 def noise_map(evidence: Evidence) -> Blocks:
     outline, sweep = evidence.outline, evidence.sweep()
     yield Done(0.6)
-    states = outline.model.states[: MOST_PANELS // 2 + 1]
-    panels = [("extinction", state) for state in states if state in outline.densities]
+    states = outline.shown(MOST_PANELS // 2 + 1)
+    panels = [("extinction", state) for state in states if state in evidence.settings.below]
     panels += [("time_mean", state) for state in states]
     with sheet(len(panels), height=2.9) as page:
         for (statistic, state), ax in zip(panels, page.axes, strict=True):
             draw_map(evidence, ax, statistic, state)
         files = page.files()
-    over = listed(dial.label for dial in (outline.control, evidence.noise) if dial)
+    over = listed(dial.label for dial in evidence.dials)
     caption = (
         f"Risk is that of {evidence.settings.event}; time averages are over the second half of "
         f"that time. {map_caption(evidence, page.axes)}"
@@ -45,13 +46,13 @@ def noise_map(evidence: Evidence) -> Blocks:
 
 
 def draw_map(evidence: Evidence, ax: Any, statistic: str, state: str) -> None:
-    control, noise = evidence.outline.control, evidence.noise
-    along = noise.span.names[0]
+    first, *second = evidence.dials
+    along = evidence.dials[-1].span.names[0]
     evidence.sweep().plot(ax, statistic=statistic, species=state, along=along)
-    if control is None:
-        ax.set_xlabel(literal(noise.label))
+    ax.set_xlabel(literal(first.label))
+    if not second:
         return
-    ax.set(xlabel=literal(control.label), ylabel=literal(noise.label))
+    ax.set_ylabel(literal(second[0].label))
     if legend := ax.get_legend():
         ax.legend(
             handles=legend.legend_handles,
@@ -76,7 +77,7 @@ def map_caption(evidence: Evidence, axes: list[Any]) -> str:
         f"a risk has a standard error of at most {rounded(0.5 / math.sqrt(paths), 2)}."
     )
     text += factor_caption(evidence)
-    if evidence.outline.control is None:
+    if not evidence.outline.compares:
         return f"{text} Bands are 95% intervals of the estimates."
     styles = {line.get_linestyle() for ax in axes for line in ax.lines}
     text += "".join(meaning for style, meaning in _LINES.items() if style in styles)
@@ -84,8 +85,12 @@ def map_caption(evidence: Evidence, axes: list[Any]) -> str:
 
 
 def factor_caption(evidence: Evidence) -> str:
+    if evidence.tunable is evidence.outline.model:
+        return ""
+    equations = equations_of(evidence.tunable)
     text = f" The {evidence.noise.symbol} multiplies every noise term: 1 is the noise as given."
-    return text * (evidence.tunable is not evidence.outline.model)
+    others = equations.reactions or equations.events
+    return text + " It leaves reactions and events as they are." * bool(others)
 
 
 def marks_caption(evidence: Evidence) -> str:

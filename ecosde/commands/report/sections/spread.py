@@ -5,12 +5,18 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import columns_of
+from ecosde.deterministic.model.timetable import input_span
+from ecosde.ensembles.running.columns import only_jumps
 from ecosde.plots.density import draw_density
 from ecosde.plots.style import colour, key_above, literal
 from ecosde.results.text import with_error
+from ecosde.stochastic.schemes import EXACT
 from ..blocks import Blocks, Done, Figure, Finding, Gap, Table, Text, gap, sheet, stacked
+from ..effort import outgrows
 from ..evidence import METHODS, Evidence
 from ..outline import Case
 from ..text import listed, roughly, rounded
@@ -61,6 +67,8 @@ def bands(evidence: Evidence) -> Blocks:
 
 
 def _stepping(evidence: Evidence) -> str:
+    if only_jumps(evidence.settings.plan):
+        return "The jumps are exact, so there is no error from a step."
     found = evidence.run(evidence.outline.model).to_dict()
     biases = [
         f"{bias:.1g} for {state}"
@@ -74,6 +82,13 @@ def _stepping(evidence: Evidence) -> str:
 
 def stationary(evidence: Evidence) -> Blocks:
     cases = evidence.outline.noisy_cases
+    if (end := input_span(evidence.outline.model)) < np.inf:
+        raise EcosdeError(f"the inputs end at t = {rounded(end, 6)}, so the model has no long run")
+    if (plan := evidence.settings.plan).scheme == EXACT and outgrows(plan):
+        raise EcosdeError(
+            "in the long run the counts grow too large for exact jumps. `stationary` gives the "
+            "law of their diffusion, if it has one"
+        )
     laws: dict[tuple[str, str], Any] = {}
     for done, case in enumerate(cases, 1):
         for method in METHODS:
@@ -97,9 +112,9 @@ def stationary(evidence: Evidence) -> Blocks:
             {"Case": case.label, "State": state, "Method": method.capitalize()}
             | _law_cells(table.loc[case.label, method, state])
             for case in cases
-            for state in case.model.states
+            for state in columns_of(case.model)
             for method in METHODS
-            if (case.label, method) in laws and table["median"].notna()[case.label, method, state]
+            if table["median"].notna().get((case.label, method, state))
         ],
     )
     for (label, _), reasons in table["reason"].groupby(level=["case", "state"], sort=False):
@@ -120,7 +135,7 @@ def _law_cells(row: Any) -> dict[str, str]:
 
 
 def _densities(evidence: Evidence, cases: list[Case], laws: dict[tuple[str, str], Any]) -> Figure:
-    states = evidence.outline.model.states[:MOST_PANELS]
+    states, columns = evidence.outline.shown(MOST_PANELS), columns_of(evidence.outline.model)
     panels = [(case, state) for case in cases for state in states]
     overlaid = False
     with sheet(len(panels), height=2.5 if len(panels) <= 4 else 1.9) as page:
@@ -132,11 +147,11 @@ def _densities(evidence: Evidence, cases: list[Case], laws: dict[tuple[str, str]
             log, solved = ax.get_xscale() == "log", laws.get((case.label, "kolmogorov"))
             ax.lines[0].set_label("ensemble")
             ax.fill_between(*ax.lines[0].get_data(), color=ax.lines[0].get_color(), alpha=0.2, lw=0)
-            if solved is not None and np.isfinite(solved.summary()["median"][state]):
+            if solved is not None and np.isfinite(solved.summary()["median"].get(state, np.nan)):
                 draw_density(solved.density(state), ax, log=log, **_LINE)
                 overlaid = True
             ax.set_ylabel("density\nper decade" if log else "density")
-            ax.set_xlabel(literal(state), color=colour(states.index(state)), weight="bold")
+            ax.set_xlabel(literal(state), color=colour(columns.index(state)), weight="bold")
             ax.legend(fontsize="small").set_visible(case is cases[0])
         files = page.files()
     paths = laws[cases[0].label, "ensemble"].paths
@@ -149,6 +164,7 @@ def _densities(evidence: Evidence, cases: list[Case], laws: dict[tuple[str, str]
 def _fluctuations(evidence: Evidence, case: Case, laws: dict[tuple[str, str], Any]) -> Blocks:
     outline, law = evidence.outline, laws[case.label, "ensemble"]
     table, surest = law.summary(), laws.get((case.label, "kolmogorov"), law).summary()
+    surest = pd.concat([surest, table.drop(index=surest.index)])  # a grid has no outputs
     settled = surest[table["mean"].notna() & surest["mean"].notna()][:MOST_PANELS]
     at = _noise_text(evidence, case)
     opening = f"With noise {at}" if at else "With noise"

@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Model
 from ecosde.plots.style import key_above, literal, time_label
 from ecosde.results.text import with_error
 from ..blocks import Blocks, Done, Figure, Finding, Table, gap, sheet, stacked
@@ -24,7 +23,7 @@ _DECADES = 8  # that the logarithmic axis of risk may span
 
 
 def survival(evidence: Evidence) -> Blocks:
-    species = evidence.watched
+    species, settings = evidence.watched, evidence.settings
     models = {
         evidence.dials_text(model): model
         for series in evidence.series
@@ -39,20 +38,25 @@ def survival(evidence: Evidence) -> Blocks:
         except EcosdeError as error:
             refusals.setdefault(str(error), error)
         yield Done(0.85 * done / len(models))
-    yield from (gap("Some curves are by ensemble only", error) for error in refusals.values())
-    yield _curves_figure(evidence, any(method == "kolmogorov" for _, method in results))
+    by_both = any(method == "kolmogorov" for _, method in results)
+    which = "Some curves" if by_both else "The curves"
+    yield from (gap(f"{which} are by ensemble only", error) for error in refusals.values())
+    yield _curves_figure(evidence, by_both)
     table = stacked({key: each.summary() for key, each in results.items()}, "case", "method")
+    solved = (
+        f"; the Kolmogorov equation's, which is solved for {species} alone, with the error from "
+        "refining its grid"
+    )
     yield Table(
         "risks",
-        f"The probability of {evidence.settings.event} (quasi-extinction). An ensemble's is given "
-        "with its 95% interval, or as an upper bound if no path fell; the Kolmogorov equation's, "
-        f"which is solved for {species} alone, with the error from refining its grid. The last "
+        f"The probability of {settings.event} ({settings.event_name}). An ensemble's is given "
+        f"with its 95% interval, or as an upper bound if no path fell{solved * by_both}. The last "
         "column is true extinction: a species can dip very low, and yet persist.",
         table,
         [
-            {"Case": label, "State": state} | _risk_cells(table, label, state)
+            {"Case": label, "State": state} | _risk_cells(table, label, state, by_both)
             for label in models
-            for state in evidence.outline.densities
+            for state in settings.below
         ],
     )
     curves = {
@@ -61,18 +65,19 @@ def survival(evidence: Evidence) -> Blocks:
         for state in each.summary().index
     }
     yield Table("survival", "The survival curves.", stacked(curves, "case", "method", "state"))
-    if evidence.outline.control is None:  # or else the section on change says more
+    if not evidence.outline.compares:  # or else the section on change says more
         yield _finding(evidence, evidence.series[0])
-    yield _bearing_figure(evidence)
+    if evidence.dials:
+        yield _bearing_figure(evidence)
 
 
-def _risk_cells(table: Any, label: str, state: str) -> dict[str, str]:
+def _risk_cells(table: Any, label: str, state: str, by_both: bool) -> dict[str, str]:
     sampled, solved = (
         table.loc[key] if (key := (label, method, state)) in table.index else None
         for method in METHODS
     )
     assert sampled is not None
-    cells = {"Ensemble": risk_text(sampled), "Kolmogorov": ""}
+    cells = {"Ensemble": risk_text(sampled)} | ({"Kolmogorov": ""} if by_both else {})
     if sampled["resolved"]:
         low, high = rounded(sampled["low"]), rounded(sampled["high"])
         cells["Ensemble"] = f"{rounded(sampled['probability'])} ({low} to {high})"
@@ -85,25 +90,27 @@ def _risk_cells(table: Any, label: str, state: str) -> dict[str, str]:
 
 def _finding(evidence: Evidence, series: Series) -> Finding:
     outline, watched = evidence.outline, evidence.watched
-    (first, low), *_, (last, high) = series.models.items()
+    ends = [*series.models.values()][:: max(len(series.models) - 1, 1)]
+    cases = {label: m for label, m in series.models.items() if m in (*ends, outline.model)}
 
-    def risk(model: Model, state: str) -> str:
-        return risk_text(evidence.surest_risk(model, state))
+    def risks(state: str) -> list[str]:
+        return [risk_text(evidence.surest_risk(model, state)) for model in cases.values()]
 
-    text = (
-        f"The risk of {outline.role(watched)} {evidence.settings.event} is "
-        f"{risk(low, watched)} at {first}, and {risk(high, watched)} at {last}."
-    )
+    places = [f" at {label}" * (series.dial is not None) for label in cases]
+    *most, last = (risk + place for risk, place in zip(risks(watched), places, strict=True))
+    found = ", ".join([*most, "and " * bool(most) + last])
+    text = f"The risk of {outline.role(watched)} {evidence.settings.event} is {found}."
     for state in followed(evidence)[1:]:
-        risks = list(dict.fromkeys([risk(low, state), risk(high, state)]))
-        text += f" For {outline.role(state)} it is {listed(risks)}{' at both' * (len(risks) == 1)}."
+        first, *others = own = risks(state)
+        same = first + (" at each" if others[1:] else " at both" * len(others))
+        text += f" For {outline.role(state)} it is {listed(own) if len(set(own)) > 1 else same}."
     return Finding(text)
 
 
 def followed(evidence: Evidence) -> list[str]:
     """The species that get curves, with the watched one first."""
-    densities = sorted(evidence.outline.densities, key=lambda state: state != evidence.watched)
-    return densities[: MOST_PANELS // 2]
+    species = evidence.above or evidence.settings.below
+    return sorted(species, key=lambda state: state != evidence.watched)[: MOST_PANELS // 2]
 
 
 def _curves_figure(evidence: Evidence, by_both: bool) -> Figure:
@@ -142,7 +149,7 @@ def _bearing_figure(evidence: Evidence) -> Figure:
                 least = min(least, curve.iloc[-1] / 20)
         ax.set(yscale="log", ylim=(max(least, 10**-_DECADES), 1.5))
         ax.set_ylabel(
-            f"risk that {literal(species)} has fallen to {evidence.settings.below[species]:g}"
+            f"risk that {literal(species)} has fallen to {evidence.settings.levels[species]:g}"
         )
         _finish(evidence, ax, series)
         if by_both:
@@ -158,8 +165,11 @@ def _bearing_figure(evidence: Evidence) -> Figure:
     caption += by_both * (
         " Dashed curves solve the Kolmogorov equation, which reaches risks too small to simulate."
     )
-    title = f"How much noise {evidence.outline.role(species)} can bear"
-    return Figure("findings", title, caption, files, leads=evidence.outline.control is None)
+    outline, role = evidence.outline, evidence.outline.role(species)
+    title = f"How much noise {role} can bear"
+    if not outline.has_noise_terms:
+        title = f"How the risk for {role} changes with {evidence.dials[0].label}"
+    return Figure("findings", title, caption, files, leads=not outline.compares)
 
 
 def _curve(result: Any, state: str) -> Any:
@@ -188,4 +198,5 @@ def _finish(evidence: Evidence, ax: Any, series: Series) -> None:
     ax.set(
         xlabel=time_label(evidence.outline.model) + literal(held), xlim=(0, evidence.settings.t_end)
     )
-    key_above(ax, columns=3 if len(series.models) == 3 and len(series.dial.symbol) < 4 else 2)
+    short = series.dial is not None and len(series.dial.symbol) < 4
+    key_above(ax, columns=3 if len(series.models) == 3 and short else 2)

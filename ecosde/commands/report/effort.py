@@ -1,0 +1,70 @@
+"""How many exact jumps a report can afford. It runs some tens of thousands of paths."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+
+import numpy as np
+
+from ecosde.commands.simulate.function import simulate
+from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
+from ecosde.deterministic.model import Model, equations_of, scales_of
+from ecosde.deterministic.model.probe import probe
+from ecosde.stochastic.plan import Plan
+from .outline import Outline, even_dial
+
+MOST_JUMPS = 50_000  # a path
+_PATHS, _HALVINGS = 64, 6
+_LONG_RUN = 1000  # of the model's time scales
+
+
+def jumps_a_path(model: Model, t_end: float, uncertain: bool) -> float:
+    """Along a few paths of the diffusion. It is infinite if they blow up."""
+    rates = [each.rate for each in equations_of(model).reactions]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EcosdeWarning)
+            run = simulate(
+                model,
+                paths=_PATHS,
+                keep=_PATHS,
+                seed=0,
+                t_end=t_end,
+                uncertain=uncertain,
+                progress=False,
+            )
+    except EcosdeError:
+        return np.inf
+    kept = run.to_xarray()["kept"]
+    x, t = kept.to_numpy().T[: len(model.states)], kept["kept_time"].to_numpy()[:, None]
+    with np.errstate(over="ignore"):
+        total = abs(probe(model, rates, x, t)[0]).sum(0)
+        return np.inf if np.isnan(x).any() else float(np.nan_to_num(total).mean() * t_end)
+
+
+def outgrows(plan: Plan) -> bool:
+    """Whether a run as long as a stationary law needs would have far too many jumps."""
+    horizon = max(4 * plan.t_end, _LONG_RUN * scales_of(plan.model).time)
+    return jumps_a_path(plan.model, horizon, plan.uncertain) > 100 * MOST_JUMPS
+
+
+def narrowed(outline: Outline, t_end: float) -> Outline:
+    """With each end of the control drawn towards the model's own value, until it is affordable."""
+    control = outline.control
+    if control is None or (own := control.value(outline.model)) is None:
+        return outline
+    span, most = (
+        control.span,
+        2 * max(MOST_JUMPS, jumps_a_path(outline.model, t_end, outline.uncertain)),
+    )
+
+    def drawn_in(end: float) -> float:
+        for _ in range(_HALVINGS):
+            if jumps_a_path(span.applied(outline.model, end), t_end, outline.uncertain) <= most:
+                break
+            end = (end + own) / 2
+        return end
+
+    span = dataclasses.replace(span, low=drawn_in(span.low), high=drawn_in(span.high))
+    return dataclasses.replace(outline, control=even_dial(span))
