@@ -41,6 +41,12 @@ def covariance(equations: Equations, i: int, j: int) -> Expr:
     return sympy.Add(*(a * b for a, b in zip(equations.noise[i], equations.noise[j], strict=True)))
 
 
+def variance_of(equations: Equations, expression: Expr) -> Expr:
+    """What the noise gives any function of the states, per unit time."""
+    processes = range(len(equations.processes))
+    return sympy.Add(*(along_noise(equations, j, expression) ** 2 for j in processes))
+
+
 @functools.lru_cache(maxsize=1024)
 def proportional_rates(equations: Equations, state: int) -> tuple[Expr, ...] | None:
     """The c_j, if the noise on this state is x sum_j c_j dW_j and no state appears in them."""

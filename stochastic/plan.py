@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ecosde.deterministic.model import Array, Model, columns_of, has_noise
+from ecosde.deterministic.model import Array, Model, columns_of, equations_of, has_noise, priors_of
 from .kernel.layout import OUTCOMES
-from .schemes import EXACT, LSODA
+from .kernel.program import is_eventful, program_for
+from .schemes import EXACT, LSODA, choose_scheme
 
 # For each path and state. Averages and `growth`, the mean rate of change of the logarithm, run
 # from the burn-in on. A time that never came is infinite, and a failed path's values are NaN.
@@ -44,13 +45,28 @@ class Plan:
         return self.uncertain or (self.scheme != LSODA and has_noise(self.model))
 
     @property
+    def is_stepless(self) -> bool:
+        """Whether it is a jump process alone, whose law does not depend on the step."""
+        if self.scheme != EXACT:
+            return False
+        scheme = choose_scheme(self.model, EXACT)
+        return not program_for(equations_of(self.model), scheme, 0, self.drawn).flows
+
+    @property
+    def drawn(self) -> tuple[int, ...]:
+        """The indices of the parameters that each path draws."""
+        priors = priors_of(self.model) if self.uncertain else {}
+        return tuple(i for i, name in enumerate(self.model.parameters) if name in priors)
+
+    @property
     def dt(self) -> float:
         return self.t_end / self.steps
 
     @property
     def lateness(self) -> float:
-        """A scheme notes a crossing at the end of its step, on average half a step late."""
-        return 0.0 if self.scheme in (LSODA, EXACT) else self.dt / 2
+        """Even steps note a crossing at their end, on average half a step late."""
+        is_even = self.scheme != LSODA and not is_eventful(equations_of(self.model), self.scheme)
+        return self.dt / 2 * is_even
 
     @property
     def record_steps(self) -> Array:

@@ -10,7 +10,7 @@ from importlinter.cli import lint_imports
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ("deterministic", "stochastic", "ensembles", "ecosde")
-OF_LIBRARIES = {"_asdict", "_replace", "_getframe", "_library"}
+OF_LIBRARIES = {"_asdict", "_replace", "_getframe", "_library", "_imp_"}
 
 
 def test_the_import_contracts_hold():

@@ -18,11 +18,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ecosde.deterministic.model import Array, equations_of, has_noise, scales_of
+from ecosde.deterministic.model import Array, equations_of, scales_of
 from ecosde.deterministic.model.equations import Equations
+from ecosde.deterministic.model.timetable import timetable
 from ecosde.stochastic.plan import Batch, Plan
-from ecosde.stochastic.schemes import LSODA, SCHEMES, choose_scheme
+from ecosde.stochastic.schemes import EXACT, HALFLINE, LSODA, SCHEMES, choose_scheme
 from ..running.cautions import cut_paths, failed_paths, opening_rate
+from ..running.reaction_checks import check_course, check_rates, check_work
 from ..running.request import Request, Runner
 from .ladder import Ladder
 from .watched import Watch, Watched
@@ -37,6 +39,7 @@ _ON_TRUST = 8  # times the first rung's steps, that a bias may ask for which no 
 _STRIDE = 2  # time scales; two longer steps can agree on nonsense
 _SLIGHT_WORK = 1e6  # a rung this cheap is always worth taking
 _MOST_VALUES = 200_000  # paths times states, in a rung
+_MOST_CELLS = 2000
 _PRINTED = 1e-6  # a smaller share of a value is not seen
 
 
@@ -72,6 +75,12 @@ def choose_step(
     `targets` are standard errors that paths will be added for. A free step is one of `least`
     steps or more. `spare` is the work for each path that a rung may take, however short the run.
     """
+    check_rates(plan)
+    if plan.scheme == EXACT:
+        cells = _in_cells(plan, least)
+        check_work(cells, paths)
+        if plan.is_stepless:
+            return _without_bias(cells, watch)
     if plan.scheme == LSODA:
         from ecosde.stochastic.ode_engine import is_solved
 
@@ -80,6 +89,24 @@ def choose_step(
         plan = dataclasses.replace(plan, scheme=choose_scheme(plan.model, "auto").name)
         return _Pilot(plan, paths, watch, run, {}, steady=1).descend(least, spare)
     return _Pilot(plan, paths, watch, run, targets or {}).descend(least, spare)
+
+
+def _in_cells(plan: Plan, least: int) -> Plan:
+    """Steps of a jump process only end where it is looked at, and bound its rates over time."""
+    if not plan.free_step:
+        return plan
+    resolved = min(plan.t_end * opening_rate(plan.model), _MOST_CELLS)
+    return plan.with_steps(_tidy(plan, max(least, FEWEST_STEPS, resolved)))
+
+
+def _without_bias(plan: Plan, watch: Watch) -> StepChoice:
+    looked_at = dataclasses.replace(plan, records=min(watch.records, plan.steps + 1))
+    blank = Batch.empty(looked_at, 0, 1, 1)
+    blank.outcomes[:], blank.samples[:] = 1.0, 1.0
+    watched = watch.measure(looked_at, blank)
+    errors = {name: dict.fromkeys(plan.columns, 0.0) for name in watched if watched[name].listed}
+    orders = {f"{name}.{column}": 1.0 for name in watched for column in plan.columns}
+    return StepChoice(plan, errors, {}, orders, None)
 
 
 class _Pilot:
@@ -94,7 +121,7 @@ class _Pilot:
     ) -> None:
         self.steady = steady  # times its floor, that the bias may be of what no noise reaches
         self.plan, self.watch, self.run, self.targets = plan, watch, run, targets
-        self.noisy, self.ladder = has_noise(plan.model), Ladder()
+        self.noisy, self.ladder = plan.is_random, Ladder()
         self.asked = self.paths = paths if self.noisy else 1
         self.cost, self.block = _cost(equations_of(plan.model)), 64
         if plan.engine == "sdeint":
@@ -112,7 +139,10 @@ class _Pilot:
         if free and resolved > _STRIDE * self._most():
             return self._blind(resolved)
         if free:
-            steps = 10 * math.ceil(min(resolved, self._most() / 4) / 10)
+            stops = len(
+                timetable(plan.model, plan.t_end).times
+            )  # no step is longer than their gaps
+            steps = 10 * math.ceil(min(max(resolved, stops), self._most() / 4) / 10)
         else:
             steps = max(plan.steps >> max(int(math.log2(max(plan.steps / resolved, 1))), 2), 1)
         needed: float = max(least, steps) if free else plan.steps
@@ -144,7 +174,10 @@ class _Pilot:
         plan = self.plan.with_steps(_tidy(self.plan, _ALWAYS_ALLOWED / 2))
         self._rung(plan.steps, self.block if self.noisy else 1, 1)
         choice, scales = self._choice(plan, resolved, plan.steps), scales_of(plan.model)
-        sizes = np.fmax(abs(self.ladder.mean), scales.sizes)
+        sizes = np.fmax(
+            abs(self.ladder.mean),
+            np.r_[scales.sizes, np.zeros(len(equations_of(plan.model).outputs))],
+        )
         whole = {"growth": 1 / scales.time, "extinction": 1, "cv": 1, "mean_time": plan.t_end}
         margins = {
             label: float(whole.get(label.partition(".")[0], sizes[at]))
@@ -168,7 +201,7 @@ class _Pilot:
         return max(_MOST_WORK / self.cost / lanes, allowed)
 
     def _affordable(self, work: float, steps: int) -> int:
-        most = min(max(self.paths, 4 * self.block), _MOST_VALUES / len(self.plan.model.states))
+        most = min(max(self.paths, 4 * self.block), _MOST_VALUES / len(self.plan.columns))
         blocks = max(int(min(work / (3 * steps), most) / self.block), 1)
         return blocks * self.block if self.noisy else 1
 
@@ -178,11 +211,12 @@ class _Pilot:
         plan = dataclasses.replace(plan, seed=_SEED, records=min(self.watch.records, steps + 1))
         plans = plan, plan.halved()
         batches = [self.run(Request(each, paths, _FIRST_PATH, paths)) for each in plans]
+        self.finest = plans[1], batches[1]
         with np.errstate(all="ignore"):
             coarse, self.watched = (
                 self.watch.measure(*pair) for pair in zip(plans, batches, strict=True)
             )
-        scheme = SCHEMES.get(plan.scheme)
+        scheme = SCHEMES.get(HALFLINE.name if plan.scheme == EXACT else plan.scheme)
         nominal = scheme.weak_order if scheme else 2 if plan.scheme == LSODA else 1
         # Under the order in theory, for safety. A wall lowers it, and most of all for crossings.
         usual = (1.5, 1.0) if scheme and scheme.has_walls else (min(nominal, 1.6),) * 2
@@ -199,7 +233,7 @@ class _Pilot:
         return _fail_alike(*batches)
 
     def _labels(self) -> dict[tuple[int, int], str]:
-        states = self.plan.model.states
+        states = self.plan.columns
         return {
             (row, column): f"{name}.{state}"
             for row, name in enumerate(self.watched)
@@ -228,6 +262,7 @@ class _Pilot:
         return float(np.where(self.ladder.shown, needs, needs.clip(0, self.on_trust)).max())
 
     def _choice(self, plan: Plan, needed: float, rung: int | None = None) -> StepChoice:
+        check_course(*self.finest)
         ladder, labels = self.ladder, self._labels()
         bias, doubt = ladder.bias(plan.steps / (rung or plan.steps))
         bound, errors = abs(bias) + doubt, ladder.sd / math.sqrt(self.paths)
@@ -252,7 +287,7 @@ class _Pilot:
         return StepChoice(
             plan,
             {
-                name: dict(zip(plan.model.states, bias[row].tolist(), strict=True))
+                name: dict(zip(plan.columns, bias[row].tolist(), strict=True))
                 for row, (name, each) in enumerate(self.watched.items())
                 if each.listed
             },

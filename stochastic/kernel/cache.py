@@ -55,7 +55,8 @@ def _codegen() -> Any:
 def _environment() -> str:
     """Everything besides the model that shapes the code."""
     root = resources.files("ecosde.stochastic")
-    sources = [root / "ito.py", resources.files("ecosde.deterministic.model") / "equations.py"]
+    language = resources.files("ecosde.deterministic.model")
+    sources = [root / "ito.py", language / "equations.py", language / "functions.py"]
     for package in ("kernel", "schemes", "vectors"):
         files = sorted((root / package).iterdir(), key=lambda file: file.name)
         sources += [file for file in files if file.name.endswith(".py")]

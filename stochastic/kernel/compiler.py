@@ -8,18 +8,26 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+from .layout import JOB
 
 Pointer: TypeAlias = Any
 Job: TypeAlias = Any  # a record of layout.JOB
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-DOUBLES = types.CPointer(types.float64)
-# (work, increments, parameters, t, dt, next dt) -> a flag for each path that needs attention
-STEP = types.int64(DOUBLES, DOUBLES, DOUBLES, types.float64, types.float64, types.float64)
-# (one path's column of the work rows, parameters, t, state, its level) -> its variance rate,
-# or its drift if the state is given as -1 - state
-COEFFICIENT = types.float64(DOUBLES, DOUBLES, types.float64, types.int64, types.float64)
+DOUBLES, WORDS, INTEGERS = map(types.CPointer, (types.float64, types.uint64, types.int64))
+_TIMES = (types.float64,) * 3
+DRIVER = types.void(numba.from_dtype(JOB))
+# (work, increments, parameters, t, dt, next dt, lanes) -> a flag for each path that needs attention
+STEP = types.int64(DOUBLES, DOUBLES, DOUBLES, *_TIMES, types.int64)
+# (work, streams, the paths with time left, parameters, start, end, seen) -> the same flags
+JUMP = types.int64(DOUBLES, WORDS, INTEGERS, DOUBLES, *_TIMES)
+# (one path's column of the work rows, parameters, t, key, a level) -> that rule's value
+RULE = types.float64(DOUBLES, DOUBLES, types.float64, types.int64, types.float64)
+# (job, its block's first path, the step's number, start, end, the time that conditions see)
+STRETCH = types.void(numba.from_dtype(JOB), types.int64, types.int64, *_TIMES)
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 
@@ -63,5 +71,17 @@ def _caller(signature: Any) -> Any:
     return intrinsic(typed)
 
 
-# The driver reaches a model through addresses, so it is compiled once for all models.
-call_step, call_coefficient = _caller(STEP), _caller(COEFFICIENT)
+# A driver reaches a model through addresses, so it is compiled once for all models.
+call_step, call_jump, call_rule, call_stretch = map(_caller, (STEP, JUMP, RULE, STRETCH))
+
+
+def as_intrinsic(signature: Any, emit: Callable[..., Any]) -> Any:
+    """`emit(builder, *arguments)`, as a function of one tuple that kernel code can call."""
+
+    def typed(_: Any, arguments: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+            return emit(builder, *cgutils.unpack_tuple(builder, given[0]))
+
+        return signature.return_type(arguments), generate
+
+    return intrinsic(typed)

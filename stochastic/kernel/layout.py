@@ -1,10 +1,14 @@
-"""The memory that Python, the driver and a model's step function share."""
+"""The memory that Python, the drivers and a model's compiled functions share.
+
+A block's work is a list of slots: one for each state, output, event and parameter that paths have
+their own values of, and a last one for the path itself. A slot is rows of BLOCK numbers.
+"""
 
 import numpy as np
 
 BLOCK = 64  # paths stepped together: their rows stay in L1, and one word holds a flag for each
 
-# Each state owns one row of BLOCK numbers for each of these fields.
+# The rows of a state or an output. A parameter fills the first two.
 (
     VALUE,
     PREVIOUS,  # the value before the last step
@@ -23,7 +27,44 @@ BLOCK = 64  # paths stepped together: their rows stay in L1, and one word holds 
     STATE_SIZE,
 ) = range(0, 15 * BLOCK, BLOCK)
 
-# What the kernel reports for each path and state.
+# An event's VALUE is 1 while its condition holds, or else the hazard that is left until it fires.
+FIRINGS, LAST_FIRED, LAST_PAUSE = range(CARRY, CARRY + 3 * BLOCK, BLOCK)
+
+# The rows of the path's own slot.
+(
+    FAILED_AT,
+    CLOCK,  # of the jump process
+    WAIT,  # the hazard that is left until its next jump
+    CHANNEL,  # the reaction or event that a flagged path took, or -1 - one whose rate is unsound
+    DRAWS,  # how many single random numbers it has used
+    WEIGHT,  # of each end of the last step, in the time sums
+) = range(0, 6 * BLOCK, BLOCK)
+
+# A block's cursor, from which it can be resumed.
+ALIVE, FLAGGED, RECORD, STOP, ROUNDS, ACTIVE, CURSOR_SIZE = range(7)
+
+# Each path has four streams of random numbers. These are their places in the key.
+INCREMENTS, HALVINGS, SINGLES, CUTS, JUMPS, KEY_SIZE = 0, 4, 8, 9, 13, 17
+STREAMS = (INCREMENTS, HALVINGS, CUTS, JUMPS)
+
+# What `rule` can be asked for on one path. The index follows: of a column, an event or a pair.
+VARIANCE, DRIFT, CURRENT, GAP, SLOPE, SET = range(0, 6 << 20, 1 << 20)
+TIMED, WHEN, AT_RATE = range(3)  # the kinds of event
+
+# Why a run cannot go on. The job's `fault` holds this, an index, a state, the time and a value.
+(
+    BAD_RATE,
+    BAD_EVENT_RATE,
+    NEGATIVE_COUNT,
+    BAD_SET,
+    BROKEN_COUNT,
+    ENDLESS,
+    EXPLODES,
+    OVER_BUDGET,
+) = range(1, 9)
+FAULT_SIZE = 5  # the path's states follow
+
+# What the kernel reports for each path and column.
 OUTCOMES = ("final", "time_mean", "time_square", "growth", "first_below", "cut", "failed_at")
 
 # A bridge between two points that are both further from the threshold than sqrt(NEAR) standard
@@ -35,14 +76,22 @@ OVERFLOW = 1e100  # a path beyond this has failed; squares and their sums still 
 STEPS_PER_DRAW = 4  # normals are drawn for this many steps at once; a multiple of four
 STEPS_PER_TICK = 256
 
-# What the driver is called with. An array is given by its address.
+# What a driver is called with. An array is given by its address.
 _WHOLE_NUMBERS = (
-    *("states", "processes", "steps", "burn_in_steps", "refined", "records"),
-    *("first_path", "paths", "sample_paths"),
-    *("step", "coefficient"),  # the model's two functions
-    *("key", "parameters", "start", "below", "alert", "record_steps"),  # read
-    *("signed", "demographic", "sizes"),  # read, for each state
-    *("control", "work", "streams", "noise", "given_increments", "kept_increments"),
+    *("states", "columns", "events", "slots", "processes", "channels", "reactions"),
+    *("steps", "burn_in_steps", "refined", "records", "eventful", "flows"),
+    *("first_path", "paths", "sample_paths", "from_step", "to_step", "budget"),
+    *("step", "rule", "jump"),  # the model's functions
+    *("stride", "leap"),  # how the eventful driver flows and jumps; zero if it does not
+    *("key", "parameters", "below", "alert", "record_steps"),  # read
+    *("starts", "start_stride"),  # [path, state and then own parameter]; a stride of 0 shares them
+    *("signed", "demographic", "whole", "sizes", "leads", "kinds"),  # read, for each slot
+    *("stops", "stop_times", "stop_fires", "inputs", "input_values", "input_offset"),
+    *("work", "streams", "noise", "cursor", "block_bytes"),  # the first block's; 0 reuses them
+    *("trial", "spare", "control", "fault", "given_increments", "kept_increments"),
     *("moments", "samples", "outcomes"),  # written
 )
-JOB = np.dtype([("t_end", np.float64), *((name, np.int64) for name in _WHOLE_NUMBERS)], align=True)
+JOB = np.dtype(
+    [("t_end", np.float64), ("slack", np.float64), *((name, np.int64) for name in _WHOLE_NUMBERS)],
+    align=True,
+)

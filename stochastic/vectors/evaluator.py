@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 
 from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.model import functions as language
 from ecosde.deterministic.model.equations import zeros_beside_logs
 from ecosde.deterministic.model.expressions import Expr
 from . import functions
@@ -26,7 +27,7 @@ def _extreme(pick: Callable[[Lanes, Lanes], Lanes]) -> Callable[..., Lanes]:
     return lambda *values: functools.reduce(either, values)
 
 
-_FUNCTIONS: dict[Expr, Callable[..., Lanes]] = {
+FUNCTIONS: dict[Expr, Callable[..., Lanes]] = {
     sympy.exp: functions.exp,
     sympy.log: functions.log,
     sympy.sin: functions.sin,
@@ -39,6 +40,15 @@ _FUNCTIONS: dict[Expr, Callable[..., Lanes]] = {
     sympy.Heaviside: lambda x, _at_zero: _sign(x) * 0.5 + 0.5,
     sympy.re: lambda x: x,
     sympy.im: lambda x: x.like(0.0),
+    language.Floor: Lanes.floor,
+    language.Sign: _sign,
+    language.Remainder: lambda a, b: a - b * (a / b).floor(),
+    language.Less: lambda a, b: where(a < b, 1.0, a.like(0.0)),
+    language.AtMost: lambda a, b: where(a <= b, 1.0, a.like(0.0)),
+    language.Both: at_most,
+    language.Either: at_least,
+    language.Unless: lambda a: 1.0 - a,
+    language.IfElse: lambda condition, yes, no: where(condition > 0.0, yes, no),
 }
 
 
@@ -82,9 +92,9 @@ class Evaluator:
             return (
                 self._fraction([expression]) if _is_divisor(expression) else self._pow(expression)
             )
-        if expression.func not in _FUNCTIONS:
+        if expression.func not in FUNCTIONS:
             raise EcosdeError(f"the kernel cannot evaluate {expression.func.__name__}")
-        return _FUNCTIONS[expression.func](*map(self, expression.args))
+        return FUNCTIONS[expression.func](*map(self, expression.args))
 
     def _varies(self, expression: Expr) -> bool:
         return bool(expression.free_symbols & self._states)

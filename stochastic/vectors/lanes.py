@@ -93,6 +93,9 @@ class Lanes:
     def sqrt(self) -> Lanes:
         return self._intrinsic("sqrt")
 
+    def floor(self) -> Lanes:
+        return self._intrinsic("floor")
+
     def __abs__(self) -> Lanes:
         return self._intrinsic("fabs")
 

@@ -11,7 +11,8 @@ import pytest
 
 import ecosde
 from ecosde.deterministic.model import equations_of
-from ecosde.stochastic.kernel.model_code import compile_step
+from ecosde.stochastic.kernel.program import program_for
+from ecosde.stochastic.kernel.step_code import compile_step
 from ecosde.stochastic.schemes import SCHEMES
 
 ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
@@ -37,7 +38,9 @@ TRANSCENDENTAL = ecosde.Model(
     "model", [*ecosde.models().values(), TEN_SPECIES, TRANSCENDENTAL], ids=lambda m: m.name
 )
 def test_the_loop_over_paths_is_vector_code(model, scheme):
-    assembly = compile_step(equations_of(model), SCHEMES[scheme])._library.get_asm_str()
+    assembly = compile_step(
+        program_for(equations_of(model), SCHEMES[scheme])
+    )._library.get_asm_str()
     loops = re.findall(r"(?ms)^(\.?LBB\d+_\d+):\n(.*?)\tj\w+\t\1$", assembly)
     loop = max((body for _, body in loops), key=len)
     arithmetic = re.findall(r"\t(v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+))([ps])d\t", loop)
@@ -78,7 +81,9 @@ def test_the_step_for_demographic_noise_is_vector_code():
         drift={"S": "I - S*I", "I": "S*I - I"},
         noise={"A": {"S": "-sqrt(S*I)", "I": "sqrt(S*I)"}, "B": {"S": "sqrt(I)", "I": "-sqrt(I)"}},
     )
-    assembly = compile_step(equations_of(model), SCHEMES["halfline"], 1)._library.get_asm_str()
+    assembly = compile_step(
+        program_for(equations_of(model), SCHEMES["halfline"], 1)
+    )._library.get_asm_str()
     step = assembly[: assembly.index(".Lfunc_end0")]
     kinds = re.findall(r"\tv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\t", step)
     assert kinds.count("p") > 200 and kinds.count("s") < 20  # those are of dt, once a block

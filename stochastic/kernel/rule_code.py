@@ -1,0 +1,86 @@
+"""One compiled function that gives any of a model's expressions on one path."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+from numba.core import cgutils
+
+from ecosde.deterministic.model.expressions import Expr
+from ecosde.deterministic.model.functions import Both, Either, IfElse, Less, Unless
+from ..ito import along_noise, covariance, ito_drift, variance_of
+from ..vectors.lanes import I64, Lanes
+from .compiler import RULE, as_intrinsic, c_function
+from .layout import CURRENT, DRIFT, GAP, SET, SLOPE, STATE_SIZE, VARIANCE
+from .program import Program, forgiving
+
+_FAR = sympy.Float(1e150)
+
+
+def gap_of(program: Program, condition: Expr) -> Expr:
+    """How far a condition is from holding. It is below zero where it does."""
+    if program.is_shared(condition):  # it changes only on a stop
+        return IfElse(condition, -_FAR, _FAR)
+    if isinstance(condition, Unless):
+        return -gap_of(program, condition.args[0])
+    if isinstance(condition, Both | Either):
+        a, b = (gap_of(program, part) for part in condition.args)
+        return IfElse(Less(a, b), b, a) if isinstance(condition, Both) else IfElse(Less(a, b), a, b)
+    return condition.args[0] - condition.args[1]
+
+
+def _rules(program: Program) -> Iterator[tuple[int, Expr, int | None]]:
+    """Each key, its expression, and the state that is set to the given level for it."""
+    equations = program.equations
+    states, processes = len(equations.states), len(equations.processes)
+    for i, drift in enumerate(ito_drift(equations)):
+        yield VARIANCE + i, covariance(equations, i, i), i
+        yield DRIFT + i, drift, i
+    for column, (_, output) in enumerate(equations.outputs, states):
+        yield VARIANCE + column, variance_of(equations, output), None
+        yield CURRENT + column, output, None
+    for slot, rate in program.hazards.items():
+        yield CURRENT + slot, forgiving(rate), None
+    for slot, condition in program.conditions.items():
+        gap = gap_of(program, condition)
+        yield CURRENT + slot, condition, None
+        yield GAP + slot, gap, None
+        for j in range(processes):
+            if (slope := along_noise(equations, j, gap)) != 0:
+                yield SLOPE + slot * processes + j, slope, None
+    for slot, event in enumerate(equations.events, program.first_event):
+        for i, value in event.sets:
+            yield SET + slot * states + i, value, None
+
+
+def compile_rule(program: Program) -> Any:
+    body = as_intrinsic(RULE, functools.partial(_emit_rule, program))
+
+    def rule(column: Any, parameters: Any, t: float, key: int, level: float) -> Any:
+        return body((column, parameters, t, key, level))
+
+    return c_function(RULE, rule)
+
+
+def _emit_rule(
+    program: Program, builder: Any, column: Any, parameters: Any, t: Any, key: Any, level: Any
+) -> Any:
+    def load(row: int) -> Lanes:
+        return Lanes.load(builder, column, I64(row), 1)
+
+    at = program.evaluators(builder, parameters, load, width=1)
+    time, own = Lanes.splat(builder, t, 1), Lanes.splat(builder, level, 1)
+    x = [load(i * STATE_SIZE) for i in range(len(program.equations.states))]
+    result, done = cgutils.alloca_once_value(builder, level), builder.append_basic_block()
+    cases = builder.switch(key, done)
+    for case, expression, state in _rules(program):
+        builder.position_at_end(block := builder.append_basic_block())
+        cases.add_case(I64(case), block)
+        value = at(time, [own if i == state else each for i, each in enumerate(x)])(expression)
+        builder.store(builder.extract_element(value.value, I64(0)), result)
+        builder.branch(done)
+    builder.position_at_end(done)
+    return builder.load(result)

@@ -1,0 +1,153 @@
+"""A model's step, as vector code."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import sympy
+from numba.core import cgutils
+
+from ..ito import covariance, demographic_states, variance_of
+from ..schemes.base import Step
+from ..vectors.evaluator import Evaluator
+from ..vectors.lanes import F64, I64, WIDTH, Lanes, across, at_least
+from . import layout
+from .compiler import STEP, as_intrinsic, c_function
+from .layout import BLOCK, NEAR, PREVIOUS, STATE_SIZE, VALUE
+from .program import Program, forgiving, shared_value
+from .rule_code import gap_of
+
+LEAST_SCALE = 2.0**-672  # so that a total of dying densities does not reach zero by underflow
+
+
+def compile_step(program: Program) -> Any:
+    body = as_intrinsic(STEP, functools.partial(_emit_step, program))
+
+    def step(
+        work: Any, dw: Any, parameters: Any, t: float, dt: float, next_dt: float, lanes: int
+    ) -> Any:
+        return body((work, dw, parameters, t, dt, next_dt, lanes))
+
+    return c_function(STEP, step)
+
+
+class _Loops:
+    """Loops over the paths of a block, one after another."""
+
+    def __init__(self, builder: Any, work: Any, lanes: Any) -> None:
+        self._builder, self._work, self._lanes = builder, work, lanes
+        self._open = contextlib.ExitStack()
+        self.lane = self._open.enter_context(across(builder, lanes))
+
+    def load(self, row: int, rows: Any = None) -> Lanes:
+        return Lanes.load(self._builder, rows or self._work, self._builder.add(self.lane, I64(row)))
+
+    def store(self, row: int, value: Lanes, rows: Any = None) -> None:
+        value.store(rows or self._work, self._builder.add(self.lane, I64(row)))
+
+    def new_loop(self, values: Sequence[Lanes]) -> list[Lanes]:
+        rows = cgutils.alloca_once(self._builder, F64, size=len(values) * BLOCK)
+        rows.align = 64
+        for i, value in enumerate(values):
+            self.store(i * BLOCK, value, rows)
+        self.close()
+        self.lane = self._open.enter_context(across(self._builder, self._lanes))
+        return [self.load(i * BLOCK, rows) for i in range(len(values))]
+
+    def close(self) -> None:
+        self._open.close()
+
+
+def _emit_step(program: Program, builder: Any, *arguments: Any) -> Any:
+    """Advance a block, add to its time sums, and flag the paths that need attention."""
+    work, increments, parameters, *times, lanes = arguments
+    equations = program.equations
+    at = program.evaluators(builder, parameters, lambda row: loops.load(row), WIDTH)
+    t, dt, next_dt = (Lanes.splat(builder, time) for time in times)
+    rows = range(0, len(equations.states) * STATE_SIZE, STATE_SIZE)
+    flags = cgutils.alloca_once_value(builder, I64(0))
+    first, n, touching = len(equations.parameters), len(rows), set()
+    slack, *flat = (
+        shared_value(builder, parameters, first + k, WIDTH) for k in range(1 + program.laws * n)
+    )
+    weights = [flat[law * n : (law + 1) * n] for law in range(program.laws)]
+
+    def touches_zero(state: int, touched: Lanes) -> None:
+        touching.add(state)
+        loops.store(rows[state] + layout.TOUCHED, touched)
+
+    # Only to locate an event is less than a block stepped.
+    loops = _Loops(builder, work, lanes if equations.events else I64(BLOCK))
+    old, carry = ([loops.load(row + field) for row in rows] for field in (VALUE, layout.CARRY))
+    dw = [loops.load(j * BLOCK, increments) for j in range(len(equations.processes))]
+    for row in range(0, program.first_varied * STATE_SIZE, STATE_SIZE):
+        x = loops.load(row + VALUE)
+        loops.store(row + PREVIOUS, x)
+        if not program.eventful:  # else steps differ in length, and the driver keeps the sums
+            loops.store(row + layout.SUM, loops.load(row + layout.SUM) + x)
+            loops.store(row + layout.SQUARES, loops.load(row + layout.SQUARES) + x * x)
+    new, carried = program.scheme.advance(
+        Step(equations, t, dt, next_dt, old, carry, dw, at, loops.new_loop, weights, touches_zero)
+    )
+    for row, x in zip(rows, carried, strict=False):
+        loops.store(row + layout.CARRY, x)
+
+    quiet, end = (t < t).like(1), t + at_least(dt - slack * 2.0, 0.0)
+    for i, (row, x) in enumerate(zip(rows, new, strict=True)):
+        loops.store(row + VALUE, x)
+        quiet = quiet & (x >= loops.load(row + layout.LOW)) & (x <= loops.load(row + layout.HIGH))
+        if i in touching:
+            # Once the threshold is crossed, a touch matters only if it may be the first cut.
+            at_zero = covariance(equations, i, i).xreplace({equations.states[i]: sympy.S.Zero})
+            idle = loops.load(row + layout.BARRIER) < 0.0
+            if at_zero != 0 or i not in demographic_states(equations):
+                idle = idle & (loops.load(row + layout.CUT) > 0.0)
+            quiet = quiet & (idle | loops.load(row + layout.TOUCHED).equals(0.0))
+        if program.steady_variance(i) is None:  # else LOW already includes what is near
+            barrier, rate = loops.load(row + layout.BARRIER), covariance(equations, i, i)
+            rates = at(end, new)(rate) + at(end, [*new[:i], barrier, *new[i + 1 :]])(rate)
+            quiet = quiet & ~((x - barrier) * (x - barrier) < rates * (dt * (NEAR / 2)))
+    if equations.outputs:
+        scales = [at_least(loops.load(row + layout.SCALE), LEAST_SCALE) for row in rows]
+        true = at(end, [x * scale for x, scale in zip(new, scales, strict=True)])
+        quiet = quiet & ~_outputs(program, loops, true, dt)
+    if equations.events:
+        before = at(t, [loops.load(row + PREVIOUS) for row in rows])
+        quiet = quiet & ~_events(program, loops, before, at(end, new), dt)
+    builder.store(
+        builder.or_(builder.load(flags), builder.shl((~quiet).flags(), loops.lane)), flags
+    )
+    loops.close()
+    return builder.load(flags)
+
+
+def _outputs(program: Program, loops: _Loops, value: Evaluator, dt: Lanes) -> Lanes:
+    """Store them, and tell where one is near its threshold."""
+    equations, near = program.equations, dt < dt
+    for column, (_, output) in enumerate(equations.outputs, len(equations.states)):
+        loops.store(column * STATE_SIZE + VALUE, value(output))
+        gap = value(output) - loops.load(column * STATE_SIZE + layout.BARRIER)
+        reach = value(variance_of(equations, output)) * (dt * NEAR)
+        near = near | (gap <= 0.0) | (gap * gap < reach)
+    return near
+
+
+def _events(
+    program: Program, loops: _Loops, before: Evaluator, after: Evaluator, dt: Lanes
+) -> Lanes:
+    """Spend the hazards, and tell where an event may have come within the step."""
+    due = dt < dt
+    for slot, condition in program.conditions.items():
+        held, gap = loops.load(slot * STATE_SIZE + VALUE), gap_of(program, condition)
+        variance = variance_of(program.equations, gap)
+        near = before(gap) * after(gap) < (before(variance) + after(variance)) * (dt * (NEAR / 2))
+        due = due | ~after(condition).equals(held) | (near & held.equals(0.0))
+    for slot, rate in () if program.reactions else program.hazards.items():
+        spent = (at_least(before(rate), 0.0) + at_least(after(rate), 0.0)) * (dt * 0.5)
+        left = loops.load(slot * STATE_SIZE + VALUE) - spent
+        loops.store(slot * STATE_SIZE + VALUE, left)
+        due = due | ~(left > 0.0) | (before(forgiving(rate)) < 0.0)
+    return due
