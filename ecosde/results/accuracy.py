@@ -8,7 +8,6 @@ from typing import Any
 
 from ecosde.deterministic.errors import warn
 from ecosde.ensembles.estimators.accuracy import Report
-from ecosde.ensembles.running.columns import only_jumps
 from ecosde.stochastic.plan import Plan
 from .text import text_table, with_error
 
@@ -51,7 +50,7 @@ def accuracy_cautions(report: Report) -> list[str]:
 
 def scheme_text(plan: Plan) -> str:
     engine = "" if plan.engine == "numba" else f" ({plan.engine})"
-    return f"scheme {plan.scheme}{engine}" + f", dt = {plan.dt:.4g}" * (not only_jumps(plan))
+    return f"scheme {plan.scheme}{engine}" + f", dt = {plan.dt:.4g}" * (not plan.is_stepless)
 
 
 def step_error_text(errors: dict[str, dict[str, float]]) -> str:
@@ -67,7 +66,7 @@ def step_error_text(errors: dict[str, dict[str, float]]) -> str:
 
 def accuracy_lines(report: Report, plan: Plan) -> list[str]:
     lines = []
-    if not only_jumps(plan) and (biases := step_error_text(report.get("step_error") or {})):
+    if not plan.is_stepless and (biases := step_error_text(report.get("step_error") or {})):
         lines += ["", biases]
     if precision := report.get("precision"):
         found = (

@@ -21,7 +21,6 @@ from ecosde.ensembles.running.columns import (
     column_starts,
     columns_at_risk,
     lost_at_zero,
-    only_jumps,
     whole_columns,
 )
 from ecosde.ensembles.running.drawn import drawn_in
@@ -74,7 +73,7 @@ def chance_notes(plan: Plan) -> list[str]:
             for name, prior in drawn.items()
         )
         notes = [f"Each path draws its own values, in place of the model's: {'; '.join(laws)}."]
-    if only_jumps(plan) and not plan.free_step:
+    if plan.is_stepless and not plan.free_step:
         notes.append("Exact jumps have no step error: dt only spaces the times that are recorded.")
     return notes
 

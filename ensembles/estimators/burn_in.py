@@ -14,7 +14,7 @@ from ecosde.deterministic.model.probe import probe
 from ecosde.stochastic.plan import Batch, Plan
 from ecosde.stochastic.schemes import EXACT
 from ..running.cautions import failed_paths
-from ..running.columns import only_jumps, whole_columns
+from ..running.columns import whole_columns
 from ..running.reactions import reaction_rates
 from ..running.request import Request, Runner
 from .dying_out import dies_out
@@ -46,7 +46,7 @@ def rough_plan(plan: Plan, horizon: float, run: Runner) -> Plan:
     short = dataclasses.replace(plan, t_end=horizon, burn_in_steps=plan.steps // 2)
     rough = choose_step(short, 16, ROUGH_WATCH, run, least=_GAPS).plan
     # Between jumps the steps are only there to be recorded, often enough for a spectrum.
-    return rough.with_steps(4 * _GAPS) if only_jumps(plan) else rough
+    return rough.with_steps(4 * _GAPS) if plan.is_stepless else rough
 
 
 def find_burn_in(

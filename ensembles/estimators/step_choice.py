@@ -103,7 +103,8 @@ def _without_bias(plan: Plan, watch: Watch) -> StepChoice:
     looked_at = dataclasses.replace(plan, records=min(watch.records, plan.steps + 1))
     blank = Batch.empty(looked_at, 0, 1, 1)
     blank.outcomes[:], blank.samples[:] = 1.0, 1.0
-    watched = watch.measure(looked_at, blank)
+    with np.errstate(all="ignore"):
+        watched = watch.measure(looked_at, blank)
     errors = {name: dict.fromkeys(plan.columns, 0.0) for name in watched if watched[name].listed}
     orders = {f"{name}.{column}": 1.0 for name in watched for column in plan.columns}
     return StepChoice(plan, errors, {}, orders, None)

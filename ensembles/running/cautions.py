@@ -10,7 +10,6 @@ from ecosde.deterministic.model.probe import probe
 from ecosde.stochastic.ito import covariance, ito_drift
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import EXACT, LSODA
-from .columns import only_jumps
 
 _ENDS = 200  # final states that are looked at, or fewer in a large model
 
@@ -33,7 +32,7 @@ def stepping_cautions(plan: Plan, outcomes: Array) -> list[str]:
         if times.min() < times.max():
             when += f", the first at t = {times.min():.3g}"
         rest = "There is no final state" if failed.all() else "Means leave them out, and are biased"
-        blame = "The" if only_jumps(plan) else "If a smaller dt does not cure it, the"
+        blame = "The" if plan.is_stepless else "If a smaller dt does not cure it, the"
         drawn = " at some of the values drawn" * plan.uncertain
         cautions.append(
             f"{failed.sum():,} of {paths:,} paths failed: a blow-up or an undefined value {when}. "
@@ -44,7 +43,7 @@ def stepping_cautions(plan: Plan, outcomes: Array) -> list[str]:
     cautions += _undefined_outputs(plan, outcomes[~failed])
     ends = outcomes["final"][np.flatnonzero(~failed)[: max(_ENDS // states, 4)], :states]
     cautions += _cuts(plan, outcomes[:, :states], ends)
-    if not plan.free_step and plan.scheme != LSODA and not only_jumps(plan):
+    if not plan.free_step and plan.scheme != LSODA and not plan.is_stepless:
         decay = _eigenvalues(plan.model, plan.t_end, ends)
         late = np.maximum(-decay.real, abs(decay.imag)).max(axis=1)
         rate = max(opening_rate(plan.model), np.quantile(late, 0.75) if len(late) else 0)

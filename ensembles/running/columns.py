@@ -7,6 +7,7 @@ import sympy
 from ecosde.deterministic.model import Model, columns_of, equations_of, start_vector
 from ecosde.deterministic.model.functions import Stepwise
 from ecosde.deterministic.model.probe import probe
+from ecosde.stochastic.ito import count_states
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import EXACT
 
@@ -33,8 +34,7 @@ def whole_columns(plan: Plan) -> list[str]:
     if plan.scheme != EXACT:
         return []
     equations = equations_of(plan.model)
-    changed = {state for reaction in equations.reactions for state, _ in reaction.change}
-    whole = {equations.states[i]: sympy.Dummy(integer=True) for i in changed - _flowing(plan.model)}
+    whole = {equations.states[i]: sympy.Dummy(integer=True) for i in count_states(equations)}
     for _, output in equations.outputs:
         whole |= {step: sympy.Dummy(integer=True) for step in output.atoms(Stepwise)}
     columns = zip(plan.columns, equations.columns, strict=True)
@@ -46,15 +46,3 @@ def lost_at_zero(plan: Plan) -> list[str]:
     whole, unsigned = whole_columns(plan), unsigned_columns(plan.model)
     levels = zip(plan.columns, plan.below, strict=True)
     return [name for name, level in levels if name in unsigned and level <= (name in whole)]
-
-
-def only_jumps(plan: Plan) -> bool:
-    """Whether nothing moves between jumps, so that the step decides nothing."""
-    return plan.scheme == EXACT and not _flowing(plan.model)
-
-
-def _flowing(model: Model) -> set[int]:
-    equations = equations_of(model)
-    rows = enumerate(zip(equations.own_drift, equations.noise, strict=True))
-    own = equations.own_processes
-    return {i for i, (drift, row) in rows if any(part != 0 for part in (drift, *row[:own]))}

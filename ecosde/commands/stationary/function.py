@@ -8,9 +8,9 @@ import numpy as np
 
 from ecosde.deterministic.cycles.attractors import Attractor, find_attractor
 from ecosde.deterministic.errors import EcosdeError, count, number, positive
-from ecosde.deterministic.model import Model, ModelLike, load, scales_of, start_vector
+from ecosde.deterministic.model import Model, ModelLike, equations_of, load, scales_of, start_vector
 from ecosde.deterministic.model.forcing import model_forcing
-from ecosde.deterministic.model.timetable import input_span
+from ecosde.deterministic.model.timetable import check_inputs, input_span
 from ecosde.ensembles.estimators.accuracy import Accuracy
 from ecosde.ensembles.estimators.burn_in import Settling, find_burn_in, jump_rate, rough_plan
 from ecosde.ensembles.estimators.long_run import (
@@ -21,7 +21,6 @@ from ecosde.ensembles.estimators.long_run import (
     usual_paths,
 )
 from ecosde.ensembles.estimators.watched import LAW_WATCH
-from ecosde.ensembles.running.columns import only_jumps
 from ecosde.ensembles.running.planning import check_memory, make_plan, path_count
 from ecosde.ensembles.running.request import Request
 from ecosde.options.declared import shared_options
@@ -93,6 +92,7 @@ def stationary(
     if t_end is None:
         settings |= {"t_end": shortest, "burn_in": None}
     plan = make_plan(model, **settings)
+    check_inputs(equations_of(model), plan.t_end)
     forcing = model_forcing(model)
     period = forcing.period if forcing else None
     if dt and period and not _STEPS_A_PERIOD[0] <= period / plan.dt <= _STEPS_A_PERIOD[1]:
@@ -117,13 +117,13 @@ def stationary(
             times = start, limit - start, period
         plan = laid_out(plan, *times)
         usual = np.array([*attractor.mean.values()]) if attractor.mean else start_vector(model)
-        steps = plan.steps * (1 if dt or only_jumps(plan) else _FINER)
+        steps = plan.steps * (1 if dt or plan.is_stepless else _FINER)
         paths = paths or usual_paths(plan, steps + plan.t_end * jump_rate(plan, usual))
         check_memory(Request(plan, paths).memory())
         stepped, accuracy = accuracy.stepped(
             dataclasses.replace(plan, records=0) if plan.free_step else plan, paths, LAW_WATCH, run
         )
-        if plan.free_step and not only_jumps(plan):
+        if plan.free_step and not plan.is_stepless:
             plan = laid_out(stepped, *times)
         long_run = run_long(plan, paths, settling, accuracy, run)
     result = EnsembleStationary(long_run, settling.agreed_by, period, attractor)

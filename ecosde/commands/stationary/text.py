@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from ecosde.ensembles.estimators.rhythm import PEAK_RATIO
-from ecosde.ensembles.running.columns import only_jumps
 from ecosde.results.accuracy import accuracy_lines
 from ecosde.results.settings import wrapped
 from ecosde.results.text import text_table, with_error
@@ -41,7 +40,7 @@ def describe(found: dict[str, Any], run_line: str, plan: Plan) -> str:
     ]
     lines += [f"{reason}. No stationary law is given." for reason in found["reasons"].values()]
     if "not settled" in found["outcomes"].values() and not found["failed"]:
-        slow = "If the model is only slow, use a longer dt. " * (not only_jumps(plan))
+        slow = "If the model is only slow, use a longer dt. " * (not plan.is_stepless)
         lines.append(f"{slow}A burn-in of your own gives the law from this start alone.")
     lines += wrapped(found["notes"]) + _dynamics(found) + _phases(found)
     return "\n".join(lines + accuracy_lines(found, plan))

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ecosde.ensembles.running.columns import columns_at_risk, lost_at_zero, only_jumps
+from ecosde.ensembles.running.columns import columns_at_risk, lost_at_zero
 from ecosde.ensembles.sweeps.design import Design
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.points import FIELDS, Points
@@ -52,7 +52,7 @@ def sweep_text(
         f"{plan.below[i] if quasi else 0:g} for {plan.columns[i]}" for i in design.at_risk
     )
     event, fall = ("quasi-extinction", "below") if quasi else ("true extinction", "to")
-    shortest = plan.dt if only_jumps(plan) else min(points.dt[points.dt > 0], default=plan.dt)
+    shortest = plan.dt if plan.is_stepless else min(points.dt[points.dt > 0], default=plan.dt)
     finer = f" (down to {shortest:.4g} at some points)" * bool(shortest < plan.dt)
     blocks = [
         f"{design.model.name}: {grid.size:,} points over "
@@ -74,7 +74,7 @@ def sweep_text(
             + _trend_table(table, others)
         )
     blocks += ["\n".join(wrapped(design_notes(design)))]
-    blocks += [] if only_jumps(plan) else [step_error_text(points.step_error())]
+    blocks += [] if plan.is_stepless else [step_error_text(points.step_error())]
     return "\n\n".join(filter(None, blocks))
 
 

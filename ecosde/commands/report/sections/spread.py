@@ -10,7 +10,6 @@ import pandas as pd
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import columns_of
 from ecosde.deterministic.model.timetable import input_span
-from ecosde.ensembles.running.columns import only_jumps
 from ecosde.plots.density import draw_density
 from ecosde.plots.style import colour, key_above, literal
 from ecosde.results.text import with_error
@@ -67,7 +66,7 @@ def bands(evidence: Evidence) -> Blocks:
 
 
 def _stepping(evidence: Evidence) -> str:
-    if only_jumps(evidence.settings.plan):
+    if evidence.settings.plan.is_stepless:
         return "The jumps are exact, so there is no error from a step."
     found = evidence.run(evidence.outline.model).to_dict()
     biases = [
