@@ -6,13 +6,16 @@ import functools
 import math
 
 import numpy as np
-from scipy.integrate import simpson
+from numpy.typing import ArrayLike
 
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, Model, has_noise
 from ecosde.deterministic.model.conservation import exchanges
 from ecosde.deterministic.model.forcing import model_forcing
+from ecosde.deterministic.model.timetable import SAME_TIME, timetable
 from ecosde.deterministic.solving.field import MAX_STATES, Field
-from ecosde.deterministic.solving.flow import Path, integrate
+from ecosde.deterministic.solving.flow import STEPS_A_STOP, integrate
+from ecosde.deterministic.solving.path import Path, integral
 from ecosde.deterministic.solving.surface import Surface
 from .plan import Batch, Control, Plan
 
@@ -21,7 +24,12 @@ _BUDGET, _STEPS_A_RADIAN = 60_000, 15  # beyond so many steps, the kernel is the
 
 
 def is_solved(plan: Plan) -> bool:
-    if has_noise(plan.model) or len(plan.model.states) > MAX_STATES:
+    """Whether the solver gives the path, or else the kernel had better."""
+    if has_noise(plan.model):  # the kernel would run the diffusion of the reactions, not their ODE
+        return not plan.is_random
+    if plan.uncertain or len(plan.model.states) > MAX_STATES:
+        return False
+    if STEPS_A_STOP * len(timetable(plan.model, plan.t_end).times) > 2 * _BUDGET:
         return False
     forcing = model_forcing(plan.model)
     if forcing and _STEPS_A_RADIAN * forcing.fastest * plan.t_end > _BUDGET:
@@ -36,8 +44,9 @@ def _path(plan: Plan) -> Path:
 @functools.lru_cache(maxsize=16)
 def _solution(model: Model, t_end: float, steps: int, refined: bool) -> Path:
     """At the end of every step of the plan, and eight times in each of the solver's."""
-    field, times = Field.of(model), t_end * (np.arange(steps + 1) / steps)
+    field, times = Field.of(model, outputs=True), t_end * (np.arange(steps + 1) / steps)
     start, tolerance, budget = field.position(field.start), _TOLERANCES[refined], _BUDGET << refined
+    budget *= 10 if has_noise(model) else 1
     return integrate(
         field, start, t_end, times=times, per_step=8, tolerance=tolerance, budget=budget
     )
@@ -46,39 +55,48 @@ def _solution(model: Model, t_end: float, steps: int, refined: bool) -> Path:
 class OdeEngine:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._path = plan, _path(plan)
+        if self._path.fault:
+            raise EcosdeError(self._path.fault)
 
     def run(self, batch: Batch, control: Control) -> None:
         """Fill a batch of one path."""
         plan, path, (out,) = self._plan, self._path, batch.outcomes
-        field, failed = path.field, path.ending != "done"
-        apart = np.append(True, np.diff(path.t) > 1e-13 * path.t[1:])
-        t, positions, x = path.t[apart], path.positions[:, apart], path.x[:, apart]
-        x[:, 0] = field.start
+        field, failed, t, x = path.field, path.ending != "done", path.t, path.from_the_start()
         # Logarithms keep a total only to the tolerance.
         laws = exchanges(plan.model)
         kept = Surface(laws, laws @ field.start).onto(x, field.signed, field.scale)
         x = np.where(np.isnan(kept), x, kept)
+        outputs, absent = path.outputs(x), np.isneginf(path.positions)
+        columns, states = np.vstack([x, outputs]), slice(len(x))
 
-        def index_of(times: Array) -> Array:
-            return np.searchsorted(t, times * (1 - 1e-12))
+        def index_of(times: ArrayLike) -> Array:
+            """Of the last point at each time, which comes after its events."""
+            return np.asarray(t.searchsorted(np.multiply(times, 1 + 2 * SAME_TIME), "right") - 1)
 
-        seen = np.hstack([x, np.full((len(x), 1), math.nan)])[:, index_of(plan.times)].T
+        reached = plan.times * (1 - SAME_TIME) <= t[-1]
+        seen = np.where(reached, columns[:, index_of(plan.times)], math.nan).T
         batch.samples[:] = seen[:, :, None]
         batch.moments[..., 0], batch.moments[..., 1] = ~np.isnan(seen), np.nan_to_num(seen)
         out[:] = math.nan
         out["failed_at"] = t[-1] if failed else math.inf
-        out["first_below"] = [_crossing(t, *pair) for pair in zip(x, plan.below, strict=True)]
-        underflow = np.equal(plan.below, 0) & ~field.signed & ~np.isneginf(positions).any(axis=1)
-        out["first_below"][underflow] = math.inf
-        out["cut"] = (np.isneginf(positions) & (field.rates(x, t) < 0)).any(axis=1)
+        # A path that halts on a threshold overshoots it by a rounding error.
+        barriers = plan.below - 1e-11 * np.abs(plan.below) * bool(path.regimes)
+        out["first_below"] = [_crossing(t, *pair) for pair in zip(columns, barriers, strict=True)]
+        underflow = (barriers[states] == 0) & ~field.signed & ~absent.any(axis=1)
+        out["first_below"][states][underflow] = math.inf
+        out["cut"] = 0.0
+        out["cut"][states] = (absent & (path.along(Field.rates, x) < 0)).any(axis=1)
         if not failed:
-            first = int(index_of(np.array(plan.burn_in_steps * plan.dt)))
-            window, late = t[-1] - t[first], x[:, first:]
-            out["final"] = x[:, -1]
-            out["time_mean"], out["time_square"] = simpson([late, late**2], x=t[first:]) / window
-            with np.errstate(invalid="ignore"):
-                rise = (positions[:, -1] - positions[:, first]) / window
-            out["growth"] = np.where(np.isneginf(positions[:, -1]), -math.inf, rise)
+            first = int(index_of(plan.burn_in_steps * plan.dt))
+            window, late = t[-1] - t[first], columns[:, first:]
+            out["final"] = columns[:, -1]
+            out["time_mean"], out["time_square"] = (
+                integral(np.array([late, late**2]), t[first:]) / window
+            )
+            with np.errstate(all="ignore"):
+                ends = [first, -1]
+                since, until = np.vstack([path.positions[:, ends], np.log(outputs[:, ends])]).T
+                out["growth"] = np.where(np.isneginf(until), -math.inf, (until - since) / window)
 
 
 def _crossing(t: Array, x: Array, barrier: float) -> float:

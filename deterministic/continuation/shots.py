@@ -8,7 +8,8 @@ import numpy as np
 
 from ..cycles import orbits
 from ..model import Array
-from ..solving.flow import Path, integrate
+from ..solving.flow import integrate
+from ..solving.path import Path
 from .arclength import POSITIONS_A_SPAN
 from .faces import Face
 

@@ -14,7 +14,7 @@ from ..cycles.orbits import log_multipliers
 from ..model import Array, Model, resolve
 from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field
-from ..solving.flow import Path
+from ..solving.path import Path
 from .stages import growth_matrices, joined, stage_sets
 
 UNSETTLED = "the others do not settle, so this is a finite-time mean"

@@ -12,7 +12,8 @@ from ..equilibria import roots
 from ..equilibria.stability import classify
 from ..model import Array, Model, check_start
 from ..solving.field import Field
-from ..solving.flow import Path, integrate
+from ..solving.flow import integrate
+from ..solving.path import Path
 from . import orbits
 from .orbits import Orbit
 

@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from ..model import Array
 from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field
-from ..solving.flow import Path, integrate
+from ..solving.flow import integrate
+from ..solving.path import Path
 
 SMALLEST_CYCLE = 1e-3  # a narrower orbit, in positions, cannot be told from its equilibrium
 SMALLEST_MULTIPLIER = 1e-8  # below this, a multiplier is lost in the integration error

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 
 import numpy as np
@@ -78,7 +77,7 @@ def newton(field: Field, x: Array) -> Array:
     with np.errstate(all="ignore"):
         for iteration in range(_ITERATIONS):
             here, free = x[:, active], present[:, active]
-            local = columns(field, active)
+            local = field.columns(active)
             speeds, matrix = local.in_positions(here, *local.linear(here))
             matrix = np.where(free[None] & free[:, None], matrix, 0.0)
             misses = np.where(free, speeds, 0.0)
@@ -115,13 +114,6 @@ def newton(field: Field, x: Array) -> Array:
     return x
 
 
-def columns(field: Field, chosen: Array) -> Field:
-    """The field for some of the starts, where each start has its own parameters."""
-    if field.parameters.ndim == 1:
-        return field
-    return dataclasses.replace(field, parameters=field.parameters[:, chosen])
-
-
 def imbalance(field: Field, x: Array) -> Array:
     """Each rate as a share of the size of its terms, [state, point]. Rounding leaves 1e-16.
 
@@ -138,7 +130,7 @@ def imbalance(field: Field, x: Array) -> Array:
             underflows &= field.sizes(np.where(x == 0, field.scale[:, None], x)) < 1e-290
         shares = np.where(underflows, 1.0, np.where(rates == 0, 0.0, rates / sizes))
         near = np.flatnonzero((np.abs(shares) < 1e-11).all(axis=0))
-        shares[:, near[_drowned(columns(field, near), x[:, near])]] = 1.0
+        shares[:, near[_drowned(field.columns(near), x[:, near])]] = 1.0
     return np.vstack([shares, field.gaps(x)[0]]) if len(field.laws) else shares
 
 

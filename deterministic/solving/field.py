@@ -8,14 +8,12 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sympy
 from numpy.typing import ArrayLike
-from sympy.codegen.cfunctions import expm1
 
 from ..errors import EcosdeError
 from ..model import (
@@ -28,95 +26,27 @@ from ..model import (
     scales_of,
     start_vector,
 )
-from ..model.equations import TIME, Equations, derivative, magnitude, terms_of
-from ..model.expressions import Expr
+from ..model.equations import TIME, derivative
 from ..model.forcing import Forcing, find_forcing
-from ..model.numeric import NEARLY_ZERO, Function, numpy_function, with_limits
+from ..model.numeric import NEARLY_ZERO, Function, numpy_function
+from ..model.timetable import inputs_end
 from . import wide
+from .code import Code, code_of
+from .phases import Phases
 from .surface import Surface
 
 MAX_STATES = 30
-_MOST_PHASES = 1024
-
-
-class _Code:
-    """Functions generated from a drift, each when it is first needed."""
-
-    def __init__(self, equations: Equations, drift: tuple[Expr, ...]) -> None:
-        self.equations, self.drift = equations, drift
-
-    @functools.cached_property
-    def jacobian(self) -> tuple[Expr, ...]:
-        return tuple(derivative(f, x) for f in self.drift for x in self.equations.states)
-
-    @functools.cached_property
-    def rates(self) -> Function:
-        return with_limits(numpy_function(self.equations, self.drift))
-
-    @functools.cached_property
-    def sizes(self) -> Function:
-        return numpy_function(self.equations, [magnitude(f) for f in self.drift])
-
-    @functools.cached_property
-    def terms(self) -> list[Function]:
-        return [numpy_function(self.equations, [*map(magnitude, terms_of(f))]) for f in self.drift]
-
-    @functools.cached_property
-    def linear(self) -> Function:
-        return numpy_function(self.equations, self.drift + self.jacobian)
-
-    @functools.cached_property
-    def point_rates(self) -> Callable[..., list[float]]:
-        return self._on_floats(self.drift)
-
-    @functools.cached_property
-    def point_linear(self) -> Callable[..., list[float]]:
-        return self._on_floats(self.drift + self.jacobian)
-
-    @functools.cached_property
-    def wide_rates(self) -> Callable[..., list[Any]]:
-        return self._on_floats(self.drift, wide.FUNCTIONS)
-
-    @functools.cached_property
-    def wide_linear(self) -> Callable[..., list[Any]]:
-        return self._on_floats(self.drift + self.jacobian, wide.FUNCTIONS)
-
-    def _on_floats(self, expressions: Sequence[Expr], *own: object) -> Callable[..., list[float]]:
-        arguments = [TIME, self.equations.states, self.equations.parameters]
-        generated: Callable[..., list[float]]
-        generated = sympy.lambdify(arguments, list(expressions), [*own, "math"], cse=True)
-        return generated
-
-
-@functools.lru_cache(maxsize=256)
-def _code(equations: Equations, zeros: tuple[int, ...]) -> _Code:
-    """Only zeros are written into the code, since they remove terms such as m/x."""
-    removed = {equations.parameters[index]: sympy.S.Zero for index in zeros}
-    drift = tuple(f.xreplace(removed) for f in equations.drift)
-    for state, written, rate in zip(equations.states, equations.drift, drift, strict=True):
-        if rate.has(sympy.zoo, sympy.nan):
-            names = ", ".join(equations.names[p] for p in removed if written.has(p))
-            raise EcosdeError(f"drift.{equations.names[state]} is undefined with {names} at zero")
-    return _Code(
-        equations, tuple(f.replace(lambda e: e.is_Add, _without_cancelling) for f in drift)
-    )
-
-
-def _without_cancelling(total: Expr) -> Expr:
-    """1 - exp(-x) as -expm1(-x), which keeps its rate per head at densities below 1e-16."""
-    for term in total.args:
-        for factor in sympy.Mul.make_args(term):
-            base, power = factor.as_base_exp()
-            if not power.is_number and base.is_positive and -(rest := term / factor) in total.args:
-                return total - term + rest + rest * expm1(power * sympy.log(base))
-    return total
 
 
 @functools.lru_cache(maxsize=64)
-def _slopes(code: _Code, varied: tuple[tuple[int, ...], ...]) -> Function:
+def _slopes(code: Code, varied: tuple[tuple[int, ...], ...]) -> Function:
     symbols = code.equations.parameters
     rows = [sum(derivative(f, symbols[i]) for i in tied) for f in code.drift for tied in varied]
     return numpy_function(code.equations, rows)
+
+
+def _forcing(code: Code, values: Array) -> Forcing | None:
+    return find_forcing(code.equations, code.equations.parts + code.equations.columns, values)
 
 
 def _within(model: Model, spans: Sequence[Span], share: float) -> Model:
@@ -129,7 +59,7 @@ def _within(model: Model, spans: Sequence[Span], share: float) -> Model:
 class Field:
     """dx/dt = rates(x, t). States run along the first axis, and further axes broadcast."""
 
-    code: _Code
+    code: Code
     names: tuple[str, ...]
     signed: Array
     start: Array
@@ -140,18 +70,23 @@ class Field:
     parameters: Array
     forcing: Forcing | None
     varied: tuple[tuple[int, ...], ...] = ()
-    times: Array | None = None  # if set, the field is the mean over these times
+    lengths: tuple[float, ...] = ()  # of the spans
+    phases: Phases | None = None  # if set, the field is the mean over these
+    beyond: Field | None = None  # the drift to take where this one, a branch of it, is undefined
 
     @classmethod
-    def of(cls, model: Model, spans: Sequence[Span] = ()) -> Field:
-        """The model's ODE. The parameters in `spans` can then be moved with `at`."""
+    def of(cls, model: Model, spans: Sequence[Span] = (), *, outputs: bool = False) -> Field:
+        """The model's ODE. The parameters in `spans` can then be moved with `at`.
+
+        With `outputs`, their switches and inputs count too, and a path can report them.
+        """
         equations, order = equations_of(model), list(model.parameters)
         varied = tuple(tuple(order.index(name) for name in span.names) for span in spans)
         for span in spans:
             model = span.applied(model, max(span.low, span.high, key=abs))
         values = parameter_vector(model)
-        code = _code(equations, tuple(np.flatnonzero(values == 0).tolist()))
-        forcing = find_forcing(equations, code.drift, values)
+        code = code_of(equations, tuple(np.flatnonzero(values == 0).tolist()), outputs)
+        forcing = _forcing(code, values)
         signed, start = np.array(equations.signed), start_vector(model)
         # Round values are where a model has a law by accident, or a parameter cancels.
         inner = [_within(model, spans, share) for share in (0.7071, 0.3819)]
@@ -159,7 +94,33 @@ class Field:
         laws, others = (conservation_laws(each, False) for each in inner)
         vary = laws.shape == others.shape and not np.allclose(laws, others, rtol=1e-9, atol=0)
         units = scales.sizes, scales.time
-        return cls(code, model.states, signed, start, *units, laws, vary, values, forcing, varied)
+        spanned = varied, tuple(span.high - span.low for span in spans)
+        return cls(code, model.states, signed, start, *units, laws, vary, values, forcing, *spanned)
+
+    def lasting(self) -> Field:
+        """In the long run: without the events at set times, and with no wait for the others."""
+        code = self.code.lasting
+        if code is self.code:
+            return self
+        return dataclasses.replace(self, code=code, forcing=_forcing(code, self.parameters))
+
+    @property
+    def end(self) -> float:
+        """The time up to which its inputs last."""
+        return inputs_end(self.code.equations)
+
+    @property
+    def why_no_average(self) -> str:
+        """What leaves it without equilibria, even on average; nothing if it has them."""
+        equations = self.code.equations
+        if names := [event.name for event in equations.events]:
+            subject = "events {} make" if len(names) > 1 else "event {} makes"
+            return f"the {subject.format(', '.join(names))} the state jump"
+        if self.forcing and not self.forcing.period:
+            return "the drift depends on time, but not periodically"
+        if any(switch.has(TIME) for switch in self.code.state_switches):
+            return "a switch in the drift depends on both time and the state"
+        return ""
 
     @functools.cached_property
     def surface(self) -> Surface:
@@ -216,27 +177,63 @@ class Field:
         parameters = np.multiply.outer(self.parameters, np.ones(shape))
         for tied, value in zip(self.varied, values, strict=True):
             parameters[list(tied)] = value
-        return dataclasses.replace(self, parameters=parameters)
+        return self._with(parameters)
+
+    def columns(self, chosen: Array) -> Field:
+        """The field for some of the points, where each point has its own parameters."""
+        if self.parameters.ndim == 1:
+            return self
+        phases = self.phases
+        if phases and phases.weights is not None and phases.times.ndim > 1:
+            phases = dataclasses.replace(
+                phases, times=phases.times[chosen], weights=phases.weights[chosen]
+            )
+        return dataclasses.replace(self, parameters=self.parameters[:, chosen], phases=phases)
+
+    def _with(self, parameters: Array) -> Field:
+        """The period and the times of the jumps move with their parameters."""
+        equations, phases, forcing = self.code.equations, self.phases, self.forcing
+        moved = {equations.parameters[index] for tied in self.varied for index in tied}
+        if phases and phases.order and moved & self.code.timing:
+            phases = Phases.between_jumps(equations, parameters, phases.period, phases.order)
+        if forcing and any(equations.names[p] in forcing.frequencies for p in moved):
+            forcing = _forcing(self.code, parameters)
+        return dataclasses.replace(self, parameters=parameters, phases=phases, forcing=forcing)
 
     def frozen(self, *times: float) -> Field:
         """The autonomous field that is the mean of this one over `times`."""
-        return dataclasses.replace(self, times=np.array(times), forcing=None)
+        return dataclasses.replace(self, phases=Phases(np.array(times)), forcing=None)
 
     def averaged(self) -> Field:
-        """The time-averaged system, by the trapezoid rule, which is exact for a sinusoid."""
+        """The time-averaged system."""
+        if reason := self.why_no_average:
+            raise EcosdeError(f"{reason}, so the system has no average")
+        return self.averaged_drift()
+
+    def averaged_drift(self) -> Field:
+        """The mean of the drift over a period, whatever the events do."""
         if self.forcing is None:
             return self
-        if self.forcing.period is None:
-            raise EcosdeError("time enters the drift, but not periodically, so it has no average")
+        assert self.forcing.period is not None
         probes = np.outer(self.scale, [0.13, 0.9, 4.7])
-        phases = 2
-        while True:
-            times = self.forcing.period / phases * np.arange(phases)
-            one, other = (self.frozen(*(times + lag * times[1])) for lag in (0.0, 0.382))
+        for pair in self._rules(self.forcing.period):
+            one, other = (dataclasses.replace(self, phases=each, forcing=None) for each in pair)
             gap = np.abs(one.rates(probes) - other.rates(probes))
-            if phases >= _MOST_PHASES or not np.any(gap > 1e-14 * one.sizes(probes)):
-                return one
-            phases *= 2
+            if not np.any(gap > 1e-14 * one.sizes(probes)):
+                break
+        return one
+
+    def _rules(self, period: float) -> Iterator[tuple[Phases, ...]]:
+        """Ever finer phases, each with others to check them against."""
+        if not self.code.timing:  # the trapezoid rule is exact for a sinusoid
+            for count in 2 ** np.arange(1, 11):
+                times = period / count * np.arange(count)
+                yield Phases(times), Phases(times + 0.382 * times[1])
+            return
+        rule = functools.partial(Phases.between_jumps, self.code.equations, self.parameters, period)
+        is_curved = any(derivative(rate, TIME) != 0 for rate in self.code.drift)
+        for order in (16, 32, 64, 128, 256) if is_curved else (1,):
+            yield rule(order), rule(order // 2 + 1)
 
     def named(self, x: Array) -> dict[str, float]:
         return dict(zip(self.names, x.tolist(), strict=True))
@@ -244,6 +241,9 @@ class Field:
     def rates(self, x: Array, t: ArrayLike = 0.0) -> Array:
         """The drift. Where an absent species makes it 0/0, it is the limit."""
         return self._mean(self.code.rates, x, t)
+
+    def outputs(self, x: Array, t: ArrayLike = 0.0) -> Array:
+        return self._mean(self.code.outputs, x, t)
 
     def sizes(self, x: Array, t: ArrayLike = 0.0) -> Array:
         """The summed size of each rate's terms, against which a rate counts as zero."""
@@ -263,24 +263,36 @@ class Field:
 
     def slopes(self, x: Array) -> Array:
         """The derivative of each rate along each span."""
-        return self._mean(_slopes(self.code, self.varied), x, 0.0).reshape(len(self.names), -1)
+        slopes = self._mean(_slopes(self.code, self.varied), x, 0.0).reshape(len(self.names), -1)
+        for span, tied in enumerate(self.varied):
+            # A parameter that moves a jump changes the average without showing in the derivative.
+            if self.phases and any(
+                self.code.equations.parameters[i] in self.code.timing for i in tied
+            ):
+                step = 1e-5 * self.lengths[span]
+                nudge = step * np.isin(np.arange(len(self.parameters)), tied)
+                up, down = (self._with(self.parameters + each).rates(x) for each in (nudge, -nudge))
+                felt = np.abs(up - down) > 1e-13 * self.sizes(x)
+                slopes[:, span] = felt * (up - down) / (2 * step)
+        return slopes
 
     def on_floats(self, *, linear: bool = False) -> Callable[[float, list[float]], list[float]]:
         """f(t, x) on plain floats, for integrators. With `linear`, the Jacobian's rows follow."""
         generated = self.code.point_linear if linear else self.code.point_rates
         values = self.parameters.tolist()
-        times = None if self.times is None else self.times.tolist()
+        phases = self.phases
 
         def evaluate(t: float, x: list[float]) -> list[float]:
             try:
-                if times is None:
+                if phases is None:
                     return list(map(float, generated(t, x, values)))
-                if len(times) <= 16:
-                    columns = zip(*[generated(each, x, values) for each in times], strict=True)
-                    return [float(sum(column)) / len(times) for column in columns]
+                if len(phases.times) <= 16:
+                    return list(map(float, phases.mean_of(generated, x, values)))
             except (ArithmeticError, TypeError, ValueError):
                 pass  # NumPy gives an infinity or NaN where plain floats raise
             rates, jacobian = self.linear(np.array(x), t)
+            if self.beyond and np.isnan(rates).any():
+                rates, jacobian = self.beyond.linear(np.array(x), t)
             return [*rates.tolist(), *(jacobian.ravel().tolist() if linear else ())]
 
         return evaluate
@@ -289,10 +301,7 @@ class Field:
         """What `on_floats` gives, for densities too small for floats. It may raise as they do."""
         generated = self.code.wide_linear if linear else self.code.wide_rates
         values = self.parameters.tolist()
-        if self.times is None:
-            return generated(t, x, values)
-        columns = zip(*[generated(each, x, values) for each in self.times.tolist()], strict=True)
-        return [sum(column) / len(self.times) for column in columns]
+        return self.phases.mean_of(generated, x, values) if self.phases else generated(t, x, values)
 
     def position(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -301,6 +310,15 @@ class Field:
     def state(self, position: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.where(self.signed, self.scale * np.sinh(position.T), np.exp(position.T)).T
+
+    def tidy_state(self, position: Array) -> Array:
+        """The state, as 990 and not 989.9999999999999, since a floor or a threshold would tell."""
+        x = self.state(position)
+        with np.errstate(all="ignore"):
+            places = 11 - np.floor(np.log10(np.abs(x)))
+            up, down = 10.0 ** places.clip(0), 10.0 ** (-places).clip(0)
+            tidy = np.rint(x * up / down) * down / up
+            return np.where(np.abs(tidy / x - 1) <= 5e-16 * (1 + np.abs(position)), tidy, x)
 
     def widths(self, x: Array) -> Array:
         """The change of each state for a unit change of its position; an absent one's scale."""
@@ -338,8 +356,8 @@ class Field:
         return np.moveaxis(weights, (-2, -1), (0, 1))
 
     def _mean(self, function: Function, x: Array, t: ArrayLike) -> Array:
-        if self.times is None:
+        if self.phases is None:
             return function(t, x, self.parameters)
         with np.errstate(all="ignore"):
-            values = function(self.times, x[..., None], self.parameters[..., None])
-            return np.asarray(values.mean(axis=-1))
+            values = function(self.phases.times, x[..., None], self.parameters[..., None])
+            return self.phases.mean(values)

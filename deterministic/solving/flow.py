@@ -6,52 +6,23 @@ import math
 import operator
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from ..model import Array
+from ..model.timetable import SAME_TIME
+from . import saltation
+from .course import Course
 from .field import Field
 from .legs import Leg, levels
+from .path import LARGEST, Ending, Path, Record
+from .regime import Watch
+from .resets import EventError
+from .switching import switching_of
 
-Ending: TypeAlias = Literal["done", "stopped", "budget", "blow-up", "unbounded", "singular"]
+STEPS_A_STOP = 60  # what it costs the solver to start again
 
-LARGEST = 1e100
 _CEILING = math.log(LARGEST)
-
-
-@dataclass(frozen=True, eq=False)
-class Path:
-    field: Field
-    t: Array
-    positions: Array  # [state, time]
-    ending: Ending
-    steps: int
-    tangents: Array | None = None
-    growth: float = 0.0  # the log of the growth of a lone tangent, or else of volumes
-
-    @property
-    def x(self) -> Array:
-        return self.field.state(self.positions)
-
-    @property
-    def end(self) -> Array:
-        return self.positions[:, -1].copy()
-
-    @property
-    def failure(self) -> str:
-        """Why the solution ends early, or nothing if it does not."""
-        name, time = self.field.names[int(np.argmax(np.abs(self.x[:, -1])))], self.t[-1]
-        return {
-            "blow-up": f"the solution blows up near t = {time:.6g}: {name} becomes infinite",
-            "unbounded": f"{name} grows without bound: it passes {LARGEST:g} by t = {time:.3g}",
-            "singular": f"the solution ends near t = {time:.6g}, where the drift is not defined",
-            "budget": f"the integrator stopped at t = {time:.6g}, after {self.steps} steps",
-        }.get(self.ending, "")
-
-    def mean(self, values: Array) -> Array:
-        return np.asarray(np.trapezoid(values, self.t) / (self.t[-1] - self.t[0]))
 
 
 def integrate(
@@ -60,6 +31,7 @@ def integrate(
     duration: float,
     *,
     t0: float = 0.0,
+    resumed: bool = False,
     times: Array | None = None,
     per_step: int = 1,
     tangents: Array | None = None,
@@ -71,59 +43,155 @@ def integrate(
     """The solution at its start and then at `times`, or else `per_step` times in each step.
 
     Given `times`, a `per_step` above 1 adds its points to them.
+    The events at the start fire first, unless the path is `resumed`, as it is at any `t0` but 0.
     `tangents` follow the variational equations of the species present. A vector is kept at unit
     length, and the columns of a matrix are not. `stop` sees the position after each step.
     A signed state keeps its relative accuracy until it has fallen by the factor `depth`.
+    Each stop adds to the `budget` of steps, up to ten times its size.
     """
-    record = _Record(position, None if times is None else times[times > t0] - t0, per_step)
-    elapsed, steps, growth = 0.0, 0, 0.0
-    usual = np.maximum(np.abs(field.state(position)), field.scale)
-    floors = np.where(field.signed, -_CEILING, -np.inf).tolist()
-    first = levels(field, position, t0)
-    faintest = np.where(field.signed, np.maximum(depth * np.where(first > 0, first, 1), 1e-280), 1)
-    moments = [moment - t0 for moment in field.forcing.moments] if field.forcing else []
-    ending: Ending | None = None
+    record = Record(None if times is None else times[times > t0] - t0, per_step)
+    run, fault = _Run(field, position, t0, duration, tangents, record, budget), ""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "lsoda")
-        while ending is None:
-            leg = Leg(field, position, t0 + elapsed, tangents, faintest)
-            # A step must not pass over a pulse, so a leg ends in the middle of the next one.
-            until = min([duration, *(m for m in moments if m > elapsed + 1e-12 * (t0 + elapsed))])
-            for solver in leg.steps(until - elapsed, tolerance):
-                steps += 1
-                last = solver.status == "finished" and until == duration
-                record.add(leg, solver, elapsed, last)
-                reached = leg.y[: leg.n].tolist()
-                if max(reached) > _CEILING or any(map(operator.lt, reached, floors)):
-                    ending = "unbounded"
-                elif last:
-                    ending = "done"
-                elif stop is not None and stop(leg.positions(leg.y)):
-                    ending = "stopped"
-                elif steps >= budget:
-                    ending = "budget"
-                if ending:
-                    break
-            position = leg.end()
-            if tangents is not None:
-                tangents, growth = leg.y[leg.n : -1].reshape(tangents.shape), growth + leg.y[-1]
-            if ending is None and leg.stalled:
-                fastest = leg.fastest()
-                if leg.hits_zero(fastest):
-                    position[fastest] = -np.inf
-                    if tangents is not None:
-                        tangents[fastest] = 0.0
-                elif leg.s <= 1e-9 * elapsed:
-                    grown = np.abs(field.state(position)) > 10 * usual
-                    ending = "blow-up" if grown[fastest] else "singular"
-            elapsed += leg.s
-            if ending is None and elapsed >= duration:
-                ending = "done"
+        try:
+            ending = run.begin(resumed or t0 > 0, depth)
+            while ending is None:
+                ending = run.leg(tolerance, stop, per_step > 1)
+        except EventError as error:
+            ending, fault = "event", str(error)
     if ending != "done":
-        record.times.append(np.array([elapsed]))
-        record.positions.append(position[:, None])
-    t, positions = t0 + np.concatenate(record.times), np.hstack(record.positions)
-    return Path(field, t, _with_totals(field, positions), ending, steps, tangents, float(growth))
+        record.point(run.elapsed, run.position)
+    t, positions = (
+        t0 + np.concatenate(record.times),
+        _with_totals(field, np.hstack(record.positions)),
+    )
+    halts = tuple(record.regimes), tuple(record.firings)
+    return Path(field, t, positions, ending, run.steps, run.tangents, run.growth, *halts, fault)
+
+
+class _Run:
+    def __init__(
+        self,
+        field: Field,
+        position: Array,
+        t0: float,
+        duration: float,
+        tangents: Array | None,
+        record: Record,
+        budget: int,
+    ) -> None:
+        self.position, self.tangents = position, tangents
+        self.elapsed, self.steps, self.growth = 0.0, 0, 0.0
+        self._field, self._t0, self._duration, self._record = field, t0, duration, record
+        self._budget, self._most = budget, 10 * budget
+        self._floors = np.where(field.signed, -_CEILING, -np.inf).tolist()
+        self._moments = np.array(field.forcing.moments if field.forcing else ()) - t0
+        switching = None if field.phases else switching_of(field.code.equations)
+        self._course = switching and Course(field, switching, t0, t0 + duration)
+
+    def begin(self, resumed: bool, depth: float) -> Ending | None:
+        field, course = self._field, self._course
+        if course:
+            self.position = course.begin(self.position, resumed)
+            self._record.regimes.append((0, course.regime))
+            self._carry(*np.zeros((2, len(self.position))))
+        self._record.point(0.0, self.position)
+        self._usual = np.maximum(np.abs(field.state(self.position)), field.scale)
+        first = levels(field, self.position, self._t0)
+        faintest = np.maximum(depth * np.where(first > 0, first, 1), 1e-280)
+        self._faintest = np.where(field.signed, faintest, 1)
+        return None if self._duration else "done"
+
+    def leg(
+        self, tolerance: float, stop: Callable[[Array], bool] | None, fine: bool
+    ) -> Ending | None:
+        course, elapsed, t = self._course, self.elapsed, self._t0 + self.elapsed
+        until, at_stop = self._until()
+        field = course.regime.field if course else self._field
+        leg = Leg(field, self.position, t, self.tangents, self._faintest)
+        watch = Watch(course.regime, leg) if course and course.regime.modes else None
+        ending: Ending | None = None
+        arrived = cut = False
+        for solver in leg.steps(until - elapsed, tolerance, self._longest(until - elapsed, fine)):
+            self.steps += 1
+            cut = watch is not None and watch.cuts(solver)
+            arrived = solver.status == "finished" and leg.s == solver.t
+            last = arrived and until == self._duration and not course
+            ahead = -SAME_TIME * (t + leg.s) if course else math.inf if last else 0.0
+            self._record.step(leg, solver, elapsed, ahead)
+            reached = leg.y[: leg.n].tolist()
+            if max(reached) > _CEILING or any(map(operator.lt, reached, self._floors)):
+                ending = "unbounded"
+            elif last:
+                ending = "done"
+            elif stop is not None and stop(leg.positions(leg.y)):
+                ending = "stopped"
+            elif self.steps >= self._budget:
+                ending = "budget"
+            if ending or cut:
+                break
+        self.position, self.elapsed = leg.end(), elapsed + leg.s
+        if self.tangents is not None:
+            self.tangents = leg.y[leg.n : -1].reshape(self.tangents.shape)
+            self.growth += float(leg.y[-1])
+        lost = None
+        if ending is None and leg.stalled and not (course and arrived):
+            fastest = leg.fastest()
+            if leg.hits_zero(fastest):
+                self.position[lost := fastest] = -np.inf
+            elif leg.s <= 1e-9 * elapsed:
+                grown = np.abs(field.state(self.position)) > 10 * self._usual
+                ending = "blow-up" if grown[fastest] else "singular"
+        if course and ending is None:
+            arrived |= self.elapsed >= until
+            self.elapsed = until if arrived else self.elapsed
+            self._halt(course, leg, watch if cut else None, lost, arrived and at_stop)
+        elif lost is not None and self.tangents is not None:
+            self.tangents[lost] = 0.0
+        return "done" if ending is None and self.elapsed >= self._duration else ending
+
+    def _until(self) -> tuple[float, bool]:
+        """Where the next leg ends, and whether that is a stop."""
+        end = self._duration
+        if self._course and (next_stop := self._course.seasons.next_stop) < self._t0 + end:
+            end = next_stop - self._t0
+        # A step must not pass over a pulse, so a leg ends in the middle of the next one.
+        near = SAME_TIME * (self._t0 + self.elapsed)
+        ahead = self._moments[self._moments.searchsorted(self.elapsed + near, "right") :]
+        if len(ahead) and ahead[0] < end - SAME_TIME * (self._t0 + end):
+            return float(ahead[0]), False
+        return end, True
+
+    def _longest(self, length: float, fine: bool) -> float:
+        """A quiet stretch must not let the solver step over the next pulse of the forcing."""
+        forcing = self._field.forcing
+        if not forcing:
+            return self._duration / 200 if self._course and fine else math.inf
+        if not self._course:
+            return forcing.period / 16 if forcing.period else length / 200
+        wave = 0.4 / forcing.fastest if forcing.fastest else math.inf
+        return min(wave, forcing.period / 16 if forcing.period else self._duration / 200)
+
+    def _halt(
+        self, course: Course, leg: Leg, watch: Watch | None, lost: int | None, at_stop: bool
+    ) -> None:
+        t, regime = self._t0 + self.elapsed, course.regime
+        if self.tangents is not None:
+            lifted = leg.absent & np.isfinite(self.position)
+            self.tangents = (self.tangents.T / np.where(lifted, leg.y[: leg.n], 1.0)).T
+        self.position = course.halt(t, leg.positions(leg.y), self.position, watch, at_stop)
+        self._record.halt(self.elapsed, SAME_TIME * t, self.position, course.regime, course.firings)
+        self._budget = min(self._budget + STEPS_A_STOP * at_stop, self._most)
+        if self.tangents is not None:
+            edge = next(iter(watch.crossed), None) if watch else None
+            self._carry(leg.speeds(), saltation.delay(regime, leg, edge, lost))
+
+    def _carry(self, speeds: Array, delay: Array) -> None:
+        course, t = self._course, self._t0 + self.elapsed
+        if course and self.tangents is not None:
+            matrix = saltation.passage(course, t, self.position, speeds, delay)
+            self.tangents, growth = saltation.carried(matrix, self.tangents, self.position)
+            self.growth += growth
 
 
 def _with_totals(field: Field, positions: Array) -> Array:
@@ -136,29 +204,3 @@ def _with_totals(field: Field, positions: Array) -> Array:
         # A larger gap is no error of the steps: a density has been held at zero.
         restored = (np.abs(moved - positions) < 1e-4) & (field.signed[:, None] | (x > 1e-290))
     return np.where(restored, moved, positions)
-
-
-class _Record:
-    def __init__(self, position: Array, wanted: Array | None, per_step: int) -> None:
-        self.times, self.positions = [np.zeros(1)], [position[:, None].copy()]
-        self._wanted, self._per_step = wanted, per_step
-
-    def add(self, leg: Leg, solver: Any, elapsed: float, last: bool) -> None:
-        if self._wanted is not None:
-            due = len(self._wanted) if last else self._wanted.searchsorted(elapsed + leg.s)
-            inner, self._wanted = self._wanted[:due] - elapsed, self._wanted[due:]
-            if self._per_step > 1:
-                inner = np.union1d(inner, self._within(leg, solver))
-        elif self._per_step > 1:
-            inner = self._within(leg, solver)
-        else:
-            self.times.append(np.array([elapsed + leg.s]))
-            self.positions.append(leg.positions(leg.y)[:, None])
-            return
-        if len(inner):
-            self.times.append(elapsed + inner)
-            self.positions.append(leg.positions(solver.dense_output()(inner)))
-
-    def _within(self, leg: Leg, solver: Any) -> Array:
-        earlier = solver.step_size / self._per_step * np.arange(self._per_step)[::-1]
-        return np.asarray(leg.s - earlier)

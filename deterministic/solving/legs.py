@@ -48,10 +48,10 @@ class Leg:
         self._levels = self._levels_now()
         self._rates, self._linear = field.on_floats(), field.on_floats(linear=True)
 
-    def steps(self, duration: float, tolerance: float) -> Iterator[Any]:
+    def steps(self, duration: float, tolerance: float, longest: float) -> Iterator[Any]:
         """The solver after each step. If the steps shrink to nothing, the leg ends `stalled`."""
         self.stalled = self._speeds(0.0, self.y)[0] == _REJECTED
-        solver, may_lift = self._solver(duration, tolerance), self.absent.any()
+        solver, may_lift = self._solver(duration, tolerance, longest), self.absent.any()
         count, jacobians = 0, 0
         while solver.status == "running" and not self.stalled:
             solver.step()
@@ -86,15 +86,18 @@ class Leg:
         y = self.y[: self.n]
         return np.where(self.absent, np.log(np.maximum(y, 0) * self.field.scale), y)
 
+    def speeds(self) -> Array:
+        return np.array(self._speeds(self.s, self.y))
+
     def fastest(self) -> int:
-        return int(np.argmax(np.abs(self._speeds(self.s, self.y))))
+        return int(np.argmax(np.abs(self.speeds())))
 
     def hits_zero(self, index: int) -> bool:
         """Whether a density is about to reach zero in finite time, as under a constant harvest."""
         lower = self.y.copy()
         lower[index] -= 10
         now, later = (self._speeds(self.s, y)[index] for y in (self.y, lower))
-        x = self._state(self.y)
+        x = self.state(self.y, _DEEP)
         x[index] = 0.0
         plunges = self.kinds[index] == _DENSITY and now * self.s < -1e6 and later < 1.05 * now
         return plunges and self._rates(self.t0 + self.s, x)[index] <= 0
@@ -106,11 +109,7 @@ class Leg:
         # Exactly at zero, a state has no level until it moves.
         return np.where(now > 0, np.maximum(now, self._faintest), 1e-9)
 
-    def _solver(self, duration: float, tolerance: float) -> Any:
-        # A quiet stretch must not let the solver step over the next pulse of the forcing.
-        forcing, longest = self.field.forcing, np.inf
-        if forcing:
-            longest = forcing.period / 16 if forcing.period else duration / 200
+    def _solver(self, duration: float, tolerance: float, longest: float) -> Any:
         speed = np.abs(self._speeds(0.0, self.y)).max()
         stiffness = np.abs(self._jacobian(0.0, self.y)).max()
         carried = np.full(len(self.y) - self.n, 100 * tolerance)
@@ -129,9 +128,9 @@ class Leg:
 
     # The rest repeats Field.state and Field.in_positions on plain floats, several times as fast.
 
-    def _state(self, y: Array) -> list[float]:
+    def state(self, y: Array, lowest: float = -690.0) -> list[float]:
         return [
-            math.exp(_DEEP if u < _DEEP else _ROOF if u > _ROOF else u)
+            math.exp(lowest if u < lowest else _ROOF if u > _ROOF else u)
             if kind == _DENSITY
             else (size * math.sinh(max(-_ROOF, min(u, _ROOF))) if kind == _SIGNED else 0.0)
             for kind, u, size in zip(self.kinds, y.tolist(), self._scale, strict=False)
@@ -139,7 +138,7 @@ class Leg:
 
     def _evaluated(self, s: float, y: Array, linear: bool) -> tuple[list[Any], list[Any]]:
         """The state, and the rates with or without their Jacobian: floats, or else wide."""
-        x, u = self._state(y), y.tolist()
+        x, u = self.state(y, _DEEP), y.tolist()
         if any(u[index] < _DEEP for index in self._densities):
             # Stages that die out together live by their ratios, however small they are.
             with contextlib.suppress(ArithmeticError, TypeError, ValueError):

@@ -154,7 +154,7 @@ def _flow_and_nullclines(
     for index, rate in zip(shown, rates, strict=True):
         if rate.min() < 0 < rate.max():
             ax.contour(across, up, rate, [0], colors=[colour(index)], linewidths=1.1)
-            label = f"{field.names[index]}′ = 0" + " on average" * (field.times is not None)
+            label = f"{field.names[index]}′ = 0" + " on average" * (field.phases is not None)
             ax.plot([], [], color=colour(index), lw=1.1, label=literal(label))
 
 
@@ -166,7 +166,7 @@ def _phase_line(portrait: Portrait, x: Array, shown: list[int], ax: Axes) -> Non
     grid = np.linspace(*limits, 400)
     ax.axhline(0, color="0.82", lw=0.8)
     ax.plot(grid, _rates(field, shown, grid[None])[0], color=colour(index))
-    when = " on average" if field.times is not None else " at t = 0" * bool(field.forcing)
+    when = " on average" if field.phases is not None else " at t = 0" * bool(field.forcing)
     ax.set(xlim=limits, xlabel=name, ylabel=f"{name}′{when}")
     _mark_equilibria(portrait, points, 0 * points, ax)
     key_above(ax)

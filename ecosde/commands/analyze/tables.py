@@ -14,7 +14,8 @@ from ecosde.deterministic.equilibria.stability import Equilibrium, classify
 from ecosde.deterministic.errors import warn
 from ecosde.deterministic.model import Array, Model, Span, check_start
 from ecosde.deterministic.solving.field import Field
-from ecosde.deterministic.solving.flow import Path, integrate
+from ecosde.deterministic.solving.flow import integrate
+from ecosde.deterministic.solving.path import Path
 from ecosde.progress import progress_bar
 from ecosde.results.base import Result
 from ecosde.results.text import cell, text_table

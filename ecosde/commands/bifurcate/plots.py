@@ -83,7 +83,7 @@ def _forced(orbits: list[Branch], points: list[Point], index: int, ax: Axes) -> 
 
 def _one_state(found: Diagram, branches: list[Branch], index: int, ax: Axes) -> None:
     span, state = found.span, found.field.names[index]
-    mean = " on average" * (found.field.times is not None)
+    mean = " on average" * (found.field.phases is not None)
     # Stable pieces go last, since branches overlap where a species is absent.
     for wanted, style, word in ((False, "--", "unstable"), (True, "-", "stable")):
         for branch in branches:

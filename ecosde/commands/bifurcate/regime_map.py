@@ -27,7 +27,7 @@ class RegimeMap(Result):
     def __init__(self, model: Model, spans: Sequence[Span], cells: int) -> None:
         self.model, self._spans = model, spans
         field = varied_field(model, spans)
-        self.averaged = field.times is not None
+        self.averaged = field.phases is not None
         for span, felt in zip(spans, feels(field, spans), strict=True):
             if self.averaged and not felt:
                 warn(

@@ -54,7 +54,7 @@ class Bifurcation(Result):
         check_start(model)  # the search for cycles begins there
         self.model, self._span = model, span
         self._diagram = Diagram(varied_field(model, [span]), span)
-        self.averaged = self._diagram.field.times is not None
+        self.averaged = self._diagram.field.phases is not None
         felt = not self.averaged or feels(self._diagram.field, [span])[0]
         self._felt = felt or bool(self._diagram.points)
         self.points: list[Point] = self._diagram.points if self._felt else self.orbit_points
