@@ -5,7 +5,6 @@ end, or averaged over every `every`-th step after a tenth of the time.
 """
 
 import functools
-import importlib.util
 
 import numba
 import numpy as np
@@ -139,7 +138,3 @@ def diffrax_solver(method, t_end, steps, every):
 
 def with_diffrax(method, paths, t_end, steps, every=None):
     return late_mean(diffrax_solver(method, t_end, steps, every)(paths).T)
-
-
-def installed(library):
-    return importlib.util.find_spec(library) is not None

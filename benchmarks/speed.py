@@ -6,7 +6,6 @@ diffrax and pyito take part if the `peers` extra is installed.
 """
 
 import sys
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,28 +13,17 @@ from functools import partial
 import numba
 import numpy as np
 import peers
+from measuring import THREADS, best_times, installed, machine
 from numba import types
 
 import ecosde
-from ecosde.ensembles.running.pool import ThreadPool
 from ecosde.stochastic.kernel.compiler import c_function, doubles, words
 from ecosde.stochastic.kernel.layout import BLOCK
 from ecosde.stochastic.kernel.normals import STREAM_SIZE, draw_normals
 
 T_END, STEPS = 100.0, 10_000
-THREADS = ThreadPool().threads
 LARGEST_BIAS = 0.005
 STEPS_A_TIME_UNIT = (2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 40, 60, 80, 120, 160, 240)
-
-
-def best_times(*jobs, rounds=3):
-    """Jobs take turns, so that a noisy spell slows them all alike. The first round compiles."""
-    times = np.empty((rounds + 1, len(jobs)))
-    for round_, (i, job) in ((r, each) for r in range(rounds + 1) for each in enumerate(jobs)):
-        began = time.perf_counter()
-        job()
-        times[round_, i] = time.perf_counter() - began
-    return times.min(axis=0)
 
 
 def normals_alone():
@@ -65,7 +53,7 @@ def throughput():
         "NumPy, vectorised": (peers.with_numpy, 8192),
         "Numba prange, by hand": (peers.by_hand, 8192),
     }
-    tools = {k: v for k, v in tools.items() if " " in k or peers.installed(k)}
+    tools = {k: v for k, v in tools.items() if " " in k or installed(k)}
     rivals = len(tools)
     for scheme in ("euler", "milstein", "split"):
         tools[f"ecosde {scheme}"] = (partial(peers.with_ecosde, scheme), 100_000)
@@ -108,7 +96,7 @@ def accuracy():
         ("diffrax", peers.with_diffrax, ("Heun", "Midpoint", "GeneralShARK")),
         ("pyito", peers.with_pyito, ("euler_maruyama", "milstein")),
     ):
-        if peers.installed(library):
+        if installed(library):
             tools |= {f"{library} {method}": (partial(solver, method), 4096) for method in methods}
     steps = {name: longest_step(solve, exact) for name, (solve, _) in tools.items()}
     # sdeint is too slow to measure its bias, so it is granted the longest step of any tool,
@@ -152,7 +140,7 @@ def scaling():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ecosde.EcosdeWarning)
     parts = {part.__name__: part for part in (throughput, accuracy, scaling)}
-    print(f"{THREADS} threads on {numba.core.codegen.ll.get_host_cpu_name()}")
+    print(machine())
     for name in sys.argv[1:] or parts:
         print(f"\n{name}")
         parts[name]()

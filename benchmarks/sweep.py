@@ -6,16 +6,12 @@ Each measurement runs in a new process, so that its peak memory is its own.
 """
 
 import argparse
-import multiprocessing
 import os
 import tempfile
-import threading
-import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import psutil
+from measuring import cost_of, in_new_process
 
 import ecosde
 
@@ -39,24 +35,7 @@ def measure(job, rows, paths, t_end, cache):
             )
 
     run(2, 2).summary()  # imports, and loads the kernel
-    process, sizes, over = psutil.Process(), [], threading.Event()
-
-    def watch():
-        while not over.wait(0.02):
-            sizes.append(process.memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    wall, cpu = time.perf_counter(), time.process_time()
-    result = run(rows, paths)
-    result.summary()
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    over.set()
-    return {"wall": wall, "cpu": cpu, "peak": max([*sizes, process.memory_info().rss])}
-
-
-def in_new_process(*arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
-        return executor.submit(measure, *arguments).result()
+    return cost_of(lambda: run(rows, paths).summary())
 
 
 def main():
@@ -67,9 +46,9 @@ def main():
 
     with tempfile.TemporaryDirectory() as cache:
         size = (options.paths, options.t_end, cache)
-        ensemble = in_new_process("ensemble", 11, *size)
+        ensemble = in_new_process(measure, "ensemble", 11, *size)
         compiled = set(Path(cache).iterdir())
-        grid, tenfold = (in_new_process("sweep", rows, *size) for rows in (11, 110))
+        grid, tenfold = (in_new_process(measure, "sweep", rows, *size) for rows in (11, 110))
         further = len(set(Path(cache).iterdir()) - compiled)
 
     print(f"herd, {options.paths:,} paths a point to t = {options.t_end:g}, stored in a folder")
