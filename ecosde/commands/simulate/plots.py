@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from ecosde.deterministic.errors import EcosdeError, choice
-from ecosde.deterministic.model import equations_of
+from ecosde.deterministic.model import equations_of, resolve
 from ecosde.ensembles.running.columns import whole_columns
 from ecosde.ensembles.storage.run_data import RunData
 from ecosde.plots.style import colour, literal, panels, styled, time_label
@@ -19,7 +20,9 @@ _DRAWN_PATHS, _DRAWN_POINTS, _OUTPUT_PANELS = 3, 1500, 6
 
 
 @styled()
-def plot_run(data: RunData, ax: Any, kind: str | None, band: str) -> Any:
+def plot_run(
+    data: RunData, ax: Any, kind: str | None, band: str, names: Sequence[str] | None
+) -> Any:
     choice("band", band, ("spread", "mean"))
     has_plane = len(data.plan.model.states) > 1
     if kind is not None:
@@ -29,8 +32,9 @@ def plot_run(data: RunData, ax: Any, kind: str | None, band: str) -> Any:
     if "phase" in kinds and not has_plane:
         raise EcosdeError("a phase plane needs two states")
     columns, states = range(len(data.plan.columns)), len(data.plan.model.states)
-    pictures = [(name, columns) for name in kinds]
-    if ax is None and kind is None:  # an output has a scale of its own
+    chosen = [data.plan.columns.index(resolve("state", n, data.plan.columns)) for n in names or ()]
+    pictures = [(name, chosen or columns) for name in kinds]
+    if ax is None and kind is None and not chosen:  # an output has a scale of its own
         pictures = [(name, columns[:states]) for name in kinds]
         outputs = np.array_split(columns[states:], _OUTPUT_PANELS)
         pictures += [("bands", columns[own[0] : own[-1] + 1]) for own in outputs if len(own)]
@@ -49,9 +53,9 @@ def plot_run(data: RunData, ax: Any, kind: str | None, band: str) -> Any:
     return axes[0] if len(axes) == 1 else axes
 
 
-def _frame(ax: Axes, plan: Plan, shown: range) -> None:
+def _frame(ax: Axes, plan: Plan, shown: Sequence[int]) -> None:
     signed = any(equations_of(plan.model).signed_columns[i] for i in shown)
-    quantity = "value" if signed or shown.stop > len(plan.model.states) else "density"
+    quantity = "value" if signed or max(shown) >= len(plan.model.states) else "density"
     if {plan.columns[i] for i in shown} <= set(whole_columns(plan)):
         quantity = "count"
     ax.set(xlabel=time_label(plan.model), ylabel=quantity, xlim=(0, plan.t_end))
@@ -62,7 +66,7 @@ def _frame(ax: Axes, plan: Plan, shown: range) -> None:
         ax.legend(loc="upper right", ncols=min(len(shown), 5))
 
 
-def _paths(ax: Axes, data: RunData, shown: range) -> None:
+def _paths(ax: Axes, data: RunData, shown: Sequence[int]) -> None:
     paths, whole = min(_DRAWN_PATHS, data.kept.shape[2]), whole_columns(data.plan)
     for path in reversed(range(paths)):
         for i in shown:
@@ -75,7 +79,7 @@ def _paths(ax: Axes, data: RunData, shown: range) -> None:
     ax.set_title(f"Sample paths: {paths} of {len(data.outcomes):,}")
 
 
-def _bands(ax: Axes, data: RunData, band: str, shown: range) -> None:
+def _bands(ax: Axes, data: RunData, band: str, shown: Sequence[int]) -> None:
     times = data.plan.times
     for i in shown:
         state = data.plan.columns[i]

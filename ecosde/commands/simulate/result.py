@@ -106,15 +106,18 @@ class Run(Result):
 
         save_run(self._data, path)
 
-    def plot(self, ax: Any = None, *, kind: str | None = None, band: str = "spread") -> Any:
+    def plot(
+        self, ax: Any = None, *, kind: str | None = None, band: str = "spread", states: Any = None
+    ) -> Any:
         """Sample paths, bands and the phase plane, or the one `kind`: paths, bands or phase.
 
         `band` is "spread" for quantiles of the paths, or "mean" for the mean's 95% interval.
+        `states` is a name or a list of names, to which the paths and bands are limited.
         Given a single `ax`, the default kind is bands. Returns the axes.
         """
         from .plots import plot_run
 
-        return plot_run(self._data, ax, kind, band)
+        return plot_run(self._data, ax, kind, band, [states] if isinstance(states, str) else states)
 
     def _table(self, name: str, labels: Array, columns: dict[str, Array]) -> pd.DataFrame:
         import pandas as pd
