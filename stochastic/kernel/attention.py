@@ -17,6 +17,7 @@ from .layout import (
     CUT,
     DRIFT,
     FAILED_AT,
+    JUMP_FLOOR,
     LOW,
     NEAR,
     OVERFLOW,
@@ -61,6 +62,9 @@ def attend(job: Job, lane: int, path: int, tick: int, now: float, dt: float, out
         own = slot_of(job, lane, state)
         if own[BARRIER] > -math.inf:
             own[LOW] = max(own[LOW], doubles(job.alert, 0)[state])
+        if job.reactions:
+            threshold = own[BARRIER] or 1e-300
+            own[JUMP_FLOOR] = threshold if signed[state] else max(threshold, 0.0)
 
 
 @jit

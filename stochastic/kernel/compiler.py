@@ -22,8 +22,9 @@ _TIMES = (types.float64,) * 3
 DRIVER = types.void(numba.from_dtype(JOB))
 # (work, increments, parameters, t, dt, next dt, lanes) -> a flag for each path that needs attention
 STEP = types.int64(DOUBLES, DOUBLES, DOUBLES, *_TIMES, types.int64)
-# (work, streams, the paths with time left, parameters, start, end, seen) -> the same flags
-JUMP = types.int64(DOUBLES, WORDS, INTEGERS, DOUBLES, *_TIMES)
+# (work, streams, the paths with time left, parameters, start, end, the time that conditions see,
+# whether to keep the time sums) -> the same flags
+JUMP = types.int64(DOUBLES, WORDS, INTEGERS, DOUBLES, *_TIMES, types.int64)
 # (one path's column of the work rows, parameters, t, key, a level) -> that rule's value
 RULE = types.float64(DOUBLES, DOUBLES, types.float64, types.int64, types.float64)
 # (job, its block's first path, the step's number, start, end, the time that conditions see)

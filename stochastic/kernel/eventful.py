@@ -9,9 +9,9 @@ from . import layout
 from .blocks import begin, each_block, end_step, increments, report
 from .compiler import DRIVER, Job, c_function, call_stretch, doubles, integers, jit, words
 from .firing import draw_hazard, fire, is_alive, renew_outputs, settle
-from .layout import ALIVE, BLOCK, CURRENT, CUTS, FLAGGED, STOP, STREAMS, VALUE
-from .normals import STREAM_SIZE, draw_normals
-from .paths import next_uniform, rule, slot_of
+from .layout import ALIVE, BLOCK, CURRENT, CUTS, FLAGGED, JUMPS, STOP, STREAMS, VALUE
+from .normals import STREAM_SIZE, draw_normals, split_mix
+from .paths import rule, slot_of
 from .striding import BRIDGE, PIECE
 
 _STREAM = STREAMS.index(CUTS) * STREAM_SIZE
@@ -64,7 +64,10 @@ def _open(job: Job, first: int, used: int) -> None:
             own[VALUE] = rule(job, slot_of(job, lane, 0), 0.0, CURRENT + slot, 0.0)
             if integers(job.kinds, 0)[slot] == layout.AT_RATE:
                 draw_hazard(job, lane, path, slot)
-        slot_of(job, lane, job.slots - 1)[layout.WAIT] = -math.log(next_uniform(job, lane, path))
+        bits = words(job.work, (job.slots - 1) * layout.STATE_SIZE + layout.BITS)
+        bits[lane] = split_mix(words(job.key, 0)[JUMPS], ~path)
+        own = slot_of(job, lane, job.slots - 1)
+        own[layout.SPENT], own[layout.CHANNEL] = 0.0, 0.0
         # A state that an event sets at the start has no value before that.
         if job.stops and doubles(job.stop_times, 0)[0] <= 4 * job.slack:
             renew_outputs(job, lane, 0.0)

@@ -7,11 +7,11 @@ jumps are proposed at a bound on their sum, and thinned (Lewis and Shedler, Nava
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
-import operator
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import sympy
@@ -22,23 +22,43 @@ from ecosde.deterministic.model.expressions import Expr
 from ..vectors.bounds import Bounds
 from ..vectors.evaluator import Evaluator
 from ..vectors.functions import log_of_normal
-from ..vectors.lanes import F32, F64, I32, I64, Lanes, across, at_least, at_most, total, where
+from ..vectors.lanes import (
+    F32,
+    F64,
+    I32,
+    I64,
+    WIDTH,
+    Lanes,
+    across,
+    at_least,
+    at_most,
+    total,
+    where,
+)
 from . import layout
 from .compiler import JUMP, as_intrinsic, c_function
-from .layout import BARRIER, BLOCK, STATE_SIZE, VALUE
+from .layout import BARRIER, BLOCK, LEFT, STATE_SIZE, VALUE
 from .normals import xoshiro
 from .program import Program, forgiving
 
-_WIDTH = 8  # fills a register with the single-precision logarithm
+_CHUNK = 8  # rates that are summed in one chain; a processor overlaps several short ones
+_LOG_WIDTH = 16
 
 
 def compile_jump(program: Program) -> Any:
-    body = as_intrinsic(JUMP, functools.partial(_emit_round, program))
+    body = as_intrinsic(JUMP, lambda *given: _Round(program, *given).emit())
 
     def jump(
-        work: Any, streams: Any, active: Any, parameters: Any, start: float, end: float, seen: float
+        work: Any,
+        streams: Any,
+        active: Any,
+        parameters: Any,
+        start: float,
+        end: float,
+        seen: float,
+        averages: int,
     ) -> Any:
-        return body((work, streams, active, parameters, start, end, seen))
+        return body((work, streams, active, parameters, start, end, seen, averages))
 
     return c_function(JUMP, jump)
 
@@ -49,136 +69,179 @@ def channel_rates(program: Program) -> list[Expr]:
     return [program.in_a_piece(rate) for rate in rates]
 
 
-def _emit_round(program: Program, builder: Any, *arguments: Any) -> Any:
-    """Flag the paths that need attention, and leave in `active` those that have time left."""
-    work, streams, active, parameters, *times = arguments
-    flags, moved = (cgutils.alloca_once_value(builder, I64(0)) for _ in range(2))
-    waiting = builder.load(active)
-    with across(builder, I64(BLOCK), _WIDTH) as lane:
-        own = builder.and_(builder.lshr(waiting, lane), I64((1 << _WIDTH) - 1))
-        with builder.if_then(builder.icmp_unsigned("!=", own, I64(0)), likely=True):
-            found = _Round(program, builder, work, streams, parameters, lane).take(*times)
-            for word, lanes in zip((flags, moved), found, strict=True):
-                builder.store(
-                    builder.or_(builder.load(word), builder.shl(lanes.flags(), lane)), word
-                )
-    builder.store(builder.load(moved), active)
-    return builder.load(flags)
-
-
 class _Round:
-    def __init__(
-        self, program: Program, builder: Any, work: Any, streams: Any, parameters: Any, lane: Any
-    ) -> None:
-        self.program, self.builder, self.lane = program, builder, lane
-        self.work, self.streams = work, streams
-        self.at = program.evaluators(builder, parameters, self.load, _WIDTH)
-        self.path = (program.slots - 1) * STATE_SIZE
-        self.x = [self.load(i * STATE_SIZE) for i in range(len(program.equations.states))]
+    """Short loops over the paths that have time left, each with one job."""
 
-    def load(self, row: int, rows: Any = None) -> Lanes:
+    def __init__(self, program: Program, builder: Any, *arguments: Any) -> None:
+        self.program, self.builder, self.rates = program, builder, channel_rates(program)
+        self.work, self.streams, self.active, parameters, *times, averages = arguments
+        self.start, self.end, self.seen = (Lanes.splat(builder, time) for time in times)
+        self.averages = builder.icmp_signed("!=", averages, I64(0))
+        self.middle, self.lane = (self.start + self.end) * 0.5, I64(0)
+        self.at = program.evaluators(builder, parameters, self.load, WIDTH)
+        self.path = (program.slots - 1) * STATE_SIZE
+        self.flags, self.moved = (cgutils.alloca_once_value(builder, I64(0)) for _ in range(2))
+
+    def emit(self) -> Any:
+        """Flag the paths that need attention, and leave in `active` those that have jumped."""
+        waiting = self.builder.load(self.active)
+        with self.among(waiting, _LOG_WIDTH):
+            self.find_wait()
+        with self.among(waiting):
+            self.jump()
+        if self.program.equations.outputs or self.program.conditions:
+            with self.among(waiting):
+                self.watch()
+        moved = self.builder.load(self.moved)
+        with self.among(moved):
+            self.draw()
+        self.builder.store(moved, self.active)
+        return self.builder.load(self.flags)
+
+    @contextlib.contextmanager
+    def among(self, paths: Any, width: int = WIDTH) -> Iterator[None]:
+        builder = self.builder
+        with across(builder, I64(BLOCK), width) as self.lane:
+            own = builder.and_(builder.lshr(paths, self.lane), I64((1 << width) - 1))
+            with builder.if_then(builder.icmp_unsigned("!=", own, I64(0)), likely=True):
+                yield
+
+    def load(self, row: int, rows: Any = None, width: int = WIDTH) -> Lanes:
         index = self.builder.add(self.lane, I64(row))
-        return Lanes.load(self.builder, rows or self.work, index, _WIDTH)
+        return Lanes.load(self.builder, rows or self.work, index, width)
 
     def store(self, row: int, value: Lanes, rows: Any = None) -> None:
         value.store(rows or self.work, self.builder.add(self.lane, I64(row)))
 
-    def take(self, *times: Any) -> tuple[Lanes, Lanes]:
-        """Where attention is needed, and where the path has jumped. Conditions look at `seen`."""
-        start, end, seen = (Lanes.splat(self.builder, time, _WIDTH) for time in times)
-        middle, rates = (start + end) * 0.5, channel_rates(self.program)
-        clock, wait = self.load(self.path + layout.CLOCK), self.load(self.path + layout.WAIT)
-        value, left = self.at(middle, self.x), end - clock
+    def mark(self, word: Any, bits: Any) -> None:
+        builder = self.builder
+        builder.store(builder.or_(builder.load(word), builder.shl(bits, self.lane)), word)
+
+    def value_at(self, t: Lanes) -> Evaluator:
+        states = range(len(self.program.equations.states))
+        return self.at(t, [self.load(i * STATE_SIZE + VALUE) for i in states], self.middle)
+
+    def find_wait(self) -> None:
+        low = self.load(self.path + layout.BITS, width=_LOG_WIDTH).bits().cast("trunc", I32)
+        uniform = ((low >> 1).cast("sitofp", F32) + 0.5) * 2.0**-31
+        self.store(self.path + layout.WAIT, (-log_of_normal(uniform)).cast("fpext", F64))
+
+    def jump(self) -> None:
+        left, spent = self.load(self.path + LEFT), self.load(self.path + layout.SPENT)
         # Beside a flow, which is held for half a step, time is held too.
-        thins = not self.program.flows and any(rate.has(TIME) for rate in rates)
+        thins = not self.program.flows and any(rate.has(TIME) for rate in self.rates)
         if thins:
-            bounds = Bounds(value, TIME, start, end)
-            pace = total([at_least(bounds(rate)[1], 0.0) for rate in rates], clock)
+            bounds = Bounds(self.value_at(self.middle), TIME, self.start, self.end)
+            pace = total([at_least(bounds(rate)[1], 0.0) for rate in self.rates], left)
         else:
-            sums, signs = self._summed(rates, value)
-            pace = sums[-1]
-        jumps = wait < pace * left
-        span = where(jumps, wait / pace, left)
+            chunks, pace, least = self.sum_rates(self.middle)
+        wait = (self.load(self.path + layout.WAIT) - spent) / pace
+        jumps = wait < left
+        span = where(jumps, wait, left)
+        t, size = self.middle, pace
         if thins:
-            sums, signs = self._summed(rates, self.at(clock + span, self.x, middle))
-        unsound = (functools.reduce(at_most, signs) < 0.0) | ~(pace + sums[-1] < math.inf)
-        jumps = jumps & ~unsound
-        share, next_wait = self._draw(jumps)
-        pick = where(jumps, share * pace, pace.like(math.inf))
-        now = where(jumps, clock + span, end)
-        self.store(self.path + layout.CLOCK, where(unsound, clock, now))
-        self.store(self.path + layout.WAIT, where(jumps, next_wait, wait - pace * left))
-        self._add_to_sums(self.at(clock + span * 0.5, self.x, middle), span)
+            t = self.end - left + span
+            chunks, whole, least = self.sum_rates(t)
+            size = pace + whole
+        self.store(self.path + LEFT, left - span)
+        self.store(self.path + layout.SPENT, where(jumps, 0.0, spent + pace * left))
+        self.store(self.path + layout.JUMPED, where(jumps, -1.0, left.like(0.0)))
+        self.mark(self.moved, jumps.flags())
+        with self.builder.if_then(self.averages):
+            self.add_to_sums(self.value_at(self.end - left + span * 0.5), span)
+        share = ((self.load(self.path + layout.BITS).bits() >> 12) | 0x3FF << 52).as_float() - 1.0
+        pick = where(jumps, share * pace, left.like(math.inf))
+        unsound = (least < 0.0) | ~(size < math.inf)
+        with self.rarely(unsound):
+            self.blame(unsound, t)
+        flagged = self.change(_passed(pick, chunks))
+        with self.rarely(flagged):
+            channel = total([where(each, 1.0, t.like(0.0)) for each in _passed(pick, chunks)], t)
+            self.note(flagged & ~unsound, channel)
 
-        new, flagged = self._changed([pick < each for each in sums], value)
-        flagged = flagged | unsound | self._watch(self.at(now, new, middle), self.at(seen, new))
-        if self.program.hazards:
-            flagged = flagged | (
-                (pick >= sums[len(self.program.reactions) - 1]) & (pick < sums[-1])
-            )
-        with self.builder.if_then(self.builder.icmp_unsigned("!=", flagged.flags(), I64(0)), False):
-            channel = total([where(pick >= each, 1.0, pick.like(0.0)) for each in sums], pick)
-            culprit = pick.like(-1.0 - len(sums))
-            for j in reversed(range(len(sums))):
-                culprit = where((signs[j] < 0.0) | ~(sums[j] < math.inf), -1.0 - j, culprit)
-            self.store(self.path + layout.CHANNEL, where(unsound, culprit, channel))
-        return flagged, jumps
+    def rarely(self, found: Lanes) -> Any:
+        return self.builder.if_then(self.builder.icmp_unsigned("!=", found.flags(), I64(0)), False)
 
-    def _summed(self, rates: Sequence[Expr], value: Evaluator) -> tuple[list[Lanes], list[Lanes]]:
-        """The running sums of the rates, and for each a number that is negative if it is."""
-        values, signs = [], []
-        for rate in rates:
+    def note(self, found: Lanes, channel: Lanes) -> None:
+        row = self.path + layout.CHANNEL
+        self.store(row, where(found, channel, self.load(row)))
+        self.mark(self.flags, found.flags())
+
+    def rates_and_signs(self, t: Lanes) -> Iterator[tuple[Lanes, Lanes]]:
+        """Each rate, and a number that is negative if it is."""
+        value = self.value_at(t)
+        for rate in self.rates:
             factor, rest = rate.as_independent(*self.program.equations.states, as_Add=False)
             if rest.is_nonnegative and not factor.has(TIME):  # the check leaves the loop over paths
-                values.append(value(rate))
-                signs.append(value(forgiving(factor)))
+                yield value(rate), value(forgiving(factor))
             else:
-                values.append(at_least(value(rate), 0.0))
-                signs.append(value(forgiving(rate)))
-        return list(itertools.accumulate(values, operator.add)), signs
+                yield at_least(value(rate), 0.0), value(forgiving(rate))
 
-    def _draw(self, jumps: Lanes) -> tuple[Lanes, Lanes]:
-        """A uniform from the high bits of one output, and an exponential from its low 32."""
-        state = [self.load(word * BLOCK, self.streams) for word in range(4)]
-        output, following = xoshiro(state)
-        for word, (new, old) in enumerate(zip(following, state, strict=True)):
-            self.store(word * BLOCK, where(jumps, new, old), self.streams)
-        low = ((output.cast("trunc", I32) >> 1).cast("sitofp", F32) + 0.5) * 2.0**-31
-        uniform = ((output >> 12) | 0x3FF << 52).as_float() - 1.0
-        return uniform, (-log_of_normal(low)).cast("fpext", F64)
+    def sum_rates(self, t: Lanes) -> tuple[list[list[Lanes]], Lanes, Lanes]:
+        """Running sums within chunks, the whole sum, and the least of the signs."""
+        chunks, signs, each = [], [], self.rates_and_signs(t)
+        for _ in range(0, len(self.rates), _CHUNK):
+            sums: list[Lanes] = []
+            for rate, sign in itertools.islice(each, _CHUNK):
+                sums.append(total([*sums[-1:], rate], t))
+                signs.append(sign)
+            chunks.append(sums)
+        return chunks, total([sums[-1] for sums in chunks], t), functools.reduce(at_most, signs)
 
-    def _add_to_sums(self, value: Evaluator, span: Lanes) -> None:
+    def blame(self, unsound: Lanes, t: Lanes) -> None:
+        culprit = t.like(-1.0 - len(self.rates))
+        for j, (rate, sign) in enumerate(self.rates_and_signs(t)):
+            culprit = where((sign < 0.0) | ~(rate < math.inf), -1.0 - j, culprit)
+        self.note(unsound, culprit)
+
+    def add_to_sums(self, value: Evaluator, span: Lanes) -> None:
         for column, expression in enumerate(self.program.equations.columns):
             x, row = value(self.program.in_a_piece(expression)), column * STATE_SIZE
             self.store(row + layout.SUM, self.load(row + layout.SUM) + x * span)
             self.store(row + layout.SQUARES, self.load(row + layout.SQUARES) + x * span * x)
 
-    def _changed(self, before: list[Lanes], value: Evaluator) -> tuple[list[Lanes], Lanes]:
-        """The new states, and where one has fallen. `before`: the pick is under each sum."""
-        new, fallen = list(self.x), before[0] & ~before[0]
+    def change(self, passed: Iterator[Lanes]) -> Lanes:
+        """Take the first reaction that is not passed. True where a count fell, or an event came."""
+        value, zero = self.value_at(self.middle), sympy.S.Zero
         changes = [dict(reaction.change) for reaction in self.program.reactions]
-        for i, x in enumerate(self.x):
-            sizes = [*(change.get(i, sympy.S.Zero) for change in changes), sympy.S.Zero]
-            if not any(size != 0 for size in sizes):
-                continue
-            move = x.like(0.0)
-            for j in reversed(range(len(changes))):
-                if sizes[j] != sizes[j + 1]:
-                    move = where(before[j], value(sizes[j]), move)
-            new[i] = x + move
-            self.store(i * STATE_SIZE + VALUE, new[i])
-            if not all(size.is_nonnegative for size in sizes):
-                fallen = fallen | (new[i] <= self.load(i * STATE_SIZE + BARRIER))
-                fallen = fallen | (new[i] < 0.0) if i in self.program.densities else fallen
-        return new, fallen
+        moves = {i: value(changes[0].get(i, zero)) for change in changes for i in change}
+        for (before, after), beyond in zip(itertools.pairwise([*changes, {}]), passed):
+            for i in sorted(before | after):
+                if before.get(i, zero) != after.get(i, zero):
+                    moves[i] = where(beyond, value(after.get(i, zero)), moves[i])
+        flagged = beyond & ~[beyond, *passed][-1]
+        for i, move in moves.items():
+            new = self.load(i * STATE_SIZE + VALUE) + move
+            self.store(i * STATE_SIZE + VALUE, new)
+            if not all(change.get(i, zero).is_nonnegative for change in changes):
+                flagged = flagged | (new < self.load(i * STATE_SIZE + layout.JUMP_FLOOR))
+        return flagged
 
-    def _watch(self, now: Evaluator, seen: Evaluator) -> Lanes:
-        """Store the outputs. Tell where one has fallen, or a condition has changed."""
-        equations, found = self.program.equations, self.x[0] < self.x[0]
-        for column, (_, output) in enumerate(equations.outputs, len(self.x)):
+    def watch(self) -> None:
+        """Store the outputs. Flag where one has fallen, or a condition has changed."""
+        equations, found = self.program.equations, self.end < self.end
+        now, seen = self.value_at(self.end - self.load(self.path + LEFT)), self.value_at(self.seen)
+        for column, (_, output) in enumerate(equations.outputs, len(equations.states)):
             value = now(self.program.in_a_piece(output))
             self.store(column * STATE_SIZE + VALUE, value)
             found = found | (value <= self.load(column * STATE_SIZE + BARRIER))
         for slot, condition in self.program.conditions.items():
             found = found | ~seen(condition).equals(self.load(slot * STATE_SIZE + VALUE))
-        return found
+        self.mark(self.flags, found.flags())
+
+    def draw(self) -> None:
+        """One output gives the next choice its high 52 bits, and the next wait its low 32."""
+        jumped = self.load(self.path + layout.JUMPED).bits() < 0
+        state = [self.load(word * BLOCK, self.streams) for word in range(4)]
+        output, following = xoshiro(state)
+        for word, (new, old) in enumerate(zip(following, state, strict=True)):
+            self.store(word * BLOCK, where(jumped, new, old), self.streams)
+        kept = self.load(self.path + layout.BITS).bits()
+        self.store(self.path + layout.BITS, where(jumped, output, kept).as_float())
+
+
+def _passed(pick: Lanes, chunks: list[list[Lanes]]) -> Iterator[Lanes]:
+    """For each channel, whether the pick lies beyond it. One with no rate is never the first not."""
+    for sums in chunks:
+        yield from (pick >= each for each in sums)
+        pick = pick - sums[-1]

@@ -24,8 +24,9 @@ BLOCK = 64  # paths stepped together: their rows stay in L1, and one word holds 
     CUT,  # 1 once the value has been cut at zero, or pushed against it
     TOUCHED,  # 1 if the noise took it to zero within the last step
     LOG_AT_BURN_IN,
+    JUMP_FLOOR,  # a jump to below this needs attention
     STATE_SIZE,
-) = range(0, 15 * BLOCK, BLOCK)
+) = range(0, 16 * BLOCK, BLOCK)
 
 # An event's VALUE is 1 while its condition holds, or else the hazard that is left until it fires.
 FIRINGS, LAST_FIRED, LAST_PAUSE = range(CARRY, CARRY + 3 * BLOCK, BLOCK)
@@ -33,12 +34,15 @@ FIRINGS, LAST_FIRED, LAST_PAUSE = range(CARRY, CARRY + 3 * BLOCK, BLOCK)
 # The rows of the path's own slot.
 (
     FAILED_AT,
-    CLOCK,  # of the jump process
-    WAIT,  # the hazard that is left until its next jump
+    LEFT,  # the time until the jump process is to stop
+    BITS,  # of its next jump
+    WAIT,  # the hazard from its last jump to the next
+    SPENT,  # how much of that is gone
+    JUMPED,  # negative if it did in the last round
     CHANNEL,  # the reaction or event that a flagged path took, or -1 - one whose rate is unsound
     DRAWS,  # how many single random numbers it has used
     WEIGHT,  # of each end of the last step, in the time sums
-) = range(0, 6 * BLOCK, BLOCK)
+) = range(0, 9 * BLOCK, BLOCK)
 
 # A block's cursor, from which it can be resumed.
 ALIVE, FLAGGED, RECORD, STOP, ROUNDS, ACTIVE, CURSOR_SIZE = range(7)

@@ -15,9 +15,9 @@ from .layout import (
     BAD_RATE,
     BLOCK,
     CHANNEL,
-    CLOCK,
     EXPLODES,
     JUMPS,
+    LEFT,
     NEGATIVE_COUNT,
     OVER_BUDGET,
     ROUNDS,
@@ -38,25 +38,25 @@ def compile_leap() -> Any:
 
 def _leap(job: Job, first: int, _tick: int, t: float, end: float, seen: float) -> None:
     cursor, own = integers(job.cursor, 0), slot_of(job, 0, job.slots - 1)
-    for lane in range(BLOCK):
-        own[CLOCK + lane] = t if cursor[ALIVE] >> lane & 1 else end
-    cursor[ACTIVE] = cursor[ALIVE]
+    averages = int(end > job.t_end * (job.burn_in_steps / job.steps))
+    _open(job, end - t)
     rows = doubles(job.work, 0), words(job.streams, _STREAM), integers(job.cursor, ACTIVE)
     rounds, slowest, pace, compared = 0, t, 0.0, _LOOK
     while cursor[ACTIVE] & cursor[ALIVE]:
-        waiting = call_jump(job.jump, (*rows, doubles(job.parameters, 0), t, end, seen))
+        cursor[ACTIVE] &= cursor[ALIVE]
+        waiting = call_jump(job.jump, (*rows, doubles(job.parameters, 0), t, end, seen, averages))
         while waiting & cursor[ALIVE]:
             waiting &= cursor[ALIVE]
             lane = trailing_zeros(waiting)
             waiting &= waiting - 1
-            _attend_jump(job, lane, job.first_path + first + lane, seen)
+            _attend_jump(job, lane, job.first_path + first + lane, end, seen)
         rounds += 1
         if rounds % _LOOK == 0 and cursor[ALIVE]:
             if integers(job.control, 0)[0]:
                 cursor[ALIVE] = 0
             lane = _last_lane(job)
-            now = _LOOK / (own[CLOCK + lane] - slowest)
-            slowest = own[CLOCK + lane]
+            reached = end - own[LEFT + lane]
+            now, slowest = _LOOK / (reached - slowest), reached
             if job.budget and cursor[ROUNDS] + rounds > job.budget:
                 stop_run(job, lane, OVER_BUDGET, 0, 0, slowest, now)
             if rounds == compared:
@@ -69,17 +69,26 @@ def _leap(job: Job, first: int, _tick: int, t: float, end: float, seen: float) -
 
 
 @jit
+def _open(job: Job, length: float) -> None:
+    cursor, path = integers(job.cursor, 0), slot_of(job, 0, job.slots - 1)
+    cursor[ACTIVE] = alive = cursor[ALIVE]
+    for lane in range(BLOCK):
+        path[LEFT + lane] = length if alive >> lane & 1 else 0.0
+
+
+@jit
 def _last_lane(job: Job) -> int:
     own, last = slot_of(job, 0, job.slots - 1), 0
     for lane in range(BLOCK):
-        last = lane if own[CLOCK + lane] < own[CLOCK + last] else last
+        last = lane if own[LEFT + lane] > own[LEFT + last] else last
     return last
 
 
 @jit
-def _attend_jump(job: Job, lane: int, path: int, seen: float) -> None:
+def _attend_jump(job: Job, lane: int, path: int, end: float, seen: float) -> None:
     own = slot_of(job, lane, job.slots - 1)
-    channel, t = int(own[CHANNEL]), own[CLOCK]
+    channel, t = int(own[CHANNEL]), end - own[LEFT]
+    own[CHANNEL] = 0.0
     if channel < 0:
         stop_run(job, lane, BAD_RATE, -1 - channel, 0, t, 0.0)
         return
