@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import math
 
 import numpy as np
+import sympy
 from scipy.special import stdtrit
 
-from ecosde.deterministic.model import Array, Model, definition_of
+from ecosde.deterministic.model import Array, Model, definition_of, equations_of
 from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.model.probe import probe
+from ecosde.deterministic.model.timetable import has_stops
 from ecosde.stochastic.invasion import Invader, Rate
 from ecosde.stochastic.invasion.residents import course
 from ecosde.stochastic.invasion.stages import growth_when_rare
@@ -27,6 +30,7 @@ RECORDS = 2040
 UNSETTLED = "the other states had not settled after the burn-in: use a longer t_end"
 TURNOVERS, _PERIODS = 800, 20
 _NEGLIGIBLE = 1e-6  # of the growth's size
+_ALIKE = (1e-4, 1e-2)  # the same, for two halves that have settled: without jumps, and with them
 _VALUES_AT_ONCE = 2_000_000
 _HELD_AT = 1e-30  # of their sizes: too rare to be felt, and too common for the kernel to rescale
 
@@ -40,6 +44,9 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
     if invader.cause:
         return invader.cause.rate
     plan = dataclasses.replace(plan, model=while_rare(invader))
+    if jumps := has_stops(equations_of(plan.model)):
+        # Or the records, which fall on steps, could see only some phases of a season.
+        plan = plan.with_steps(int(sympy.nextprime(plan.steps - 1)))
     chunk = max(_VALUES_AT_ONCE // (plan.records * len(plan.model.states)), 1)
     averages, outcomes = [], []
     for first in range(0, paths, chunk):
@@ -62,11 +69,13 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
 
     cautions = stepping_cautions(plan, outcome)
     trend = late - early
-    if abs(trend.mean()) > 4 * mean_of(trend).se + 1e-4 * abs(growth).mean():
+    if abs(trend.mean()) > 4 * mean_of(trend).se + _ALIKE[jumps] * abs(growth).mean():
         cautions.append(UNSETTLED)
     error = mean_of(whole).se
     if error < 1e-9 * abs(growth).mean():  # the paths are all alike, so the halves tell its error
         error = max(error, abs(float(trend.mean())))
+    if jumps:  # where they fall between records is the same on every path
+        error = math.hypot(error, _sampling_error(growth.mean(1), _times(plan)))
     return Rate(float(whole.mean()), error, float(stdtrit(paths - 1, 0.975)), tuple(cautions))
 
 
@@ -101,7 +110,7 @@ def horizon(invader: Invader) -> float:
 
 def _settled(invader: Invader) -> Array | None:
     """A point of the residents' attractor at time zero, if they have no noise and have one."""
-    if not invader.residents.noisy:
+    if not (invader.residents.noisy or invader.residents.effects()):
         with contextlib.suppress(UnsuitableError):
             return course(invader.residents)[0](np.zeros(1))[:, 0]
     return None
@@ -160,6 +169,11 @@ def _growth(invader: Invader, plan: Plan, batch: Batch) -> Array:
 
 def _times(plan: Plan) -> Array:
     return np.asarray(plan.times[plan.record_steps >= plan.burn_in_steps])
+
+
+def _sampling_error(series: Array, times: Array) -> float:
+    """From how the means of every third record differ."""
+    return mean_of(np.array([_tapered_mean(series[k::3], times[k::3]) for k in range(3)])).se
 
 
 def _tapered_mean(series: Array, times: Array) -> Array:

@@ -18,12 +18,12 @@ import numpy as np
 from ecosde.deterministic.model import Array, parameter_vector
 from ecosde.deterministic.model.equations import TIME
 from ecosde.deterministic.model.forcing import model_forcing
-from ecosde.deterministic.model.timetable import stops_between
+from ecosde.deterministic.model.timetable import event_times, stops_between
 from ..kolmogorov.diffusion import Diffusion, UnsuitableError
 from ..kolmogorov.edges import LESS_RARE, Zero
 from ..kolmogorov.quadrature import Rule, stationary_rule
 from .linear import dominant, floquet, growth_matrices
-from .residents import check_smooth, course, declining, felt_by
+from .residents import check_regular, course, declining, felt_by
 from .stages import absent, growth_when_rare, stages_of, staying_at_zero
 
 
@@ -155,7 +155,7 @@ def solved_rate(invader: Invader) -> Rate:
         return invader.cause.rate
     residents, stages = invader.residents, invader.stages
     face = residents.only(*residents.free, *stages)
-    check_smooth(residents)
+    check_regular(residents)
     if residents.dimension and (switch := face.switch_on(stages, residents.free)):
         raise UnsuitableError(f"the growth of {face.names(stages)} jumps, at {switch}")
     # A class that is only fed, as the recovered are, keeps up with its source or outgrows it.
@@ -206,9 +206,17 @@ def _along_course(
     def matrices(t: Array) -> Array:
         return growth_matrices(face, stages, states(t), t)
 
-    values = tuple(parameter_vector(face.model).tolist())
-    jumps = stops_between(face.equations, values, 0.0, period).times
-    return Rate(*floquet(matrices, np.union1d(jumps, [0, period])))
+    return Rate(*floquet(matrices, _edges(face, period)))
+
+
+def _edges(face: Diffusion, period: float) -> Array:
+    """The ends of a period and the jumps within it, once every event has begun to repeat."""
+    equations, values = face.equations, parameter_vector(face.model).tolist()
+    known = dict(zip(equations.parameters, values, strict=True))
+    firsts = [event_times(event, known)[0].max() for event in equations.events if event.is_timed]
+    since = period * math.ceil(max(firsts, default=0) / period)
+    jumps = stops_between(equations, tuple(values), since, since + period).times - since
+    return np.union1d(jumps.clip(0, period), [0, period])
 
 
 def _average(face: Diffusion, stages: tuple[int, ...], rule: Rule) -> Rate:

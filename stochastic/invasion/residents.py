@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Collection
+from typing import cast
 
 import numpy as np
 
 from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, Model
+from ecosde.deterministic.model.functions import Input
 from ecosde.deterministic.solving.field import Field
 from ..kolmogorov.diffusion import Diffusion, UnsuitableError
 from ..kolmogorov.edges import log_rows
@@ -45,11 +47,12 @@ def felt_by(residents: Diffusion, stages: Collection[int]) -> Diffusion:
         felt |= more
 
 
-def check_smooth(residents: Diffusion) -> None:
-    """Their law and their course are found from a drift and a noise that do not jump."""
+def check_regular(residents: Diffusion) -> None:
+    """To average over them, they may jump only at times that repeat, and then have no noise."""
     for effect in residents.effects():
-        name = residents.name(effect.state)
-        raise UnsuitableError(f"the event {effect.event.name} changes {name}")
+        if effect.event.every is None or residents.noisy:
+            name = residents.name(effect.state)
+            raise UnsuitableError(f"the event {effect.event.name} changes {name}")
     if switch := residents.switch_on(residents.free, residents.free):
         raise UnsuitableError(f"the equations jump, at {switch}")
 
@@ -58,18 +61,30 @@ def course(residents: Diffusion) -> tuple[Callable[[Array], Array], float | None
     """x[state, time] on the attractor that the residents reach, and its period if it has one."""
     if not residents.free:
         return lambda t: np.zeros((len(residents.start), len(t))), None
-    check_smooth(residents)
+    by_chance = any(effect.event.rate is not None for effect in residents.effects())
+    if by_chance or any(isinstance(each, Input) for each in residents.switches(residents.free)):
+        raise UnsuitableError(f"{residents.names(residents.free)} follow no path that lasts")
     attractor = _attractor(_Settling(residents))
     path = path_of(attractor)
     if path is None or attractor.mean is None or attractor.kind == "other":
         raise UnsuitableError(f"{residents.names(residents.free)} settle to no point or cycle")
     if not attractor.period:
         return lambda t: np.repeat(path.x[:, -1:], len(t), axis=1), None
-    from scipy.interpolate import CubicSpline  # slow to load, and seldom needed
+    start, period = path.t[0], attractor.period
+    spline = _spline(path.t, path.x, jumps=bool(path.regimes))
+    return lambda t: np.asarray(spline(start + (t - start) % period)).T, period
 
-    times, first = np.unique(path.t, return_index=True)
-    spline, period = CubicSpline(times, path.x[:, first], axis=1), attractor.period
-    return lambda t: np.asarray(spline(times[0] + (t - times[0]) % period)), period
+
+def _spline(t: Array, x: Array, jumps: bool) -> Callable[[Array], Array]:
+    """Of x[state, time], as [time, state]. It is cut at the jumps, where a time repeats."""
+    from scipy.interpolate import CubicSpline, PPoly  # slow to load, and seldom needed
+
+    pieces = []
+    for own in np.split(np.arange(len(t)), 1 + np.flatnonzero(jumps & (np.diff(t) == 0))):
+        times, first = np.unique(t[own], return_index=True)
+        pieces += [CubicSpline(times, x[:, own[first]].T)] if len(times) > 1 else []
+    knots = np.concatenate([*(piece.x[:-1] for piece in pieces), t[-1:]])
+    return cast(Callable[[Array], Array], PPoly(np.hstack([piece.c for piece in pieces]), knots))
 
 
 class _Settling:
@@ -77,6 +92,9 @@ class _Settling:
 
     def __init__(self, residents: Diffusion) -> None:
         model, used = residents.model, residents.symbols(residents.free)
+        for event in residents.equations.events:
+            times = (each for each in (*event.at, event.every, event.first) if each is not None)
+            used = used.union(*(each.free_symbols for each in times))
         values = zip(residents.equations.parameters, model.parameters.values(), strict=True)
         own = tuple((symbol, value) for symbol, value in values if symbol in used)
         self.model: Model = model.with_start(dict(zip(model.states, residents.start, strict=True)))

@@ -16,7 +16,7 @@ from ..kolmogorov.quadrature import stationary_rule
 from ..kolmogorov.walls import wall
 from .doubts import doubt, exhausts, held_at_top
 from .rates import Cause, Invader, Rate, solved_rate
-from .residents import course
+from .residents import check_regular, course
 from .stages import absent
 
 Outcome: TypeAlias = Literal[
@@ -78,9 +78,11 @@ def _fate(diffusion: Diffusion, state: int) -> Fate:
     drained = drained and exhausts(diffusion, state)
     if not invader.cause and invader.residents.dimension > 1 and not drained:
         raise UnsuitableError(f"{name} meets more than one other state; `threshold` can find it")
-    if not invader.cause and (effects := invader.residents.effects()):
-        event = effects[0].event.name
-        raise UnsuitableError(f"the event {event} changes what it meets; `threshold` can find it")
+    if not invader.cause:
+        try:
+            check_regular(invader.residents)
+        except UnsuitableError as error:
+            raise UnsuitableError(f"{error}; `threshold` can find it") from None
     if invader.cause in (Cause.ABSORBED, Cause.NOISE) and _keeps_its_last(diffusion, state):
         raise UnsuitableError("its diffusion can reach zero, but no reaction takes its last one")
     try:

@@ -144,7 +144,9 @@ class Diffusion:
 
     @property
     def forced(self) -> bool:
-        return TIME in self.symbols(self.free)
+        return TIME in self.symbols(self.free) or any(
+            e.event.every is not None for e in self.effects()
+        )
 
     @functools.cached_property
     def noisy(self) -> bool:

@@ -62,3 +62,32 @@ def test_kept_increments_repeat_the_run():
 def test_wrong_increments_are_refused(increments):
     with pytest.raises(ecosde.EcosdeError, match="increments must be"):
         ecosde.simulate("herd", increments=increments)
+
+
+def test_sdeint_reports_outputs_and_counts_their_crossings():
+    """Y is Brownian motion from 1, and the input only cancels the drift of X."""
+    model = ecosde.Model(
+        start={"X": 0.5},
+        drift={"X": 1},
+        noise={"W": {"X": 0.5}},
+        signed=["X"],
+        inputs={"trend": {"times": [0, 1], "values": [0, 2]}},
+        outputs={"Y": "2*X - trend"},
+    )
+    settings = {"t_end": 1, "dt": 0.5, "below": 0, "seed": 1, "scheme": "euler"}
+    run = ecosde.simulate(model, paths=1000, engine="sdeint", **settings).summary()
+    assert run["mean"]["Y"] == pytest.approx(2 * run["mean"]["X"] - 2)
+    assert abs(run["extinction"]["Y"] - 0.3173105) < 4 * np.sqrt(0.317 * 0.683 / 1000)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"events": {"fire": {"rate": 1, "set": {"X": "X/2"}}}},
+        {"drift": {"X": "ifelse(t > 0.3, 1, 0)"}},
+    ],
+)
+def test_sdeint_refuses_what_its_even_steps_would_miss(tables):
+    model = ecosde.Model(start={"X": 1}, **{"drift": {"X": 1}} | tables)
+    with pytest.raises(ecosde.EcosdeError, match="cannot stop for .* engine numba"):
+        ecosde.simulate(model, engine="sdeint", dt=0.1)
