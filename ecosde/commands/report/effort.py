@@ -12,7 +12,7 @@ from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
 from ecosde.deterministic.model import Model, equations_of, scales_of
 from ecosde.deterministic.model.probe import probe
 from ecosde.stochastic.plan import Plan
-from .outline import Outline, even_dial
+from .outline import Dial, Outline
 
 MOST_JUMPS = 50_000  # a path
 _PATHS, _HALVINGS = 64, 6
@@ -67,4 +67,5 @@ def narrowed(outline: Outline, t_end: float) -> Outline:
         return end
 
     span = dataclasses.replace(span, low=drawn_in(span.low), high=drawn_in(span.high))
-    return dataclasses.replace(outline, control=even_dial(span))
+    levels = tuple(sorted({span.low, own, span.high}))
+    return dataclasses.replace(outline, control=Dial(span, control.title, levels))

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +21,8 @@ from ecosde.commands.stationary.function import stationary
 from ecosde.commands.sweep.function import sweep
 from ecosde.commands.threshold.function import threshold
 from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
-from ecosde.deterministic.model import Model, Span, scales_of
+from ecosde.deterministic.model import Model, Span, scales_of, settings_of
 from ecosde.ensembles.estimators.fates import fates_in
-from ecosde.ensembles.running.columns import column_starts
 from ecosde.options.running import without
 from ecosde.stochastic.invasion import Fate
 from ecosde.stochastic.schemes import EXACT
@@ -153,14 +152,14 @@ class Evidence:
 
     @functools.cached_property
     def at_risk(self) -> list[str]:
-        """Those that start above their thresholds; if some can be lost for good, those."""
-        fates = self.fates(self.outline.model, self.above)
-        return [s for s in self.above if s not in fates or fates[s].rate != math.inf] or self.above
+        """Those that start above their thresholds; if some can be lost for good, those.
 
-    @functools.cached_property
-    def above(self) -> list[str]:
-        starts = column_starts(self.outline.model)
-        return [name for name, level in self.settings.levels.items() if starts[name] > level]
+        An output has a threshold only if the user cares for it, so one that is named comes first.
+        """
+        model, above = self.outline.model, self.settings.above
+        own, fates = settings_of(model).get("below"), self.fates(model, above)
+        named = [s for s in above if isinstance(own, Mapping) and s in own and s not in fates]
+        return named or [s for s in above if s in fates and fates[s].rate != math.inf] or above
 
     @functools.cached_property
     def watched(self) -> str:
@@ -179,11 +178,12 @@ class Evidence:
     def series(self) -> list[Series]:
         """Along the control at a noise that matters, if there is a control, and along the noise."""
         control, model = self.outline.control, self.tunable
+        own = control.value(model) if control else None
         if not self.outline.has_noise_terms:
-            return [
-                Series(control, "", _turned(control, model) if control else {"as given": model})
-            ]
-        noise, own = self.noise, control.value(model) if control else None
+            if control is None:
+                return [Series(None, "", {"as given": model})]
+            return [Series(control, "", _turned(control, model, own))]
+        noise = self.noise
         held = control.text(own) if control and own is not None else ""
         found = [Series(noise, held, _turned(noise, model))]
         if control:
@@ -272,5 +272,6 @@ class Evidence:
             warnings.warn(f"at {changed}, " * bool(changed) + str(each.message), each.category, 1)
 
 
-def _turned(dial: Dial, model: Model) -> dict[str, Model]:
-    return {dial.text(level): dial.span.applied(model, level) for level in dial.levels}
+def _turned(dial: Dial, model: Model, also: float | None = None) -> dict[str, Model]:
+    levels = {dial.text(level): level for level in (*dial.levels, also) if level is not None}
+    return {dial.text(x): dial.span.applied(model, x) for x in sorted(levels.values())}

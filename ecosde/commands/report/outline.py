@@ -204,10 +204,8 @@ def _control(model: Model, paper: Paper | None, vary: Vary | None, uncertain: bo
             model, paper.immigration, paper.immigration_title, paper.immigration_levels
         )
     span = _usual_span(model, uncertain) if vary is None else read_spans(model, vary)[0]
-    return None if span is None else even_dial(span)
-
-
-def even_dial(span: Span) -> Dial:
+    if span is None:
+        return None
     return Dial(span, "", tuple(np.linspace(span.low, span.high, 3).tolist()))
 
 

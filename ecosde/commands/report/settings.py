@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,10 +12,11 @@ from ecosde.deterministic.errors import EcosdeError, count, number, positive
 from ecosde.deterministic.model import Model, columns_of, equations_of, has_noise, settings_of
 from ecosde.ensembles.estimators.long_run import FEWEST_PATHS
 from ecosde.ensembles.running.columns import whole_columns
+from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.ensembles.running.planning import make_plan, path_count
 from ecosde.ensembles.running.pool import ThreadPool
 from ecosde.options.running import Given, planning, without
-from ecosde.results.settings import fitting_below, fitting_end
+from ecosde.results.settings import fitting_below, fitting_end, starts_below
 from ecosde.stochastic.schemes import EXACT, LSODA
 from .effort import MOST_JUMPS, jumps_a_path
 from .text import rounded
@@ -39,9 +41,7 @@ class Settings:
         local = all(options[name] is None for name in ("threads", *CLUSTER))
         self.spare_core = local and self.threads > 1
         if self.scheme == LSODA and has_noise(model):
-            raise EcosdeError(
-                f"a report shows what chance does, which {LSODA} leaves out. Use auto"
-            )
+            raise EcosdeError(f"a report is about the chance that {LSODA} leaves out. Use auto")
         self.plan = make_plan(model, **planning(self.options))
         if self.scheme == "auto" and equations_of(model).reactions:
             self._exact_if_quick([model, *others])
@@ -53,13 +53,20 @@ class Settings:
     def sampling(self, share: float) -> dict[str, Any]:
         return without(self.timed(share), "t_end", "below")
 
-    @property
+    @functools.cached_property
+    def above(self) -> list[str]:
+        """Those that start above their thresholds. The risk of any other says nothing."""
+        model, drawn = self.plan.model, drawn_in(self.plan)
+        return [s for s, level in self.below.items() if not starts_below(model, s, level, drawn)]
+
+    @functools.cached_property
     def levels(self) -> dict[str, float]:
-        """What each falls to. A whole count is below 1 once it is at 0."""
+        """What each whose risk is shown falls to. A whole count is below 1 once it is at 0."""
         whole = whole_columns(self.plan)
         return {
             name: math.ceil(level) - 1 if name in whole and level else level
             for name, level in self.below.items()
+            if name in self.above or not self.above
         }
 
     @property

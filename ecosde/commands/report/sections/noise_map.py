@@ -30,7 +30,7 @@ def noise_map(evidence: Evidence) -> Blocks:
     outline, sweep = evidence.outline, evidence.sweep()
     yield Done(0.6)
     states = outline.shown(MOST_PANELS // 2 + 1)
-    panels = [("extinction", state) for state in states if state in evidence.settings.below]
+    panels = [("extinction", state) for state in states if state in evidence.settings.levels]
     panels += [("time_mean", state) for state in states]
     with sheet(len(panels), height=2.9) as page:
         for (statistic, state), ax in zip(panels, page.axes, strict=True):

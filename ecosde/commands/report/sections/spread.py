@@ -32,18 +32,19 @@ _REGIMES = {
 def bands(evidence: Evidence) -> Blocks:
     cases = evidence.outline.noisy_cases
     runs = {case.label: evidence.run(case.model) for case in cases}
-    with sheet(max(len(cases), 2), height=2.5) as page:
-        axes = page.axes
-        if alone := len(cases) == 1:
-            runs[cases[0].label].plot(axes[0], kind="paths")
-        for case, ax in zip(cases, axes[alone:], strict=True):
-            runs[case.label].plot(ax, kind="bands").set_title(_title(evidence, case), loc="left")
-        for ax in axes:
+    first, states = runs[cases[0].label], evidence.outline.model.states
+    outputs = columns_of(evidence.outline.model)[len(states) :][:MOST_PANELS]  # each on its scale
+    alone = len(cases) == 1
+    panels = [(cases[0], "paths", states)] * alone + [(case, "bands", states) for case in cases]
+    panels += [(cases[0], "bands", (output,)) for output in outputs]
+    with sheet(len(panels), height=2.5) as page:
+        for (case, kind, names), ax in zip(panels, page.axes, strict=True):
+            runs[case.label].plot(ax, kind=kind, states=names)
+            ax.set_title(_title(evidence, case) * (kind == "bands"), loc="left")
             ax.set_title("")
             key_above(ax, columns=5)
         files = page.files()
-    first = runs[cases[0].label]
-    caption = "(a) A few sample paths. (b) " * alone + (
+    caption = f"(a) A few sample paths. {'Elsewhere:' if outputs else '(b)'} " * alone + (
         f"Lines are means over {first.paths:,} paths. The bands hold the central 50% and 90% of "
         "the paths: they are the spread of outcomes, not the uncertainty of the mean."
     )

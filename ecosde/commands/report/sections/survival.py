@@ -56,7 +56,7 @@ def survival(evidence: Evidence) -> Blocks:
         [
             {"Case": label, "State": state} | _risk_cells(table, label, state, by_both)
             for label in models
-            for state in settings.below
+            for state in settings.levels
         ],
     )
     curves = {
@@ -99,17 +99,22 @@ def _finding(evidence: Evidence, series: Series) -> Finding:
     places = [f" at {label}" * (series.dial is not None) for label in cases]
     *most, last = (risk + place for risk, place in zip(risks(watched), places, strict=True))
     found = ", ".join([*most, "and " * bool(most) + last])
-    text = f"The risk of {outline.role(watched)} {evidence.settings.event} is {found}."
+    levels, t_end = evidence.settings.levels, rounded(evidence.settings.t_end, 6)
+    fall = f"falling to {rounded(levels[watched])} by t = {t_end}"
+    text = f"The risk of {outline.role(watched)} {fall} is {found}."
     for state in followed(evidence)[1:]:
         first, *others = own = risks(state)
         same = first + (" at each" if others[1:] else " at both" * len(others))
-        text += f" For {outline.role(state)} it is {listed(own) if len(set(own)) > 1 else same}."
+        fall = f", falling to {rounded(levels[state])}," * (levels[state] != levels[watched])
+        text += (
+            f" For {outline.role(state)}{fall} it is {listed(own) if len(set(own)) > 1 else same}."
+        )
     return Finding(text)
 
 
 def followed(evidence: Evidence) -> list[str]:
     """The species that get curves, with the watched one first."""
-    species = evidence.above or evidence.settings.below
+    species = evidence.settings.levels
     return sorted(species, key=lambda state: state != evidence.watched)[: MOST_PANELS // 2]
 
 
