@@ -210,21 +210,25 @@ def _control(model: Model, paper: Paper | None, vary: Vary | None, uncertain: bo
 
 
 def _usual_span(model: Model, uncertain: bool) -> Span | None:
-    """The drift's parameter that the presets vary most, or else its first that is not zero.
+    """The parameter that the presets vary most, or else the first that is not zero.
 
+    It acts in the drift, or failing that in what an event sets or how often it comes.
     It is not one that is drawn, nor the size of a reaction's change, which must stay whole.
     """
     equations = equations_of(model)
     sizes = [size for reaction in equations.reactions for _, size in reaction.change]
-    in_drift = [
+    jolts = [value for event in equations.events for _, value in event.sets]
+    jolts += [event.rate for event in equations.events if event.rate is not None]
+    acting = [
         equations.names[parameter]
+        for parts in (equations.drift, jolts)
         for parameter in equations.parameters
-        if any(drift.has(parameter) for drift in equations.drift)
+        if any(part.has(parameter) for part in parts)
         and not any(size.has(parameter) for size in sizes)
         and not (uncertain and equations.names[parameter] in priors_of(model))
     ]
     variants = [model, *map(model.with_preset, model.presets)]
-    values = {name: {each.parameters[name] for each in variants} for name in in_drift}
+    values = {name: {each.parameters[name] for each in variants} for name in acting}
     for name in sorted(values, key=lambda name: -len(values[name])):
         own = model.parameters[name]
         ends = values[name] if len(values[name]) > 1 else {own / 2, own * 1.5}
