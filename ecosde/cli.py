@@ -5,8 +5,10 @@ from __future__ import annotations
 import atexit
 import gc
 import importlib
+import inspect
 import sys
 import warnings
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -14,6 +16,8 @@ import typer
 import ecosde
 from ecosde.commands import COMMANDS
 from ecosde.options.flags import with_flags
+
+_READINGS = {"--scheme", "--uncertain"}
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,11 +43,26 @@ def _app(args: list[str]) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for name in COMMANDS:
-        command = importlib.import_module(f"ecosde.commands.{name}.cli").command
+    commands = {
+        name: importlib.import_module(f"ecosde.commands.{name}.cli").command for name in COMMANDS
+    }
+    _check_readings(args, commands)
+    for name, command in commands.items():
         # Flags are slow to build, and a command that is only listed needs none.
         app.command(name, help=command.__doc__)(with_flags(command) if name in args else lambda: 0)
     return app
+
+
+def _check_readings(args: list[str], commands: Mapping[str, Callable[..., None]]) -> None:
+    """A command that cannot read a model in the way asked for names those that can."""
+    for flag in sorted({arg.partition("=")[0] for arg in args} & _READINGS):
+        takers = [
+            name
+            for name, command in commands.items()
+            if flag[2:] in inspect.signature(with_flags(command)).parameters
+        ]
+        if args[0] in commands.keys() - takers:
+            raise ecosde.EcosdeError(f"{args[0]} has no {flag}. These do: {', '.join(takers)}")
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -66,7 +66,7 @@ def run_notes(plan: Plan, watched: Collection[str]) -> list[str]:
 
 def chance_notes(plan: Plan) -> list[str]:
     """What was drawn, and what was given and is not used."""
-    model, notes = plan.model, _prior_notes(plan.model)
+    model, notes = plan.model, prior_notes(plan.model)
     if drawn := drawn_in(plan):
         laws = (
             f"{'the start of ' * (name in model.states)}{name} from {prior}"
@@ -84,7 +84,7 @@ def wrapped(notes: list[str]) -> list[str]:
 
 def setting_notes(model: Model, t_end: float, below: Mapping[str, float]) -> list[str]:
     """Of a method that runs no paths."""
-    return _end_notes(model, t_end) + _threshold_notes(model, below) + _prior_notes(model)
+    return _end_notes(model, t_end) + _threshold_notes(model, below) + prior_notes(model)
 
 
 def starts_below(model: Model, name: str, level: float, drawn: Collection[str] = ()) -> bool:
@@ -95,7 +95,7 @@ def starts_below(model: Model, name: str, level: float, drawn: Collection[str] =
     return fixed and (start < level or start == level == 0)
 
 
-def _prior_notes(model: Model) -> list[str]:
+def prior_notes(model: Model) -> list[str]:
     names = ", ".join(priors_of(model))
     text = (
         f"The priors of {names} are not used: the model's own values are. simulate, extinction "

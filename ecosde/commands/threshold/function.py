@@ -37,6 +37,8 @@ def threshold(
 ) -> Threshold:
     """Find where the invasion rate of a species crosses zero.
 
+    It is that of the diffusion, at fixed values. For exact jumps or priors, use `sweep`.
+
     Args:
         vary: A span of noise or any other parameter: "xi1,xi2=0:2" or {"mu": (0, 1)}.
         species: The rare species. It may be left out if the model has only one density.

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecosde.deterministic.model import Model, Span
+from ecosde.deterministic.model import Model, Span, equations_of
 from ecosde.results.base import Result
+from ecosde.results.settings import prior_notes, wrapped
 from ecosde.results.text import with_error
 from ecosde.stochastic.invasion import Cause, Invader, doubt
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion
@@ -152,4 +153,11 @@ class Threshold(Result):
             if self._doubt
             else "This is true extinction. A species that persists may still dip very low."
         )
-        return "\n".join(lines)
+        return "\n".join(lines + wrapped(self._notes()))
+
+    def _notes(self) -> list[str]:
+        counts = (
+            "Reactions are read as a diffusion. `bifurcate` finds where their ODE lets a species "
+            "invade, and `sweep --scheme exact` gives its risk in whole numbers."
+        )
+        return [counts] * bool(equations_of(self.model).reactions) + prior_notes(self.model)

@@ -1,6 +1,8 @@
 """Theory beside events, switches, inputs and reactions: a right answer, or none."""
 
 import math
+import re
+import tomllib
 
 import numpy as np
 import pytest
@@ -135,3 +137,26 @@ def test_large_counts_need_no_caution():
     arrival = {"rate": 1000, "change": {"x": 1}}
     law = ecosde.stationary(model(900, reactions={"a": arrival, "d": DEATH}), method="kolmogorov")
     assert law.summary().loc["x", ["mean", "sd"]].tolist() == pytest.approx([1000, 1000**0.5], 1e-3)
+
+
+def test_threshold_says_how_it_reads_reactions_and_priors():
+    reactions = {"birth": BIRTH | {"rate": "b*x"}, "death": DEATH}
+    own = model(reactions=reactions, parameters={"b": 2}, priors={"b": "uniform(1, 3)"})
+    text = " ".join(str(ecosde.threshold(own, vary="b=0.5:2")).split())
+    assert "`sweep --scheme exact`" in text
+    assert "The priors of b are not used" in text
+
+
+@pytest.mark.parametrize("command", ["threshold", "claims"])
+@pytest.mark.parametrize("flag", ["--scheme=exact", "--uncertain"])
+def test_a_command_of_theory_names_those_that_run_jumps_and_priors(cli, command, flag):
+    refused = cli(command, "herd", flag)
+    assert refused.code == 2
+    assert re.search(f"{command} has no {flag.partition('=')[0]}.*sweep", refused.err)
+
+
+def test_a_papers_claims_are_not_judged_on_a_model_with_events():
+    cull = '[events.cull]\nevery = 1\nset = { N = "N/2" }\n'
+    edited = ecosde.Model(**tomllib.loads(ecosde.load("herd").to_toml() + cull))
+    with pytest.raises(ecosde.EcosdeError, match=r"no reactions, events.*ecosde\.Claim"):
+        ecosde.claims(edited)
