@@ -61,7 +61,7 @@ class Diagram:
         self._seeds: list[tuple[Face, Array]] = []
         # Round values are where models are degenerate, so the inner searches avoid them.
         inner = (np.arange(searches - 2) + 0.4142) / (searches - 2)
-        for share in (*inner, 1 - 1e-4, 1e-4):
+        for share in () if field.why_no_average else (*inner, 1 - 1e-4, 1e-4):
             value = span.low + share * (span.high - span.low)
             found = search(field.at(value), effort=120)
             for names in found.continua:

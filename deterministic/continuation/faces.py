@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,19 +18,44 @@ FADED = 18.0  # a branch ends once a position has moved this far towards zero or
 
 
 def varied_field(model: Model, spans: Sequence[Span]) -> Field:
-    """The model's time-averaged ODE, once it is clear that each span changes it."""
+    """The model's time-averaged ODE, once it is clear that each span changes it.
+
+    Along one span, a periodic system that has no average is given as it is.
+    """
     field = Field.of(model, spans)
     field.check_size()
-    symbols = field.code.equations.parameters
+    equations, reason = field.code.equations, field.why_no_average
+    if reason and not (field.forcing and field.forcing.period):
+        raise EcosdeError(
+            f"{reason}, so there are no equilibria or forced orbits to follow; use the response "
+            "of `analyze` (--show response --vary ...), or `sweep`"
+        )
+    if reason and len(spans) > 1:
+        raise EcosdeError(
+            f"{reason}, so there are no equilibria to map; vary one parameter to follow the "
+            "forced orbits, or use `sweep`"
+        )
+    schedules = (part for e in equations.events for part in (e.every, e.first) if part is not None)
+    symbols, parts = equations.parameters, (*equations.parts, *schedules)
     for span, tied in zip(spans, field.varied, strict=True):
         if field.forcing and set(span.names) & set(field.forcing.frequencies):
-            raise EcosdeError(
-                f"{span.label} sets the period of the forcing, which the time-averaged system "
-                "does not feel; use the response of `analyze`"
-            )
-        if not any(rate.has(symbols[index]) for rate in field.code.drift for index in tied):
+            _check_period(field, span)
+        if not any(part.has(symbols[index]) for part in parts for index in tied):
             raise EcosdeError(f"{span.label} has no effect on the drift at these parameters")
-    return field.averaged()
+    return field if reason else field.averaged()
+
+
+def _check_period(field: Field, span: Span) -> None:
+    """Only the orbits of a system without an average are followed along their period."""
+    fault = "which the time-averaged system does not feel"
+    if field.why_no_average:
+        fault = "whose parts then have no common period"
+        inner = field.at(span.low + (span.high - span.low) / math.pi).forcing
+        if inner and inner.period:
+            return
+    raise EcosdeError(
+        f"{span.label} sets the period of the forcing, {fault}; use the response of `analyze`"
+    )
 
 
 def feels(averaged: Field, spans: Sequence[Span]) -> list[bool]:

@@ -52,8 +52,7 @@ class ForcedBranches:
     """The unknowns are the positions at time zero, and the value."""
 
     def __init__(self, field: Field, span: Span) -> None:
-        assert field.forcing is not None and field.forcing.period is not None
-        self.field, self.span, self._period = field, span, field.forcing.period
+        self.field, self.span = field.lasting(), span
         self.branches: list[Branch] = []
         self.points: list[Point] = []
         self.notes: list[str] = []
@@ -61,21 +60,30 @@ class ForcedBranches:
         self._lines: list[tuple[Face, int, Array]] = []
         values = [span.low + share * (span.high - span.low) for share in (0.02, 0.5, 0.98)]
         for value in values:
-            self._from_attractor(value)
+            self._from_attractor(field.at(value), field.start, value)
         # Under weak forcing, an orbit lies near each equilibrium of the average, stable or not.
-        averaged = field.averaged()
         for value in values:
-            for x in search(averaged.at(value), effort=60).x.T[::-1]:
+            here = self.field.at(value)
+            for x in search(here.averaged_drift(), effort=60).x.T[::-1]:
                 self._from_guess(field.position(x), value, 1)
+                if field.why_no_average and field.absent(x).any():
+                    self._from_attractor(here, x, value)  # events may take the orbit far from it
         if self._shots.left <= 0:
             self.notes.append("the work allowed for forced orbits is used up: some may be missing")
         self.points.sort(key=lambda point: point.value)
 
-    def _from_attractor(self, value: float) -> None:
-        attractor = settle(self.field.at(value), self.field.start, exponent=False, budget=20_000)
+    def _period(self, value: float) -> float:
+        forcing = self.field.at(value).forcing
+        assert forcing is not None and forcing.period is not None
+        return forcing.period
+
+    def _from_attractor(self, field: Field, start: Array, value: float) -> None:
+        attractor = settle(field, start, exponent=False, budget=20_000)
         path = path_of(attractor)
+        if path is not None and path.fault:
+            self.notes.append(f"at {self.span.label} = {value:.6g}, {path.fault}")
         if path is not None and attractor.period:
-            turns = round(attractor.period / self._period)
+            turns = round(attractor.period / self._period(value))
             self._from_guess(path.positions[:, 0], value, turns)
 
     def _from_guess(self, position: Array, value: float, turns: int) -> None:
@@ -98,7 +106,8 @@ class ForcedBranches:
         self, face: Face, turns: int, shots: Shots | None = None, tolerance: float = _FOLLOWING
     ) -> Curve:
         def system(z: Array) -> tuple[Array, Array]:
-            closing = (shots or self._shots).closing(face, z, turns * self._period, tolerance)
+            period = turns * self._period(*face.values(z))
+            closing = (shots or self._shots).closing(face, z, period, tolerance)
             return closing or (np.full(1, np.nan), np.full((1, len(z)), np.nan))
 
         return Curve(system, 1, 0.08, 2e-5, tolerance=1e4 * tolerance, bend=0.25, stretch=3.0)
@@ -112,7 +121,7 @@ class ForcedBranches:
         tolerance: float = _FOLLOWING,
     ) -> _Orbit:
         """The orbit at `z`, which is where the last shot was aimed."""
-        field, period = face.unpack(z)[0], turns * self._period
+        field, period = face.unpack(z)[0], turns * self._period(*face.values(z))
         path = orbits.sampled(field, face.position(z), period, tolerance)
         within = np.linalg.eigvals(orbits.return_map((shots or self._shots).last)[0])
         within[np.abs(within) < 1e3 * tolerance * np.abs(within).max(initial=0.0)] = (
@@ -120,11 +129,8 @@ class ForcedBranches:
         )
         both = np.concatenate([within, orbits.multipliers_across(path)])
         order = np.argsort(-np.abs(both), kind="stable")
-        times = self._period * np.arange(turns)
-        strobe = [
-            np.interp(times, path.t, u) / POSITIONS_A_SPAN for u in path.positions[face.present]
-        ]
-        strobe.append(np.full(turns, z[-1]))
+        visits = (path.at(period * turn / turns)[face.present] for turn in range(turns))
+        strobe = np.array([np.append(each / POSITIONS_A_SPAN, z[-1]) for each in visits])
         x, miss = path.x, path.end[face.present] - path.positions[face.present, 0]
         closes = bool(np.all(np.abs(miss) < 1e-4))
         return _Orbit(
@@ -133,7 +139,7 @@ class ForcedBranches:
             x.max(axis=1),
             both[order],
             order >= len(within),
-            np.array(strobe).T,
+            strobe,
             closes,
         )
 
@@ -267,7 +273,7 @@ class ForcedBranches:
             value if abs(value) > 1e-7 * width else 0.0,
             field.named(x),
             side,
-            period=turns * self._period,
+            period=turns * self._period(value),
         )
         if any(p.kind == kind and abs(p.value - value) < 1e-5 * width for p in self.points):
             return False
@@ -277,5 +283,5 @@ class ForcedBranches:
     def _keep(self, face: Face, turns: int, rows: list[tuple[_Orbit, bool]]) -> None:
         columns = [(face.values(o.z)[0], o.low, o.high, stable) for o, stable in rows]
         values, low, high, stable = map(np.array, zip(*columns, strict=True))
-        periods = np.full(len(rows), turns * self._period)
+        periods = turns * np.array([self._period(value) for value in values])
         self.branches.append(Branch(values, low.T, high.T, stable, periods))

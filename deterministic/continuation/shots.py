@@ -36,8 +36,16 @@ class Shots:
         nudge = math.copysign(math.sqrt(tolerance) * min(max(size, 0.03), 1), 0.5 - z[-1])
         beside = face.unpack(z + nudge * np.eye(len(z))[-1])[0]
         self.last = path = orbits.turn(field, position, period, tolerance)
+        if field.forcing and field.forcing.period and beside.forcing and beside.forcing.period:
+            period *= beside.forcing.period / field.forcing.period
         shifted = integrate(
-            beside, position, period, tolerance=tolerance, budget=4 * path.steps + 99, depth=1.0
+            beside,
+            position,
+            period,
+            resumed=True,
+            tolerance=tolerance,
+            budget=4 * path.steps + 99,
+            depth=1.0,
         )
         self.left -= path.steps + shifted.steps
         if path.tangents is None or {path.ending, shifted.ending} != {"done"}:

@@ -48,7 +48,7 @@ class Dulac:
 
 def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> Bound:
     """The least bound that F' + rho F <= gamma gives, over every rho."""
-    field = Field.of(model)
+    field = Field.of(model).lasting()
     if _leaks(field):
         field = dataclasses.replace(field, laws=field.laws[:0])
     choices = default_weights(field) if weights is None else [_given_weights(model, weights)]
@@ -73,6 +73,8 @@ def _bound(field: Field, w: Array) -> Bound:
         return Bound(named, note="a signed state has no bound of this form")
     if field.forcing and not field.forcing.period:
         return Bound(named, note="the drift depends on time, but not periodically")
+    if raising := _raising_event(field, w):
+        return Bound(named, note=f"the event {raising} can raise the sum")
 
     def parts(points: Array) -> Array:
         x, t = _located(field, points)
@@ -115,6 +117,21 @@ def _bound(field: Field, w: Array) -> Bound:
     return Bound(named, float(max(value, inner)), rho)
 
 
+def _raising_event(field: Field, w: Array) -> str:
+    """The bound holds through the events that only take away or move."""
+    code, values = field.code, field.parameters
+    if not code.equations.events:
+        return ""
+    x, t = _located(field, _samples(field))
+    events = zip(
+        code.equations.events, code.after_events, code.conditions(t, x, values), strict=True
+    )
+    for event, after, true in events:
+        if (true * (w @ after(t, x, values)) > (1 + 1e-12) * (w @ x)).any():
+            return event.name
+    return ""
+
+
 def is_planar(field: Field) -> bool:
     """Whether there are two states, or two that the conserved totals leave free."""
     return 2 in (len(field.names), len(field.names) - len(field.laws))
@@ -128,6 +145,10 @@ def dulac_sign(model: Model, function: str | None = None) -> Dulac:
     field = Field.of(model).averaged()
     if not is_planar(field):
         raise EcosdeError(f"Dulac's criterion needs two states, not {len(model.states)}")
+    if field.code.state_switches:
+        raise EcosdeError(
+            "Dulac's criterion needs a smooth drift, and this one switches with the state"
+        )
     densities = densities_of(model)
     if function is None:
         function = f"1/({'*'.join(densities)})" if densities else "1"
@@ -183,6 +204,8 @@ def _samples(field: Field) -> Array:
     """Points as decades from each state's scale, with the phase of the forcing last."""
     unit = 2 * roots.spread(3000, len(field.names) + 1) - 1
     wide, near = 1.2 * _DECADES * unit, 2.5 * unit
+    if field.forcing and field.forcing.period and len(seasons := field.seasons()):
+        near[-1] = np.resize(4 * seasons / field.forcing.period, near.shape[1])
     # A sum fails to fall along an edge or a diagonal, which spread points would miss.
     lines = np.linspace(-2, _DECADES, 29)[:, None, None]
     rays = np.where(roots.faces(field)[:128], lines, -_DECADES).reshape(-1, len(field.names)).T

@@ -14,10 +14,13 @@ from ..cycles.orbits import log_multipliers
 from ..model import Array, Model, resolve
 from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field
+from ..solving.flow import integrate
 from ..solving.path import Path
+from ..solving.switching import switching_of
 from .stages import growth_matrices, joined, stage_sets
 
 UNSETTLED = "the others do not settle, so this is a finite-time mean"
+_FED = "its rate of change is not zero when it is absent"
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Invasion:
 
 
 def invasion_condition(model: Model, species: str) -> Invasion:
-    field = Field.of(model)
+    field = Field.of(model).lasting()
     index = field.names.index(resolve("state", species, field.names))
     if field.signed[index]:
         return Invasion(note="it is a signed state, not a density")
@@ -46,7 +49,7 @@ def invasion_condition(model: Model, species: str) -> Invasion:
         if holds:
             return invasion
         doubtful.append(invasion)
-    fed = Invasion(note="its rate of change is not zero when it is absent")
+    fed = Invasion(note=_FED + ", or an event brings it in" * bool(field.code.equations.events))
     return min(doubtful, key=lambda each: each.rate is None, default=fed)
 
 
@@ -59,6 +62,8 @@ def _invasion(field: Field, index: int, group: Array) -> tuple[Invasion, bool]:
     path = path_of(attractor)
     if path is None or attractor.mean is None:
         return Invasion(note=f"without it, {attractor.note}"), False
+    if path.regimes and np.isfinite(path.positions[group]).any():
+        return Invasion(note="an event or a switch brings it in when it is absent"), False
     names = np.array(field.names)
     residents = {name: attractor.mean[name] for name in names[~group].tolist()}
     note = _caveat(attractor, path, group)
@@ -66,15 +71,19 @@ def _invasion(field: Field, index: int, group: Array) -> tuple[Invasion, bool]:
         path = _through_time(path)
     if group.sum() == 1:
         return Invasion(_mean_rate(path, index), residents, _break_even(field, index), note), True
-    matrices = growth_matrices(field, group, path.x, path.t)
+
+    def by_time(here: Field, x: Array, t: Array) -> Array:
+        return np.moveaxis(growth_matrices(here, group, x, t), 0, -1)
+
+    matrices, kicks = np.moveaxis(path.along(by_time, path.x, group), -1, 0), path.kicks(group)
     if not np.isfinite(matrices).all():
         return Invasion(note="the rates of its stages have no limit when they are rare"), False
-    rate = float(log_multipliers(matrices, path.t)[0].real / np.ptp(path.t))
+    rate = float(log_multipliers(matrices, path.t, kicks)[0].real / np.ptp(path.t))
     if abs(rate) <= 1e-12 * np.abs(matrices.diagonal(axis1=1, axis2=2)).max():
         rate = 0.0
     shared = f"the stages {', '.join(names[group])} feed each other, and share this rate"
     note = f"{shared}; {note}" if note else shared
-    return Invasion(rate, residents, None, note), joined(matrices, field.time)
+    return Invasion(rate, residents, None, note), joined(matrices, field.time, kicks.values())
 
 
 def _without(field: Field, group: Array) -> Array:
@@ -99,7 +108,7 @@ def _caveat(attractor: Attractor, path: Path, group: Array) -> str:
     field, x = path.field, path.x[:, 0]
     if attractor.kind == "other" or (field.forcing and not field.forcing.period):
         return UNSETTLED
-    if attractor.kind != "equilibrium":
+    if attractor.kind != "equilibrium" or field.why_no_average or field.is_on_an_edge(x):
         return ""
     others = ~group[field.chart(x)[0]]
     matrix = field.averaged().on_surface(x)[np.ix_(others, others)]
@@ -114,16 +123,32 @@ def _through_time(path: Path) -> Path:
     if field.forcing is None:
         return path
     period = field.forcing.period
+    if switching_of(field.code.equations):
+        since, rest = 0.0 if period else field.horizon, path.positions[:, 0]
+        return integrate(
+            field, rest, period or since, t0=since, resumed=True, per_step=24, budget=20_000
+        )
     t = np.linspace(0, period, 4097) if period else np.linspace(1, 10, 20_001) * field.horizon
     return Path(field, t, np.repeat(path.positions[:, :1], len(t), axis=1), "done", 0)
 
 
 def _mean_rate(path: Path, index: int) -> float:
-    field = path.field
-    rate, earlier = (
-        float(path.mean(_per_head(field, index, path.x, path.t, trace)))
-        for trace in (NEARLY_ZERO, 1e-75)
-    )
+    """Per head, between the events and by them."""
+    kicks = path.kicks(np.arange(len(path.positions)) == index).values()
+    with np.errstate(divide="ignore"):
+        jumps = np.log([kick.clip(0) for kick in kicks]).sum() / np.ptp(path.t)
+    between = _between_events(path, index)
+    return 0.0 if abs(between + jumps) < 1e-12 * abs(jumps) else float(between + jumps)
+
+
+def _between_events(path: Path, index: int) -> float:
+    field, rare = path.field, np.arange(len(path.positions)) == index
+
+    def mean(trace: float) -> float:
+        rates = path.along(lambda here, x, t: _per_head(here, index, x, t, trace), path.x, rare)
+        return float(path.mean(rates))
+
+    rate, earlier = mean(NEARLY_ZERO), mean(1e-75)
     terms = field.sizes(_rare(path.x, index, NEARLY_ZERO), path.t)[index].max() / NEARLY_ZERO
     # The rate is a limit, which is zero for x^2 and infinite for sqrt(x) or x log(x).
     if abs(rate) <= 1e-12 * terms or abs(rate) < 0.9 * abs(earlier):
@@ -142,7 +167,7 @@ def _per_head(field: Field, index: int, x: Array, t: Array, trace: float = NEARL
 
 
 def _break_even(field: Field, index: int) -> float | None:
-    if len(field.names) != 2 or field.signed.any() or (field.forcing and not field.forcing.period):
+    if len(field.names) != 2 or field.signed.any() or field.why_no_average:
         return None
     averaged = field.averaged()
 

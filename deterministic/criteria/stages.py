@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -22,14 +22,29 @@ def stage_sets(field: Field, index: int) -> Iterator[Array]:
     The fewest come first. An immigrant has none, nor have the recovered of an epidemic.
     """
     n = len(field.names)
-    unit = roots.spread(16, n + 1)
+    seasons = field.seasons()
+    seasons = seasons[:: 1 + len(seasons) // 500]
+    unit = roots.spread(16 + 4 * len(seasons), n + 1)
     points = field.scale[:, None] * 10 ** (4 * unit[:-1] - 2)
     t = unit[-1] * ((field.forcing and field.forcing.period) or field.horizon)
     if field.forcing and field.forcing.moments:
         t[:8] = np.resize(field.forcing.moments, 8)
+    t[16:] = np.tile(seasons, 4)
 
     def fed(absent: Array) -> Array:
-        return np.asarray(np.nan_to_num(field.rates(points * ~absent[:, None], t)).any(axis=1))
+        x = points * ~absent[:, None]
+        return np.asarray(
+            np.nan_to_num([field.rates(x, t), *_changes(field, x, t)]).any(axis=(0, 2))
+        )
+
+    def feed_each_other(group: Array) -> bool:
+        trace, kick = NEARLY_ZERO * field.scale, np.zeros((n, n))
+        for stage in np.flatnonzero(group):
+            x = np.where(group[:, None], (trace * alone[stage])[:, None], points)
+            for change in _changes(field, x, t):
+                kick[:, stage] += (change > 1e-40 * trace[:, None]).any(axis=1)
+        matrices = growth_matrices(field, group, points, t)
+        return joined(matrices, field.time, [kick[np.ix_(group, group)]])
 
     alone = np.eye(n, dtype=bool)
     waiting: deque[Array] = deque([alone[index]])
@@ -46,8 +61,21 @@ def stage_sets(field: Field, index: int) -> Iterator[Array]:
             for other in alone[~group & ~field.signed]:
                 removed = removed | other if fed(removed | other)[lifted[0]] else removed
             waiting += [group | other for other in alone[~removed & ~field.signed]]
-        elif group.sum() == 1 or joined(growth_matrices(field, group, points, t), field.time):
+        elif group.sum() == 1 or feed_each_other(group):
             yield group
+
+
+def _changes(field: Field, x: Array, t: Array) -> list[Array]:
+    """What each event adds to x[state, point], if its condition can turn true among the points."""
+    code, values = field.code, field.parameters
+    events = zip(
+        code.equations.events, code.after_events, code.conditions(t, x, values), strict=True
+    )
+    return [
+        (after(t, x, values) - x) * true
+        for event, after, true in events
+        if event.is_timed or not true.all()
+    ]
 
 
 def growth_matrices(field: Field, group: Array, x: Array, t: Array) -> Array:
@@ -58,7 +86,7 @@ def growth_matrices(field: Field, group: Array, x: Array, t: Array) -> Array:
     return np.asarray(blocks * scale / scale[:, None])
 
 
-def joined(matrices: Array, time: float) -> bool:
+def joined(matrices: Array, time: float, kicks: Iterable[Array] = ()) -> bool:
     """Whether each stage feeds every other, directly or not, at some of the points."""
-    feeds = (matrices * time > 1e-40).any(axis=0)
+    feeds = np.any([(matrices * time > 1e-40).any(axis=0), *(k > 1e-40 for k in kicks)], axis=0)
     return bool(connected_components(feeds, connection="strong")[0] == 1)

@@ -11,9 +11,12 @@ import numpy as np
 from ..equilibria import roots
 from ..equilibria.stability import classify
 from ..model import Array, Model, check_start
+from ..model.equations import TIME
+from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field
 from ..solving.flow import integrate
 from ..solving.path import Path
+from ..solving.regime import Regime
 from . import orbits
 from .orbits import Orbit
 
@@ -24,7 +27,10 @@ _BATCHES = 20
 
 @dataclass(frozen=True)
 class Attractor:
-    """`range` and `mean` are None if the solution blows up or cannot be continued."""
+    """`range` and `mean` are None if the solution blows up or cannot be continued.
+
+    They hold the states, and then any outputs of the field.
+    """
 
     kind: str
     period: float | None = None
@@ -58,16 +64,33 @@ def settle(
     balance = roots.imbalance(field, start[:, None])[: len(start)]
     if not field.forcing and np.all(np.abs(balance) < 2e-16):
         return _resting_on(field, start)  # rounding would push the path off an unstable one
-    position = field.position(start)
-    peak, period = position.copy(), field.forcing.period if field.forcing else None
-    t, steps, duration, attempts = 0.0, 0, _first_stretch(field, start), 12
+    position, t, lasting = field.position(start), 0.0, field.lasting()
+    if field.end < math.inf:
+        return _while_inputs_last(integrate(field, position, field.end, per_step=8, depth=1e-3))
+    period = lasting.forcing.period if lasting.forcing else None
+    if resumed := lasting is not field:
+        t = period * math.ceil(field.onset / period) if period else field.onset
+        path = integrate(field, position, t, tolerance=1e-10, depth=1e-3)
+        if path.ending != "done":
+            return Attractor("other", note=path.failure, _path=path)
+        field, position = lasting, path.end
+    peak = position.copy()
+    steps, duration, attempts = 0, _first_stretch(field, start), 12
     for _ in range(200):
         times = None
         if period:
             turns = min(max(4, math.ceil(duration / period)), 1000)
             duration, times = turns * period, t + period / 16 * np.arange(1, 16 * turns + 1)
         path = integrate(
-            field, position, duration, t0=t, times=times, tolerance=1e-9, budget=budget, depth=1e-3
+            field,
+            position,
+            duration,
+            t0=t,
+            resumed=resumed,
+            times=times,
+            tolerance=1e-9,
+            budget=budget,
+            depth=1e-3,
         )
         if path.ending == "budget":
             break
@@ -92,6 +115,13 @@ def settle(
             break
         duration *= 2 if path.steps > 200 else 4
     return _other(path, exponent)
+
+
+def _while_inputs_last(path: Path) -> Attractor:
+    if path.ending != "done":
+        return Attractor("other", note=path.failure, _path=path)
+    note = f"the inputs end at t = {path.t[-1]:.6g}, so the figures cover the whole path until then"
+    return Attractor("other", None, *_range_and_mean(path), note=note, _path=path)
 
 
 def _first_stretch(field: Field, start: Array) -> float:
@@ -125,14 +155,38 @@ def _fading(path: Path, peak: Array, share: float) -> Array:
     )
     falling = np.isfinite(path.end) & (path.end <= earlier - 0.01 * (path.steps > 0))
     falling &= ~path.field.signed
+    for index in np.flatnonzero(falling).tolist():
+        falling[index] = not _fall_matters(path, index)
     return np.asarray(falling & (path.end < peak + math.log(share)))
+
+
+def _fall_matters(path: Path, index: int) -> bool:
+    """Whether a further fall of this density would set off an event or flip a switch."""
+    field, x = path.field, path.x[:, -64:]
+    if not path.regimes:
+        return False
+    now, lower = x.copy(), x.copy()
+    now[index], lower[index] = np.maximum(x[index], NEARLY_ZERO), NEARLY_ZERO
+    here, below = (field.code.sides(path.t[-64:], each, field.parameters) for each in (now, lower))
+    return not np.array_equal(here, below, equal_nan=True)
+
+
+def _held(path: Path, gone: Array) -> Attractor | None:
+    """A rest on an edge, where the drift itself does not vanish."""
+    regime, field = path.regimes[-1][1], path.field
+    if not regime.holds or orbits.extent(path.positions[~gone]) > 1e-8:
+        return None
+    walls = [field.code.equations.events[h.wall].name for h in regime.holds if h.wall is not None]
+    note = "it rests on the edge of a switch, where the drift pushes from both sides"
+    note = f"the event {walls[0]} holds it there, against the drift" if walls else note
+    return _point(field, np.where(gone, 0.0, path.x[:, -1]), note, regime)
 
 
 def _at_rest(path: Path, peak: Array, radius: float = 1e-5) -> Attractor | None:
     field, x = path.field, path.x[:, -1]
     fading = _fading(path, peak, 1e-5)
+    gone = fading & (path.positions.max(axis=1) < peak - 70) & (np.ptp(path.t) > 0)
     if field.forcing:
-        gone = fading & (path.positions.max(axis=1) < peak - 70) & (np.ptp(path.t) > 0)
         if (
             field.forcing.period
             or orbits.extent(path.positions[~gone]) > 1e-8
@@ -141,6 +195,8 @@ def _at_rest(path: Path, peak: Array, radius: float = 1e-5) -> Attractor | None:
             return None
         note = f"the path stays put from t = {path.t[0]:.3g} to {path.t[-1]:.3g}"
         return _point(field, np.where(gone, 0.0, x), note)
+    if path.regimes and (rest := _held(path, gone)):
+        return rest
     never = np.isneginf(path.end)
     if np.abs(field.gaps(x)[0]).max(initial=0.0) > 1e-4:
         field = field.through(x)  # a density that is held at zero has changed a total
@@ -185,10 +241,16 @@ def _falls_to_zero(field: Field, root: Array, position: Array, gone: Array) -> b
     return bool(np.all(field.rates(x)[gone] <= 1e-13 * field.sizes(x)[gone]))
 
 
-def _point(field: Field, x: Array, note: str) -> Attractor:
-    state = field.named(x)
+def _point(field: Field, x: Array, note: str, regime: Regime | None = None) -> Attractor:
+    outputs = zip(
+        field.code.equations.outputs,
+        (regime.field if regime else field).outputs(x).tolist(),
+        strict=True,
+    )
+    state = field.named(x) | {name: value for (name, e), value in outputs if not e.has(TIME)}
     ranges = {name: (value, value) for name, value in state.items()}
     path = _still(field, field.position(x))
+    path = dataclasses.replace(path, regimes=((0, regime),)) if regime else path
     return Attractor("equilibrium", None, ranges, state, note=note, _path=path)
 
 
@@ -238,9 +300,7 @@ def _shortest(orbit: Orbit) -> Orbit:
         period = orbit.period / parts
         if forcing_period and round(orbit.period / forcing_period) % parts:
             continue
-        there = np.array(
-            [np.interp(period, orbit.path.t, u) for u in orbit.path.positions[present]]
-        )
+        there = orbit.path.at(period)[present]
         if np.abs(there - position[present]).max(initial=0) <= 1e-4 * orbits.extent(
             orbit.path.positions
         ):
@@ -289,15 +349,23 @@ def _periodic(orbit: Orbit) -> Attractor:
 
 
 def _range_and_mean(path: Path) -> tuple[dict[str, tuple[float, float]], dict[str, float]]:
-    x, field = path.x, path.field
-    low, high = field.named(x.min(axis=1)), field.named(x.max(axis=1))
-    return {name: (low[name], high[name]) for name in low}, field.named(path.mean(x))
+    x = np.vstack([path.x, path.outputs(path.x)])
+    names = [*path.field.names, *dict(path.field.code.equations.outputs)]
+    ranges = zip(x.min(axis=1).tolist(), x.max(axis=1).tolist(), strict=True)
+    return dict(zip(names, ranges, strict=True)), dict(
+        zip(names, path.mean(x).tolist(), strict=True)
+    )
 
 
 def _other(last: Path, exponent: bool) -> Attractor:
     """What can be said of a path that has not settled, from as long again as its last stretch."""
     field, duration = last.field, float(np.ptp(last.t))
     if not exponent:
+        if last.regimes:  # a mean needs both sides of every jump
+            start, t0 = last.positions[:, 0], last.t[0]
+            last = integrate(
+                field, start, duration, t0=t0, resumed=True, per_step=4, tolerance=1e-8, depth=1e-3
+            )
         return Attractor("other", None, *_range_and_mean(last), _path=last)
     tangent, basis = np.zeros(len(field.names)), orbits.section(field, last.end)
     tangent[np.isfinite(last.end)] = basis @ np.cos(np.arange(basis.shape[1]))
@@ -320,9 +388,10 @@ def _other(last: Path, exponent: bool) -> Attractor:
         tangent = path.tangents
     batches = batches[2:]  # the first turns the tangent towards the direction that grows fastest
     rates = np.array([batch.growth / np.ptp(batch.t) for batch in batches])
-    rate, error = float(rates.mean()), float(rates.std(ddof=1) / math.sqrt(_BATCHES))
-    t, positions = (np.hstack([getattr(b, part) for b in batches]) for part in ("t", "positions"))
-    path = Path(field, t, positions, "done", 0)
+    rate = error = None  # where an event or a slide wipes out every difference between paths
+    if np.isfinite(rates).all():
+        rate, error = float(rates.mean()), float(rates.std(ddof=1) / math.sqrt(_BATCHES))
+    path = Path.joined(batches)
     highs = np.array([np.abs(batch.x).max(axis=1) for batch in batches])
     trending = np.abs(np.sign(np.diff(highs, axis=0)).sum(axis=0)) == _BATCHES - 1
     note = "it is neither steady nor periodic"
@@ -330,7 +399,7 @@ def _other(last: Path, exponent: bool) -> Attractor:
         note = "species return from ever deeper dips, as they do near a heteroclinic cycle"
     elif trending.any():
         note = f"it has not settled: {', '.join(np.array(field.names)[trending])} is still drifting"
-    elif rate > 3 * error:
+    elif rate and error is not None and rate > 3 * error:
         note = "nearby paths diverge, as in chaos"
-    note += f"; the figures cover t = {t[0]:.4g} to {t[-1]:.4g}"
+    note += f"; the figures cover t = {path.t[0]:.4g} to {path.t[-1]:.4g}"
     return Attractor("other", None, *_range_and_mean(path), (), rate, error, note, path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from ..model import Array
 from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field
-from ..solving.flow import integrate
+from ..solving.flow import branch_at, integrate
 from ..solving.path import Path
 
 SMALLEST_CYCLE = 1e-3  # a narrower orbit, in positions, cannot be told from its equilibrium
@@ -35,6 +36,7 @@ def turn(field: Field, position: Array, period: float, tolerance: float = 1e-12)
         field,
         position,
         period,
+        resumed=True,
         tangents=identity,
         tolerance=tolerance,
         budget=_STEPS_A_TURN,
@@ -46,7 +48,8 @@ def velocity(field: Field, position: Array) -> Array:
     """The speed of each position, and zero for an absent species."""
     x = field.state(np.where(field.signed, position, np.maximum(position, np.log(NEARLY_ZERO))))
     absent = np.isneginf(position)
-    return np.where(absent, 0.0, field.rates(np.where(absent, 0.0, x)) / field.widths(x))
+    rates = branch_at(field, position).rates(np.where(absent, 0.0, x))
+    return np.where(absent, 0.0, rates / field.widths(x))
 
 
 def extent(positions: Array) -> float:
@@ -91,7 +94,7 @@ def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
         path = turn(field, position, period)
         if path.ending != "done" or (np.isfinite(path.end) != present).any():
             return None
-        size = 1.0 if field.forcing else extent(path.positions)
+        size = 1.0 if field.forcing or path.firings else extent(path.positions)
         if size < 1e-8:
             return None
         miss = path.end[present] - position[present]
@@ -161,7 +164,14 @@ def measure(field: Field, position: Array, period: float) -> Orbit:
 def sampled(field: Field, position: Array, period: float, tolerance: float = 1e-12) -> Path:
     """One period, finely enough to read its range and mean to six figures."""
     return integrate(
-        field, position, period, per_step=24, tolerance=tolerance, budget=_STEPS_A_TURN, depth=1.0
+        field,
+        position,
+        period,
+        resumed=True,
+        per_step=24,
+        tolerance=tolerance,
+        budget=_STEPS_A_TURN,
+        depth=1.0,
     )
 
 
@@ -173,30 +183,44 @@ def multipliers_across(path: Path, among: Array | bool = True) -> Array:
     own = absent[free]
     if not own.any():
         return np.zeros(0, complex)
-    rates, jacobians = field.linear(x, path.t)
+    rates = path.along(Field.rates, x, absent)
+    jacobians = path.along(lambda here, x, t: here.linear(x, t)[1], x, absent)
+    lift = lift[np.ix_(absent, own)]
+    kicks = {point: kick[free[absent]] @ lift for point, kick in path.kicks(absent).items()}
     with np.errstate(all="ignore"):
         scaled = jacobians[:, absent] * field.scale[absent, None] / field.scale[:, None, None]
-        blocks = np.moveaxis(scaled[absent & free], -1, 0) @ lift[np.ix_(absent, own)]
-        factors = np.exp(np.trapezoid(blocks.diagonal(axis1=1, axis2=2), path.t, axis=0)) + 0j
-        groups = connected_components((blocks != 0).any(axis=0), connection="strong")[1]
+        blocks = np.moveaxis(scaled[absent & free], -1, 0) @ lift
+        rises = path.total(blocks.diagonal(axis1=1, axis2=2).T)
+        factors = np.exp(rises + sum(np.log(abs(kick.diagonal())) for kick in kicks.values())) + 0j
+        feeds = np.any([(blocks != 0).any(axis=0), *kicks.values()], axis=0)
+        groups = connected_components(feeds, connection="strong")[1]
         for group in np.flatnonzero(np.bincount(groups) > 1) if np.isfinite(blocks).all() else ():
             stages = np.flatnonzero(groups == group)
-            logs = log_multipliers(blocks[:, stages[:, None], stages], path.t)
+            theirs = {point: kick[stages[:, None], stages] for point, kick in kicks.items()}
+            logs = log_multipliers(blocks[:, stages[:, None], stages], path.t, theirs)
             resolved = (logs - logs[0]).real > np.log(SMALLEST_MULTIPLIER)
             factors[stages] = np.where(resolved, np.exp(logs), 0.0)
     # A drift that points below zero wipes out any trace of the species.
     return np.where((rates[absent & free] < 0).any(axis=1), 0.0, factors).astype(complex)
 
 
-def log_multipliers(blocks: Array, t: Array) -> Array:
-    """Of v' = A v, given A[time, row, column], for stages that feed each other; largest first."""
+def log_multipliers(blocks: Array, t: Array, kicks: Mapping[int, Array] | None = None) -> Array:
+    """Of v' = A v, given A[time, row, column], for stages that feed each other; largest first.
+
+    Each of the `kicks` multiplies v after the point of its number.
+    """
+    halts = np.flatnonzero(np.diff(t) == 0)
 
     def logs(stride: int) -> Array:
-        kept = np.unique(np.append(np.arange(0, len(t), stride), len(t) - 1))
+        kept = np.unique(
+            np.concatenate([np.arange(0, len(t), stride), [len(t) - 1], halts, halts + 1])
+        )
         steps = (blocks[kept][1:] + blocks[kept][:-1]) / 2 * np.diff(t[kept])[:, None, None]
         leading = np.linalg.eigvals(steps).real.max(axis=1)
         identity, growth = np.eye(steps.shape[1]), leading.sum()
         factors = scipy.linalg.expm(steps - leading[:, None, None] * identity)
+        for point, kick in (kicks or {}).items():
+            factors[kept.searchsorted(point)] = kick
         while len(factors) > 1:
             if len(factors) % 2:
                 factors = np.vstack([factors, identity[None]])
@@ -204,9 +228,11 @@ def log_multipliers(blocks: Array, t: Array) -> Array:
             sizes = np.abs(factors).max(axis=(1, 2)) + 1e-300
             factors, growth = factors / sizes[:, None, None], growth + np.log(sizes).sum()
         values = np.linalg.eigvals(factors[0]).astype(complex)
+        growth = growth if values.any() or not kicks else -np.inf
         return np.asarray(np.log(values[np.argsort(-np.abs(values))] + 1e-300) + growth)
 
-    fine = logs(1)
+    if np.isneginf((fine := logs(1))[0].real):
+        return fine
     return np.asarray(fine + (fine[0] - logs(2)[0]).real / 3)  # Richardson's extrapolation
 
 
@@ -215,7 +241,7 @@ def returns(path: Path, closeness: float) -> Array:
     present = np.isfinite(path.end)
     offsets = np.maximum(path.positions[present], -1e9) - path.end[present, None]
     height = velocity(path.field, path.end)[present] @ offsets
-    k = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))
+    k = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0) & (np.diff(path.t[:-1]) > 0))
     share = height[k] / (height[k] - height[k + 1])
     gaps = np.abs(offsets[:, k] + share * (offsets[:, k + 1] - offsets[:, k])).max(
         axis=0, initial=0

@@ -33,7 +33,7 @@ def classify(field: Field, x: Array) -> Equilibrium:
     jacobian = field.on_surface(x)
     if not jacobian.size:
         return Equilibrium(field.named(x), (), "fixed", True, "the totals allow no other state")
-    if not np.isfinite(jacobian).all():
+    if not np.isfinite(jacobian).all() or field.is_on_an_edge(x):
         stable, seen = _probe(field, x, [])
         note = f"the Jacobian is undefined here; {seen}"
         return Equilibrium(field.named(x), (), "singular", stable, note)

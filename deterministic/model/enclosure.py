@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from .numeric import Array
 
 Bounds: TypeAlias = tuple[Any, Any]
 
-_MONOTONE = {
+_MONOTONE: dict[Any, Callable[..., Any]] = {
     sympy.exp: np.exp,
     sympy.tanh: np.tanh,
     sympy.Min: lambda *values: functools.reduce(np.minimum, values),

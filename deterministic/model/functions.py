@@ -85,7 +85,7 @@ class Remainder(sympy.Function):  # type: ignore[misc]
 
 class IfElse(sympy.Function):  # type: ignore[misc]
     is_real = True
-    _imp_ = staticmethod(lambda condition, yes, no: np.where(condition, yes, no)[()])
+    _imp_ = staticmethod(lambda condition, yes, no: np.asarray(np.where(condition, yes, no))[()])
 
     @classmethod
     def eval(cls, condition: Any, yes: Any, no: Any) -> Any:

@@ -105,7 +105,7 @@ class Jumps:
         times = (since + quarter)[piece] + (passed - early[piece]) * pace
         # One step of Newton's takes out the rounding of a long line.
         missed = (passed - self._level(switch, times)) * pace
-        return np.where(np.abs(missed) < 1e-14 * self._ends[1], times + missed, times)
+        return np.asarray(np.where(np.abs(missed) < 1e-14 * self._ends[1], times + missed, times))
 
     def _bisected(self, switch: Expr, since: Array, until: Array) -> Array:
         """Halve each stretch until its bounds show that it has no jump, so no window is missed."""

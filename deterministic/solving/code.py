@@ -14,8 +14,8 @@ from sympy.printing.pycode import PythonCodePrinter
 from ..errors import EcosdeError
 from ..model.equations import TIME, Equations, Event, derivative, magnitude, terms_of
 from ..model.expressions import Expr
-from ..model.functions import Remainder
-from ..model.jumps import is_of_time, switches_in
+from ..model.functions import Floor, Remainder
+from ..model.jumps import is_of_time, level_of, switches_in
 from ..model.numeric import Function, numpy_function, with_limits
 from . import wide
 
@@ -101,9 +101,18 @@ class Code:
 
     @functools.cached_property
     def conditions(self) -> Function:
-        """Of the events that have one."""
-        whens = [event.when for event in self.equations.events if event.when is not None]
+        """Each event's, and 1 for one that is timed."""
+        whens = [sympy.S.One if e.when is None else e.when for e in self.equations.events]
         return numpy_function(self.equations, whens)
+
+    @functools.cached_property
+    def sides(self) -> Function:
+        """The value of each switch in the drift and in the conditions."""
+        whens = [event.when for event in self.equations.events if event.when is not None]
+        switches = switches_in([*self.drift, *whens])
+        return numpy_function(
+            self.equations, [s.turns if isinstance(s, Remainder) else s for s in switches]
+        )
 
     @functools.cached_property
     def after_events(self) -> list[Function]:
@@ -118,6 +127,16 @@ class Code:
     def state_switches(self) -> list[Expr]:
         """The functions in the drift that jump as a state moves."""
         return [each for each in switches_in(self.drift) if each.has(*self.equations.states)]
+
+    @functools.cached_property
+    def edge_gaps(self) -> Function:
+        """For each of those, its level less the nearest one at which it jumps; then their sizes."""
+        levels = [level_of(each) for each in self.state_switches]
+        gaps = [
+            level - Floor(level + sympy.S.Half) if isinstance(each, Floor | Remainder) else level
+            for each, level in zip(self.state_switches, levels, strict=True)
+        ]
+        return numpy_function(self.equations, [*gaps, *map(magnitude, levels)])
 
     @functools.cached_property
     def timing(self) -> set[Expr]:

@@ -29,7 +29,7 @@ from ..model import (
 from ..model.equations import TIME, derivative
 from ..model.forcing import Forcing, find_forcing
 from ..model.numeric import NEARLY_ZERO, Function, numpy_function
-from ..model.timetable import inputs_end
+from ..model.timetable import event_times, inputs_end
 from . import wide
 from .code import Code, code_of
 from .phases import Phases
@@ -169,7 +169,30 @@ class Field:
     def horizon(self) -> float:
         """A time by which a forcing that is not periodic has shown all that it does."""
         moments = self.forcing.moments if self.forcing else ()
-        return max(1e3 * self.time, 2 * max(moments, default=0.0))
+        usual = max(1e3 * self.time, 2 * max(moments, default=0.0))
+        return self.end if self.end < np.inf else usual
+
+    @property
+    def onset(self) -> float:
+        """The time from which it is the same as `lasting`."""
+        equations = self.code.equations
+        values = dict(zip(equations.parameters, self.parameters.tolist(), strict=True))
+        named = (e for e in equations.events if e.at or e.first is not None)
+        return max((float(event_times(event, values)[0].max()) for event in named), default=0.0)
+
+    def seasons(self) -> Array:
+        """A time in each stretch between the drift's jumps, so that samples miss no short one."""
+        if not (self.forcing and self.code.timing):
+            return np.zeros(0)
+        length = self.forcing.period or self.horizon
+        return Phases.between_jumps(self.code.equations, self.parameters, length, 1).times
+
+    def is_on_an_edge(self, x: Array) -> bool:
+        """Whether the drift switches at this state."""
+        if not self.code.state_switches:
+            return False
+        gaps, sizes = self._mean(self.code.edge_gaps, x, 0.0).reshape(2, -1)
+        return bool((np.abs(gaps) <= 1e-9 * sizes).any())
 
     def at(self, *values: ArrayLike) -> Field:
         """The field with a value for each span. Arrays of values run beside those of states."""
@@ -259,6 +282,9 @@ class Field:
         n = len(self.names)
         both = self._mean(self.code.linear, x, t)
         rates = self.rates(x, t) if np.isnan(both[:n]).any() else both[:n]
+        if self.code.state_switches:  # an absent species can only rise, past a switch such as x > 0
+            inside = self._mean(self.code.linear, np.where(self.absent(x), NEARLY_ZERO, x), t)
+            both = np.where(np.isfinite(both), inside, both)
         return rates, both[n:].reshape(n, n, *both.shape[1:])
 
     def slopes(self, x: Array) -> Array:

@@ -69,6 +69,14 @@ def integrate(
     return Path(field, t, positions, ending, run.steps, run.tangents, run.growth, *halts, fault)
 
 
+def branch_at(field: Field, position: Array) -> Field:
+    """The smooth ODE that a path follows from here at time zero, such as that of a slide."""
+    if field.phases or not switching_of(field.code.equations):
+        return field
+    regimes = integrate(field, position, 0.0, resumed=True).regimes
+    return regimes[0][1].field if regimes else field
+
+
 class _Run:
     def __init__(
         self,

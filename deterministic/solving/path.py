@@ -80,13 +80,19 @@ class Path:
         later = t * (1 + 1e-11 * bool(self.regimes))
         return np.array([np.interp(later, self.t, u) for u in self.positions])
 
-    def along(self, function: Callable[[Field, Array, Array], Array], x: Array) -> Array:
-        """function(field, x, t) at each point, on the side of every switch that the path took."""
+    def along(
+        self, function: Callable[[Field, Array, Array], Array], x: Array, rare: Array | bool = False
+    ) -> Array:
+        """function(field, x, t) at each point, on the side of every switch that the path took.
+
+        The `rare` species count as just present, for a switch such as x > 0.
+        """
         if not self.regimes:
             return function(self.field, x, self.t)
         ends = [first for first, _ in self.regimes[1:]] + [len(self.t)]
+        traced = np.where(rare & (x.T == 0), NEARLY_ZERO, x.T)
         pieces = [
-            function(regime.with_traces(self.t[a], x[:, a]).field, x[:, a:b], self.t[a:b])
+            function(regime.with_traces(self.t[a], traced[a]).field, x[:, a:b], self.t[a:b])
             for (a, regime), b in zip(self.regimes, ends, strict=True)
             if a < b
         ]
@@ -110,9 +116,14 @@ class Path:
             kicks[point] = block @ kicks[point] if point in kicks else block
         return kicks
 
+    def total(self, values: Array) -> Array:
+        """The integral over time."""
+        if self.regimes:
+            return integral(values, self.t)
+        return np.asarray(np.trapezoid(values, self.t))
+
     def mean(self, values: Array) -> Array:
-        total = integral(values, self.t) if self.regimes else np.trapezoid(values, self.t)
-        return np.asarray(total / (self.t[-1] - self.t[0]))
+        return np.asarray(self.total(values) / (self.t[-1] - self.t[0]))
 
 
 def integral(values: Array, t: Array) -> Array:

@@ -71,7 +71,10 @@ class Regime:
         levels = enumerate(self.levels(t, x.tolist())[0])
         moved = {k: math.copysign(1, g) for k, g in levels if 0 < abs(g) < 1e-60}
         moved = {k: side for k, side in moved.items() if not self.switching.edges[k].is_floor}
-        return self.with_modes(moved) if moved else self
+        if not moved:
+            return self
+        holds = tuple(hold for hold in self.holds if moved.keys().isdisjoint(hold.edges))
+        return dataclasses.replace(self.with_modes(moved), holds=holds)
 
 
 def _changed(values: tuple[float, ...], changed: dict[int, float]) -> tuple[float, ...]:

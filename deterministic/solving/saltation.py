@@ -45,7 +45,7 @@ def passage(course: Course, t: float, position: Array, before: Array, later: Arr
         normal = _normals(regime, t, position)[hold.edges[0], :-1]
         if normal @ pull:
             matrix -= np.outer(pull, normal @ matrix) / (normal @ pull)
-    return np.nan_to_num(matrix, posinf=0.0, neginf=0.0)
+    return np.asarray(np.nan_to_num(matrix, posinf=0.0, neginf=0.0))
 
 
 def carried(matrix: Array, tangents: Array, position: Array) -> tuple[Array, float]:
@@ -65,7 +65,7 @@ def _speeds(regime: Regime, t: float, position: Array) -> Array:
 
 def _normals(regime: Regime, t: float, position: Array) -> Array:
     x = regime.whole.state(position)
-    return regime.gradients(t, x.tolist()) * np.append(regime.whole.widths(x), 1.0)
+    return np.asarray(regime.gradients(t, x.tolist()) * np.append(regime.whole.widths(x), 1.0))
 
 
 def _in_positions(field: Field, firing: Firing) -> Array:
@@ -75,4 +75,4 @@ def _in_positions(field: Field, firing: Firing) -> Array:
 
     slopes = firing.reset.slopes(firing.t, field.tidy_state(firing.before), firing.values)
     ratios = np.exp(log_widths(firing.before) - log_widths(firing.after)[:, None])
-    return np.nan_to_num(slopes * ratios, posinf=0.0, neginf=0.0)
+    return np.asarray(np.nan_to_num(slopes * ratios, posinf=0.0, neginf=0.0))

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 from ecosde.deterministic.cycles.attractors import Attractor, path_of
 from ecosde.deterministic.equilibria.stability import Equilibrium
-from ecosde.deterministic.model import Array, Model, equations_of
+from ecosde.deterministic.model import Array, Model, columns_of, equations_of
+from ecosde.deterministic.model.equations import TIME
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
 from ecosde.plots.style import colour, key_above, literal, panels, styled, time_label
@@ -29,7 +30,7 @@ def analysis(model: Model, rows: pd.DataFrame, portrait: Portrait, kind: str, ax
     if kind != "phase":
         trajectory(model, rows, axes[0])
     if kind != "series":
-        x = rows.to_numpy()[:, 1:].T
+        x = _states(model, rows)
         shown = _shown(portrait.field)
         (_phase_line if len(shown) == 1 else _phase_plane)(portrait, x, shown, axes[-1])
     return axes if kind == "all" else axes[0]
@@ -38,9 +39,10 @@ def analysis(model: Model, rows: pd.DataFrame, portrait: Portrait, kind: str, ax
 @styled()
 def trajectory(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     (ax,) = panels(ax, 1)
-    for index, state in enumerate(model.states):
-        ax.plot(rows["t"], rows[state], color=colour(index), label=literal(state))
-    signed = any(equations_of(model).signed)
+    for index, name in enumerate(columns_of(model)):
+        style = "-" if name in model.states else "--"
+        ax.plot(rows["t"], rows[name], style, color=colour(index), label=literal(name))
+    signed = any(equations_of(model).signed_columns)
     ax.set(xlabel=time_label(model), ylabel="value" if signed else "density")
     ax.margins(x=0)
     ax.ticklabel_format(axis="x", scilimits=(-2, 5))
@@ -54,7 +56,7 @@ def trajectory(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
 def stroboscopic(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     (ax,) = panels(ax, 1)
     names = [literal(state) for state in model.states]
-    x = rows.to_numpy()[:, 1:].T
+    x = _states(model, rows)
     if len(x) == 1:
         x, names = np.array([x[0, :-1], x[0, 1:]]), [names[0], f"{names[0]}, a period later"]
     dots = ax.scatter(x[0], x[1], c=np.arange(x.shape[1]), s=14, cmap="viridis_r", linewidths=0)
@@ -95,6 +97,10 @@ def response(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.set_ylim(bottom=0)
     key_above(ax, columns=6)
     return ax
+
+
+def _states(model: Model, rows: pd.DataFrame) -> Array:
+    return np.asarray(rows.to_numpy()[:, 1 : 1 + len(model.states)].T)
 
 
 def _shown(field: Field) -> list[int]:
@@ -166,7 +172,12 @@ def _phase_line(portrait: Portrait, x: Array, shown: list[int], ax: Axes) -> Non
     grid = np.linspace(*limits, 400)
     ax.axhline(0, color="0.82", lw=0.8)
     ax.plot(grid, _rates(field, shown, grid[None])[0], color=colour(index))
-    when = " on average" if field.phases is not None else " at t = 0" * bool(field.forcing)
+    when = (
+        " on average"
+        if field.phases is not None
+        else " at t = 0" * any(f.has(TIME) for f in field.code.drift)
+    )
+    when += ", between events" * bool(field.code.equations.events)
     ax.set(xlim=limits, xlabel=name, ylabel=f"{name}′{when}")
     _mark_equilibria(portrait, points, 0 * points, ax)
     key_above(ax)

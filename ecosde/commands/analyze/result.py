@@ -16,12 +16,22 @@ from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
 from ecosde.deterministic.equilibria.search import search
 from ecosde.deterministic.equilibria.stability import Equilibrium, classify
 from ecosde.deterministic.errors import EcosdeError, choice, count, excuse, positive, warn
-from ecosde.deterministic.model import Array, Model, Vary, check_start, read_spans, settings_of
+from ecosde.deterministic.model import (
+    Array,
+    Model,
+    Vary,
+    check_start,
+    equations_of,
+    read_spans,
+    settings_of,
+)
 from ecosde.deterministic.model.forcing import Forcing
+from ecosde.deterministic.model.timetable import input_span
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
+from ecosde.deterministic.solving.notes import ode_notes, search_notes
 from ecosde.results.base import Result
-from ecosde.results.text import section, state_text
+from ecosde.results.text import section, sentence, state_text
 from . import text
 from .tables import Envelopes, Response, Stroboscopic, Trajectory
 from .text import equilibrium_table
@@ -37,6 +47,12 @@ def _aside(compute: Callable[[], _Part], otherwise: Callable[[str], _Part]) -> _
         return otherwise(excuse(error))
 
 
+def _rhythm(field: Field) -> tuple[object, ...]:
+    """What decides the kind of attractor that it can have."""
+    forcing = field.lasting().forcing
+    return forcing is None, forcing and forcing.period, field.end
+
+
 class Analysis(Result):
     """The attractor, the invasion rates, the bound and Dulac's sign are found when first read."""
 
@@ -44,26 +60,37 @@ class Analysis(Result):
         check_start(model)
         self.model, self._field = model, Field.of(model)
         self._field.check_size()
-        forcing = self._field.forcing
-        self.averaged = bool(forcing and forcing.period)
-        self._autonomous = self._field.averaged() if self.averaged or not forcing else None
+        reason = self._field.why_no_average
+        self.averaged = bool(self._field.forcing and not reason)
+        self._autonomous = None if reason else self._field.averaged()
+        self.notes = ode_notes(model)
+        self._reported = (
+            Field.of(model, outputs=True) if equations_of(model).outputs else self._field
+        )
+        if _rhythm(self._reported) != _rhythm(self._field):
+            self._reported = self._field
+            self.notes.append(
+                "the outputs follow a time of their own, so only `trajectory` has them"
+            )
         if weights is not None:
             self.bound = ultimate_bound(model, weights)
         if dulac is not None:
             self.dulac = dulac_sign(model, dulac)
         self.equilibria: list[Equilibrium] = []
         self.continua: list[tuple[str, ...]] = []
-        self.search = "The drift depends on time, but not periodically, so none were sought."
+        self.search = sentence(f"{reason}, so none were sought")
         if self._autonomous is not None:
             found = search(self._autonomous)
             self.equilibria = [classify(self._autonomous, x) for x in found.x.T]
             self.continua, self.search = list(found.continua), found.statement
+            self.search += "".join(f" {sentence(note)}" for note in search_notes(self._field))
 
     @functools.cached_property
     def attractor(self) -> Attractor:
         """Where the solution from the model's start ends up."""
         return _aside(
-            lambda: settle(self._field, self._field.start), lambda why: Attractor("other", note=why)
+            lambda: settle(self._reported, self._field.start),
+            lambda why: Attractor("other", note=why),
         )
 
     @functools.cached_property
@@ -86,7 +113,11 @@ class Analysis(Result):
     @functools.cached_property
     def dulac(self) -> Dulac | None:
         """The sign of the Dulac divergence, for an autonomous system in a plane."""
-        if self._autonomous is None or not is_planar(self._field):
+        if (
+            self._autonomous is None
+            or self._field.code.state_switches
+            or not is_planar(self._field)
+        ):
             return None
         return _aside(
             lambda: dulac_sign(self.model), lambda why: warn(f"Dulac's sign is left out: {why}")
@@ -97,7 +128,11 @@ class Analysis(Result):
         settings, or else for long enough to see it settle.
         """
         points = count("points", points, least=2, most=1_000_000)
-        t_end = self._horizon() if t_end is None else positive("t_end", t_end)
+        if t_end is None:
+            t_end = settings_of(self.model).get("t_end") or min(
+                self._horizon(), input_span(self.model)
+            )
+        t_end = positive("t_end", t_end)
         return Trajectory(self.model, np.linspace(0, t_end, points))
 
     def stroboscopic(self, *, periods: int = 100) -> Stroboscopic:
@@ -110,7 +145,7 @@ class Analysis(Result):
     def envelopes(self) -> Envelopes:
         """The equilibria of the two autonomous systems between which a sinusoid swings."""
         extremes = self._forcing("an envelope").extremes
-        if extremes is None:
+        if extremes is None or not self.averaged:
             raise EcosdeError("envelopes need a drift that follows one sinusoid through its period")
         return Envelopes(self.model, extremes)
 
@@ -134,7 +169,8 @@ class Analysis(Result):
         from . import plots
 
         choice("kind of plot", kind, ("all", "series", "phase"))
-        portrait = plots.Portrait(self._field, self._autonomous, self.equilibria, self.attractor)
+        flow = self._autonomous if self._field.forcing else self._field
+        portrait = plots.Portrait(self._field, flow, self.equilibria, self.attractor)
         rows = self.trajectory(t_end=t_end, points=4001).summary()
         return plots.analysis(self.model, rows, portrait, kind, ax)
 
@@ -156,6 +192,8 @@ class Analysis(Result):
         }
         if dulac := self.dulac:
             sections[f"Dulac divergence{of}, with {dulac.function}"] = list(text.dulac_lines(dulac))
+        if self.notes:
+            sections["Notes"] = list(map(sentence, self.notes))
         blocks = [section(title, lines) for title, lines in sections.items()]
         return "\n\n".join([f"{model.name}, without noise", *blocks])
 
@@ -170,10 +208,11 @@ class Analysis(Result):
             "invasion": {state: vars(invasion) for state, invasion in self.invasion.items()},
             "bound": vars(self.bound),
             "dulac": self.dulac and vars(self.dulac),
+            "notes": self.notes,
         }
 
     def _forcing(self, purpose: str) -> Forcing:
-        if self._field.forcing is None or not self.averaged:
+        if self._field.forcing is None or not self._field.forcing.period:
             raise EcosdeError(
                 f"{purpose} needs periodic forcing, and {self.model.name} has none "
                 "at these parameters"
@@ -181,19 +220,21 @@ class Analysis(Result):
         return self._field.forcing
 
     def _horizon(self) -> float:
-        if given := settings_of(self.model).get("t_end"):
-            return float(given)
         attractor, path, field = self.attractor, path_of(self.attractor), self._field
         usual = float(f"{100 * field.time:.2g}")
         if path is None:
             return usual
         if attractor.range is None:
             return 0.999 * float(path.t[-1]) or usual
+        if field.end < math.inf:
+            return field.end
         if attractor.period:
             slowest = max((abs(m) for m in attractor.multipliers if abs(m) < 1 - 1e-7), default=0)
-            return attractor.period * round(min(4 - 4 / math.log(slowest or 1e-9), 30))
+            return field.onset + attractor.period * round(
+                min(4 - 4 / math.log(slowest or 1e-9), 30)
+            )
         if attractor.kind == "other":
-            return float(np.ptp(path.t)) / 4
+            return field.onset + float(np.ptp(path.t)) / 4
         rest = path.x[:, 0]
         reach = 0.002 * np.where(rest == 0, np.abs(field.start), np.abs(rest))
         reach = np.where(reach == 0, 0.002 * field.scale, reach)
@@ -202,7 +243,7 @@ class Analysis(Result):
             return bool(np.all(np.abs(field.state(position) - rest) < reach))
 
         start = field.position(field.start)
-        if field.forcing and not self.averaged:
+        if field.forcing and not field.forcing.period:
             return max([usual, *(2 * moment for moment in field.forcing.moments)])
         if arrived(start):
             return usual

@@ -11,10 +11,11 @@ import pandas as pd
 from ecosde.deterministic.cycles.attractors import settle
 from ecosde.deterministic.equilibria.search import search
 from ecosde.deterministic.equilibria.stability import Equilibrium, classify
-from ecosde.deterministic.errors import warn
-from ecosde.deterministic.model import Array, Model, Span, check_start
+from ecosde.deterministic.errors import EcosdeError, warn
+from ecosde.deterministic.model import Array, Model, Span, check_start, columns_of
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
+from ecosde.deterministic.solving.notes import ode_notes
 from ecosde.deterministic.solving.path import Path
 from ecosde.progress import progress_bar
 from ecosde.results.base import Result
@@ -35,7 +36,8 @@ class Table(Result):
     _title: str
 
     def __init__(self, model: Model, table: pd.DataFrame, note: str = "") -> None:
-        self.model, self.note, self._table = model, note, table
+        self.model, self._table = model, table
+        self.note = "\n".join(filter(None, [note, *ode_notes(model)]))
 
     def summary(self) -> pd.DataFrame:
         return self._table.copy()
@@ -64,11 +66,13 @@ class Trajectory(Table):
     _key, _title = "trajectory", "the solution from the start"
 
     def __init__(self, model: Model, times: Array) -> None:
-        field = Field.of(model)
+        field = Field.of(model, outputs=True)
         path = integrate(field, field.position(field.start), times[-1], times=times)
+        if path.fault:
+            raise EcosdeError(path.fault)
         if path.failure:
             warn(path.failure)
-        super().__init__(model, _states_in_time(path), path.failure)
+        super().__init__(model, _columns_in_time(model, path), path.failure)
 
 
 class Stroboscopic(Trajectory):
@@ -139,8 +143,8 @@ class Response(Table):
         ]
 
 
-def _states_in_time(path: Path) -> pd.DataFrame:
-    rows = np.column_stack([path.t, path.x.T])
-    rows[0, 1:] = path.field.start
+def _columns_in_time(model: Model, path: Path) -> pd.DataFrame:
+    x = path.from_the_start()
+    rows = np.vstack([path.t, x, path.outputs(x)]).T
     # The last point of a failed path is wherever the integrator gave up.
-    return pd.DataFrame(rows[:-1] if path.failure else rows, columns=["t", *path.field.names])
+    return pd.DataFrame(rows[:-1] if path.failure else rows, columns=["t", *columns_of(model)])

@@ -17,6 +17,7 @@ from ecosde.deterministic.continuation.forced_branches import ForcedBranches
 from ecosde.deterministic.errors import excuse
 from ecosde.deterministic.model import Model, Span, check_start
 from ecosde.deterministic.solving.field import Field
+from ecosde.deterministic.solving.notes import ode_notes, search_notes
 from ecosde.results.base import Result
 from ecosde.results.text import cell, section, sentence, state_text, text_table
 
@@ -47,7 +48,7 @@ class Bifurcation(Result):
     """Cycles and forced orbits are followed when first needed, so reading `points` is quick.
 
     A forced model's `points` are those of its time-averaged system. If averaging removes the
-    parameter, they are its `orbit_points`.
+    parameter, or events leave it no average, they are its `orbit_points`.
     """
 
     def __init__(self, model: Model, span: Span) -> None:
@@ -55,18 +56,21 @@ class Bifurcation(Result):
         self.model, self._span = model, span
         self._diagram = Diagram(varied_field(model, [span]), span)
         self.averaged = self._diagram.field.phases is not None
+        self._no_average = self._diagram.field.why_no_average
         felt = not self.averaged or feels(self._diagram.field, [span])[0]
-        self._felt = felt or bool(self._diagram.points)
+        self._felt = not self._no_average and (felt or bool(self._diagram.points))
         self.points: list[Point] = self._diagram.points if self._felt else self.orbit_points
 
     @functools.cached_property
     def _cycles(self) -> _Followed:
+        if self._no_average:
+            return _Followed([], [], [])
         field, points = self._diagram.field, self._diagram.points
         return _followed("cycles", lambda: CycleBranches(field, self._span, points))
 
     @functools.cached_property
     def _forced(self) -> _Followed:
-        if not self.averaged:
+        if not (self.averaged or self._no_average):
             return _Followed([], [], [])
         field = Field.of(self.model, [self._span])
         return _followed("forced orbits", lambda: ForcedBranches(field, self._span))
@@ -111,7 +115,10 @@ class Bifurcation(Result):
     @property
     def notes(self) -> list[str]:
         """Where a branch could not be followed, or was left out."""
-        return list(dict.fromkeys(self._diagram.notes + self._cycles.notes + self._forced.notes))
+        notes = ode_notes(self.model) + search_notes(self._diagram.field) + self._diagram.notes
+        if self._no_average:
+            notes.append(f"{self._no_average}, so there are no equilibria, even on average")
+        return list(dict.fromkeys(notes + self._cycles.notes + self._forced.notes))
 
     def summary(self) -> pd.DataFrame:
         """The bifurcation points, one to a row."""
@@ -138,17 +145,18 @@ class Bifurcation(Result):
     def __str__(self) -> str:
         of = " of the time-averaged system" * self.averaged
         blocks = [f"{self.model.name}, without noise: {self._span}"]
-        if self.averaged:
+        if self.averaged or self._no_average:
             points = [self._point_text(p, "orbit") for p in self.orbit_points]
             tables = [self._cycle_text(b) for b in self._forced.branches]
             blocks.append(
                 section("Bifurcation points of the forced orbits", points or ["None found."])
             )
             blocks.append(section("Forced orbits", tables or ["None found."]))
-        points = [self._point_text(p, "equilibrium") for p in self._diagram.points]
-        none = "None found." if self._felt else f"None: averaging removes {self._span.label}."
-        blocks.append(section(f"Bifurcation points{of}", points or [none]))
-        blocks.append(section(f"Branches of equilibria{of}", [self._equilibria_text()]))
+        if not self._no_average:
+            points = [self._point_text(p, "equilibrium") for p in self._diagram.points]
+            none = "None found." if self._felt else f"None: averaging removes {self._span.label}."
+            blocks.append(section(f"Bifurcation points{of}", points or [none]))
+            blocks.append(section(f"Branches of equilibria{of}", [self._equilibria_text()]))
         if self._cycles.branches:
             blocks.append(
                 section(f"Cycles{of}", [self._cycle_text(b) for b in self._cycles.branches])
