@@ -73,7 +73,9 @@ def accuracy_lines(report: Report, plan: Plan) -> list[str]:
             f"{k} {_brief(row['se'])} (asked {row['target']:g})" for k, row in precision.items()
         )
         lines += ["", f"Standard errors reached: {', '.join(found)}."]
-    if check := report.get("check_dt"):
+    if plan.is_stepless and report.get("check_dt"):
+        lines += ["", "Exact jumps have no step error, so no path was run again at half the step."]
+    elif check := report.get("check_dt"):
         rows = [
             [
                 label,

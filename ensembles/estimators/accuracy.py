@@ -22,7 +22,7 @@ from ..running.planning import check_memory
 from ..running.request import Request, Runner, merge_moments
 from ..running.small_counts import count_caution, trace_of
 from .sample import fell, mean_of
-from .step_choice import StepChoice, choose_step
+from .step_choice import StepChoice, check_exact_work, choose_step
 from .watched import Watch
 
 Statistic: TypeAlias = Callable[[Array], Array]  # from one state's outcomes
@@ -126,6 +126,7 @@ class Accuracy:
                         "are added; ask for less precision, or start from more paths"
                     )
                 check_memory(dataclasses.replace(request, paths=math.ceil(wanted)).memory())
+                check_exact_work(request.plan, math.ceil(wanted))
             except EcosdeError:
                 if done == request.paths:
                     raise
@@ -141,7 +142,9 @@ class Accuracy:
 
     def _step_errors(self, request: Request, batch: Batch, run: Runner) -> dict[str, Any]:
         plan, paths = request.plan, len(batch.outcomes)
-        halved = run(Request(dataclasses.replace(plan.halved(), records=0), paths, request.first))
+        again = Request(dataclasses.replace(plan.halved(), records=0), paths, request.first)
+        # Jumps alone have no bias, and a second run of them would show chance as one.
+        halved = batch if plan.is_stepless else run(again)
         assert self.step is not None
         rows = {}
         for label, (statistic, _) in self.watched.items():
@@ -150,7 +153,8 @@ class Accuracy:
                 change = mean_of(coarse - fine)
             # Richardson's extrapolation, at the order that the pilot measured. A count of
             # crossings cannot resolve less than one path.
-            share, least = 1 - 0.5 ** self.step.orders[label], (statistic is fell) / paths
+            share = 1 - 0.5 ** self.step.orders[label]
+            least = (statistic is fell and not plan.is_stepless) / paths
             rows[label] = {
                 "value": mean_of(coarse).mean,
                 "se": self._error(label, batch),

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecosde.deterministic.model import Array, Model, equations_of, scales_of
+from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.model.probe import probe
+from ecosde.deterministic.model.timetable import event_times, has_stops
 from ecosde.stochastic.plan import Batch, Plan
 from ecosde.stochastic.schemes import EXACT
 from ..running.cautions import failed_paths
@@ -23,7 +25,7 @@ from .step_choice import choose_step
 from .watched import ROUGH_WATCH
 
 MOST_FAILED = 0.01  # with a larger share of failed paths, the rest are no fair sample
-_PATHS, _FIRST_PATH = 256, 2**48  # none of them is among the paths that give the estimates
+PILOT_PATHS, _FIRST_PATH = 256, 2**48  # none of them is among the paths that give the estimates
 _GAPS = 512
 _MOST_STEPS, _MOST_JUMPS = 700_000, 5e6  # of a path
 _WINDOWS = (2, 4, 8, 16, 32)  # each runs from horizon/w to twice that
@@ -49,14 +51,28 @@ def rough_plan(plan: Plan, horizon: float, run: Runner) -> Plan:
     return rough.with_steps(4 * _GAPS) if plan.is_stepless else rough
 
 
+def one_off_times(model: Model) -> list[float]:
+    """When an event or a switch happens for once, or a repeated event begins late."""
+    equations, forcing = equations_of(model), model_forcing(model)
+    if forcing is None or not has_stops(equations):
+        return []
+    values = dict(zip(equations.parameters, model.parameters.values(), strict=True))
+    schedules = [event_times(e, values) for e in equations.events if e.every is not None]
+    late = [float(first) for (first,), every in schedules if every and first > every]
+    return sorted([*forcing.moments, *late])
+
+
 def find_burn_in(
-    plan: Plan, first: float, period: float | None, limit: float, run: Runner
+    plan: Plan, first: float, period: float | None, limit: float, run: Runner, onset: float = 0
 ) -> Settling:
-    """Run pilots that grow from the length `first` to `limit`. `period` is that of the forcing."""
-    horizon = first
+    """Run pilots that grow from the length `first` to `limit`. `period` is that of the forcing.
+
+    Agreement counts only after `onset`, when the model has taken its lasting form.
+    """
+    horizon = first + 4 * onset
     if period:
         horizon = period * 2 ** math.ceil(math.log2(max(horizon / period, 4)))
-    paths = _PATHS if plan.is_random else 1
+    paths = PILOT_PATHS if plan.is_random else 1
     last = max(_MOST_STEPS * plan.dt, 4 * horizon)
     while True:
         horizon = min(horizon, limit)
@@ -67,14 +83,15 @@ def find_burn_in(
         own = run(Request(pilot, paths, _FIRST_PATH, sampled=paths))
         if failed_paths(own.outcomes).mean() > MOST_FAILED:
             return Settling(horizon / 2, horizon / 2)
-        windows = [w for w in _WINDOWS if w <= 4 or horizon / w >= (period or 0)]
+        windows = [w for w in _WINDOWS if w <= 4 or horizon / w >= (period or 0) + onset]
         disagree = _disagreements(pilot, own, windows, run)  # [start, window, state]
         dying = np.array([dies_out(pilot, own, i) for i in range(disagree.shape[2])])
         disagree[:, :, dying] = False
         agreed = int(np.cumprod(~disagree.any(axis=(0, 2))).sum())
         if agreed > 1:
             time = horizon / (windows[1] if dying.any() else windows[agreed - 1])
-            return Settling(_SAFETY * time, 4 * _SAFETY * time, time)
+            wait = _SAFETY * (time - onset)
+            return Settling(onset + wait, 4 * wait, time)
         # Every path has long been still, as after an epidemic.
         frozen = paths > 1 and np.allclose(
             own.samples[_GAPS // 32 :], own.samples[-1], 1e-10, 0, equal_nan=True

@@ -12,6 +12,7 @@ from .sample import Mean, mean_of, pseudo_values
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _TAIL = 2e-4  # the share of a law that its histogram leaves out on each side
 _LOG_TAIL = 2e-3  # and towards zero on a logarithmic scale, where a tail can span many decades
+_LOOKED_AT = 50_000  # values, to tell whether a law is discrete
 LOG_SPREAD = 30  # a law whose 95% quantile is this many times its 5% one gets a logarithmic axis
 
 
@@ -58,7 +59,10 @@ def bins_of(values: Array, count: int, log: bool) -> tuple[Array, Array]:
     )
     if not (gap := spacing_of(values)):
         points = (np.geomspace if log else np.linspace)(low, high, 2 * count + 1)
-        return points[::2], points[1::2]
+        if (atoms := _atoms(values)) is None:
+            return points[::2], points[1::2]
+        edges = _between(atoms[atoms > 0] if log else atoms, points[::2], log)
+        return edges, (edges[:-1] + edges[1:]) / 2
     # Each bin holds whole steps of the lattice, or its height would tell how many it happens to.
     first = values.min() + gap * ((low - values.min()) // gap)
     span = max(math.ceil((high - first) / gap), 1) + 1
@@ -70,10 +74,38 @@ def bins_of(values: Array, count: int, log: bool) -> tuple[Array, Array]:
     return edges, (edges[:-1] + edges[1:]) / 2
 
 
+def is_discrete(values: Array) -> bool:
+    return bool(spacing_of(values)) or _atoms(values) is not None
+
+
+def _some(values: Array) -> Array:
+    """Scattered, since an even stride could keep meeting the same phases of a forcing."""
+    flat = values.ravel()
+    picked = np.random.default_rng(0).choice(flat, min(len(flat), _LOOKED_AT), replace=False)
+    return np.asarray(np.r_[picked, flat.min(), flat.max()])
+
+
+def _atoms(values: Array) -> Array | None:
+    """The values taken, if they are few: those of a function of a count, or of a lone orbit."""
+    some = _some(values)
+    seen = np.unique(some)
+    seen = seen[np.diff(seen, prepend=-np.inf) > 1e-7 * np.ptp(seen)]
+    return seen if 2 < len(seen) <= len(some) / 40 else None
+
+
+def _between(atoms: Array, edges: Array, log: bool) -> Array:
+    """The edges moved to midway between atoms, so that a bin is as wide as those that it holds."""
+    x = np.log(atoms) if log else atoms
+    middles = np.r_[1.5 * x[0] - x[1] / 2, (x[:-1] + x[1:]) / 2, 1.5 * x[-1] - x[-2] / 2]
+    places = np.searchsorted(atoms, edges)
+    places[-1] = np.searchsorted(atoms, edges[-1], "right")
+    moved = middles[np.unique(places)]
+    return np.asarray(np.exp(moved) if log else moved)
+
+
 def spacing_of(values: Array) -> float:
     """The step of the lattice that they lie on, as counts do, or else zero."""
-    flat = values.ravel()
-    seen = np.unique(np.r_[flat[:: len(flat) // 50_000 | 1], flat.min(), flat.max()])
+    seen = np.unique(_some(values))
     if len(seen) < 2:
         return 0.0
     if (seen % 1 == 0).all() and abs(seen).max() < 2**52:

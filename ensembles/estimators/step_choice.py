@@ -91,6 +91,13 @@ def choose_step(
     return _Pilot(plan, paths, watch, run, targets or {}).descend(least, spare)
 
 
+def check_exact_work(plan: Plan, paths: int) -> None:
+    """For work that comes before a step is chosen, or after."""
+    if plan.scheme == EXACT:
+        check_rates(plan)
+        check_work(_in_cells(plan, FEWEST_STEPS), paths)
+
+
 def _in_cells(plan: Plan, least: int) -> Plan:
     """Steps of a jump process only end where it is looked at, and bound its rates over time."""
     if not plan.free_step:

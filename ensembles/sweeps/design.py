@@ -11,6 +11,7 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Model, check_start, equations_of
+from ecosde.deterministic.model.timetable import check_inputs
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import HALFLINE, LSODA
 from ..running.columns import columns_at_risk
@@ -95,4 +96,5 @@ def make_design(model: Model, grid: Grid, paths: int, streams: str, **settings: 
         raise refusal
     # The scheme that can do the most, since some points may lack noise, or a conserved total.
     plan = max(plans, key=lambda plan: (plan.scheme != LSODA, plan.scheme == HALFLINE.name))
+    check_inputs(equations_of(model), plan.t_end)
     return Design(dataclasses.replace(plan, model=model), grid, paths, streams)

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from ecosde.deterministic.cycles.attractors import path_of
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Model, columns_of, resolve
-from ecosde.ensembles.estimators.marginals import bins_of, spacing_of
+from ecosde.ensembles.estimators.marginals import bins_of, is_discrete
 from ecosde.plots.style import colour, literal, panels, styled
 from .sampled_law import BINS, SampledLaw
 
@@ -100,7 +100,7 @@ def _density(ax: Axes, law: SampledLaw, names: list[str]) -> None:
     for name in names:
         density = law.density(name)
         height = density * (density.index * np.log(10) if log else 1)
-        if spacing_of(law._samples[name]):
+        if is_discrete(law._samples[name]):
             _bars(ax, law, name, height, log)
         else:
             _line(ax, law, name, density.index, height, height)
@@ -110,20 +110,19 @@ def _density(ax: Axes, law: SampledLaw, names: list[str]) -> None:
             label = None if order else "mean without noise"
             ax.axvline(means[name], color=colour(law._columns.index(name)), ls=":", label=label)
     ax.set(xscale="log" if log else "linear", xlabel=", ".join(map(literal, names)))
-    ax.set(ylabel="stationary density" + " per decade" * log, ylim=(0, 1.15 * ax.get_ylim()[1]))
+    ax.set(ylabel="stationary density" + " per decade" * log, ylim=(0, 1.25 * ax.get_ylim()[1]))
     ax.legend(loc="upper right")
 
 
 def _joint(ax: Axes, law: SampledLaw, names: list[str]) -> None:
     joint, logs = law.joint_density(*names), law._joint_scales(names)
     x, y = joint.index.to_numpy(), joint.columns.to_numpy()
-    # The bins are even on the scale that is drawn, so there a height is a share of the law.
-    share = joint.to_numpy() * np.outer(np.gradient(x), np.gradient(y))
-    labels = region_levels(share, share)
+    height = joint.to_numpy() * np.outer(x ** logs[0], y ** logs[1])  # on the scale that is drawn
+    labels = region_levels(height, joint.to_numpy() * np.outer(np.gradient(x), np.gradient(y)))
     ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")
     shades = sns.light_palette(colour(2), as_cmap=True)
-    ax.pcolormesh(x, y, np.ma.masked_equal(share.T, 0), cmap=shades, rasterized=True)
-    contours = ax.contour(x, y, share.T, sorted(labels), colors=["0.3"], linewidths=0.7)
+    ax.pcolormesh(x, y, np.ma.masked_equal(height.T, 0), cmap=shades, rasterized=True)
+    contours = ax.contour(x, y, height.T, sorted(labels), colors=["0.3"], linewidths=0.7)
     ax.clabel(contours, fmt=labels, fontsize="x-small")
     attractor = law._attractor
     known = attractor.mean is not None and set(names) <= set(law.model.states)

@@ -12,7 +12,14 @@ from ecosde.deterministic.model import Model, ModelLike, equations_of, load, sca
 from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.model.timetable import check_inputs, input_span
 from ecosde.ensembles.estimators.accuracy import Accuracy
-from ecosde.ensembles.estimators.burn_in import Settling, find_burn_in, jump_rate, rough_plan
+from ecosde.ensembles.estimators.burn_in import (
+    PILOT_PATHS,
+    Settling,
+    find_burn_in,
+    jump_rate,
+    one_off_times,
+    rough_plan,
+)
 from ecosde.ensembles.estimators.long_run import (
     FEWEST_PATHS,
     LAW_STATISTICS,
@@ -20,6 +27,7 @@ from ecosde.ensembles.estimators.long_run import (
     run_long,
     usual_paths,
 )
+from ecosde.ensembles.estimators.step_choice import check_exact_work
 from ecosde.ensembles.estimators.watched import LAW_WATCH
 from ecosde.ensembles.running.planning import check_memory, make_plan, path_count
 from ecosde.ensembles.running.request import Request
@@ -37,6 +45,7 @@ if TYPE_CHECKING:
 _WINDOW_STEPS, _WINDOW_TIMES = 10_000, 250
 _FIRST_SHARE = 0.256  # of that, for the first pilot of the burn-in
 _FINER = 4  # the final step beside the rough one, as a guess at the work
+_LONGEST_WAIT = 100  # of those windows, for the model's last change
 _STEPS_A_PERIOD = (4, 1e6)
 
 
@@ -92,7 +101,7 @@ def stationary(
     if t_end is None:
         settings |= {"t_end": shortest, "burn_in": None}
     plan = make_plan(model, **settings)
-    check_inputs(equations_of(model), plan.t_end)
+    check_inputs(equations_of(model), max(plan.t_end, burn_in or 0))
     forcing = model_forcing(model)
     period = forcing.period if forcing else None
     if dt and period and not _STEPS_A_PERIOD[0] <= period / plan.dt <= _STEPS_A_PERIOD[1]:
@@ -101,12 +110,19 @@ def stationary(
             f"that it is from {_STEPS_A_PERIOD[0]} to {_STEPS_A_PERIOD[1]:,.0f}"
         )
 
+    changes, patience = one_off_times(model), min(limit / 5, _LONGEST_WAIT * shortest)
+    onset = max((time for time in changes if time <= patience), default=0.0)
+    # The least that the pilots and the run can take, so that no pilot goes before a refusal.
+    least = (onset if burn_in is None else burn_in) + shortest if math.isinf(limit) else limit
+    fewest = (paths or PILOT_PATHS) + PILOT_PATHS * (burn_in is None)
+    check_exact_work(dataclasses.replace(plan, t_end=least), fewest)
+
     with runner("stationary", options) as run:
         attractor = _without_noise(model)
         if plan.free_step:
             plan = rough_plan(plan, min(max(shortest, 4 * (period or 0)), limit), run)
         if burn_in is None:
-            settling = find_burn_in(plan, _FIRST_SHARE * shortest, period, limit, run)
+            settling = find_burn_in(plan, _FIRST_SHARE * shortest, period, limit, run, onset)
         else:
             settling = Settling(burn_in, 4 * burn_in)
         if math.isinf(limit):
@@ -127,10 +143,11 @@ def stationary(
             plan = laid_out(stepped, *times)
         long_run = run_long(plan, paths, settling, accuracy, run)
     result = EnsembleStationary(long_run, settling.agreed_by, period, attractor)
-    if forcing and not period:
+    if forcing and (not period or max(changes, default=0) > result.burn_in):
+        cause = "the equations depend on time, and not periodically"
+        cause = f"an event begins only at t = {changes[-1]:.4g}" if period else cause
         result.warnings.append(
-            "the equations depend on time, and not periodically, so any law is only that of "
-            f"t = {result.burn_in:.4g} to {result.t_end:.4g}"
+            f"{cause}, so any law is only that of t = {result.burn_in:.4g} to {result.t_end:.4g}"
         )
     if not plan.is_random:
         result.warnings.append(

@@ -52,7 +52,8 @@ def _cells(law: dict[str, float]) -> list[str]:
 
 
 def _quantile(value: float) -> str:
-    return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e9 else f"{value:.3g}"
+    is_whole = value % 1 == 0 or abs(value) > 999
+    return f"{value:.0f}" if is_whole and abs(value) < 1e9 else f"{value:.3g}"
 
 
 def _dynamics(found: dict[str, Any]) -> list[str]:
