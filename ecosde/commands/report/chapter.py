@@ -17,7 +17,7 @@ from .aside import aside
 from .blocks import Block, Blocks, Done, Finding, unless_refused
 from .evidence import Evidence
 from .outline import Outline
-from .sections import bounds, cases, change, inputs, noise_map, spread, survival, verdicts
+from .sections import bounds, cases, change, critical, inputs, noise_map, spread, survival, verdicts
 from .settings import Settings
 
 _PARTICULARS = re.compile(r"^at (\S+ = [^,]+, )+|\b\d[\d,.]*")
@@ -112,11 +112,12 @@ def _cautions(caught: list[warnings.WarningMessage]) -> list[str]:
 def _sections(outline: Outline) -> list[Section]:
     own = "The model and its presets" if len(outline.cases) > 1 else "The solution"
     title = "The paper's figures" if outline.as_published else own
-    over = "a parameter" if outline.is_random and not outline.has_noise_terms else "noise"
+    no_dial = outline.is_random and not outline.has_noise_terms
+    over, limit = ("a parameter", "value") if no_dial else ("noise", "noise")
     opening = []
     if equations_of(outline.model).inputs:
         opening.append(Section("inputs", "Inputs", 0.5, inputs.inputs))
-    if outline.control:
+    if outline.control and not no_dial:
         opening.append(Section("change", "Help and harm", 6, change.change))
     if outline.paper:
         opening.append(Section("verdicts", "Verdicts", 20, verdicts.verdicts))
@@ -130,5 +131,5 @@ def _sections(outline: Outline) -> list[Section]:
         Section("stationary", "Stationary laws", 8, spread.stationary),
         Section("map", f"The map over {over}", 10, noise_map.noise_map),
         Section("survival", "Survival", 14, survival.survival),
-        Section("critical", "Critical noise", 2, noise_map.critical_noise),
+        Section("critical", f"Critical {limit}", 2, critical.critical),
     ]

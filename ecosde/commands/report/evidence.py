@@ -114,10 +114,10 @@ class Evidence:
 
     def threshold(self, model: Model) -> Any:
         # A factor's map ends where dips become certain, and true extinction needs more noise.
-        span, reach = self.noise.span, 1 if self.tunable is self.outline.model else 2
+        span, reach = self.critical_dial.span, 1 if self.tunable is self.outline.model else 2
         self._check_theory("an invasion rate")
         options = without(self.settings.sampling(1 / 16), "scheme", "uncertain", *CLUSTER)
-        options["vary"] = f"{span.label}=0:{reach * span.high}"
+        options["vary"] = f"{span.label}={span.low}:{reach * span.high}"
         return self._once(threshold, model, species=self.watched, **options)
 
     def sweep(self) -> Any:
@@ -145,6 +145,11 @@ class Evidence:
     @property
     def noise(self) -> Dial:
         return self._noise[1]
+
+    @property
+    def critical_dial(self) -> Dial:
+        """The noise; or the control, where the only chance is that of events and reactions."""
+        return (self.dials or [self.noise])[-1]
 
     @property
     def noise_name(self) -> str:

@@ -1,18 +1,17 @@
-"""The map over a parameter and the noise, and the noise that a species can bear."""
+"""The map over a parameter and the noise."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-import numpy as np
 import seaborn as sns
 
 from ecosde.deterministic.model import equations_of
 from ecosde.plots.style import literal
-from ..blocks import Blocks, Done, Figure, Finding, Gap, Table, sheet, stacked
+from ..blocks import Blocks, Done, Figure, Table, sheet
 from ..evidence import Evidence
-from ..text import listed, roughly, rounded
+from ..text import listed, rounded
 from .cases import MOST_PANELS
 
 _LINES = {
@@ -124,96 +123,3 @@ def _marks(evidence: Evidence) -> dict[str, tuple[float, float]]:
         if marks:
             return marks
     return {}
-
-
-def critical_noise(evidence: Evidence) -> Blocks:
-    outline, noise, species = evidence.outline, evidence.noise, evidence.watched
-    models = evidence.series[0].models if outline.control else {"as given": evidence.tunable}
-    found = {}
-    for label, model in models.items():
-        found[label] = evidence.threshold(model)
-        yield Done(0.9 * len(found) / len(models))
-    rates = {label: each.rates() for label, each in found.items()}
-    drawn = {label: own for label, own in rates.items() if np.isfinite(own["rate"]).sum() > 1}
-    if drawn:
-        yield _rates_figure(evidence, drawn, found)
-    rows = [
-        {"Case": label, "Critical noise": _critical_text(each), "Method": each.method}
-        for label, each in found.items()
-    ]
-    yield Table(
-        "invasion-rates",
-        f"The critical {noise.label}, at which the invasion rate of {outline.role(species)} is "
-        "zero. Where that rate decides, this is true extinction, which no threshold or time limit "
-        "enters.",
-        stacked(rates, "case"),
-        rows,
-    )
-    lost = {label: each for label, each in found.items() if each.to_dict()["persists"] == "below"}
-    if lost:
-        doubts = [doubt for each in lost.values() if (doubt := each.to_dict()["doubt"])]
-        fate = "declines" if doubts else "dies out for good"
-        caveat = f" That does not decide whether it lasts, since {doubts[0]}." if doubts else ""
-        yield Finding(
-            f"When rare, {outline.role(species)} {fate} {_limits(evidence, lost)}.{caveat}"
-        )
-    elif not drawn:
-        yield Gap(f"No curve of the invasion rate: {species} has no finite one.")
-
-
-def _limits(evidence: Evidence, thresholds: dict[str, Any]) -> str:
-    places = {
-        label: f" at {label}" * (evidence.outline.control is not None) for label in thresholds
-    }
-    if not any(each.critical for each in thresholds.values()):
-        return f"under any noise, however weak, {listed(map(str.strip, places.values()))}".strip(
-            ", "
-        )
-    limits = (
-        (
-            f"about {roughly(each.critical)}"
-            if each.method == "simulation"
-            else rounded(each.critical)
-        )
-        + places[label]
-        for label, each in thresholds.items()
-    )
-    return f"once the {evidence.noise.label} passes {listed(limits)}"
-
-
-def _critical_text(threshold: Any) -> str:
-    found = threshold.to_dict()
-    lasts = "grows when rare" if found["doubt"] else "persists"
-    if found["critical"] is None:
-        return f"None: {found['reason']}"
-    if found["critical"] == 0 and found["persists"] == "below":
-        return f"0: it {lasts} only without noise"
-    value = rounded(found["critical"], 5)
-    if threshold.method == "simulation":
-        ends = ("?" if found[end] is None else rounded(found[end]) for end in ("low", "high"))
-        value = f"{rounded(found['critical'])} (95% interval {' to '.join(ends)})"
-    return f"{value}; it {lasts} {found['persists']} this"
-
-
-def _rates_figure(evidence: Evidence, rates: dict[str, Any], found: dict[str, Any]) -> Figure:
-    species, colours = evidence.watched, dict(zip(found, shades(len(found)), strict=True))
-    with sheet(1, columns=1) as page:
-        (ax,) = page.axes
-        ax.axhline(0, color="0.6", lw=0.8)
-        for label, own in rates.items():
-            own, shade = own.where(np.isfinite(own["rate"]), axis=0), colours[label]
-            ax.plot(own.index, own["rate"], color=shade, label=literal(label))
-            ax.fill_between(own.index, own["low"], own["high"], color=shade, alpha=0.25, lw=0)
-            if found[label].critical is not None:
-                ax.plot(found[label].critical, 0, "o", color=shade, ms=5)
-        ax.set(xlabel=literal(evidence.noise.label), ylabel=f"invasion rate of {literal(species)}")
-        ax.margins(x=0)
-        ax.legend()
-        files = page.files()
-    caption = (
-        f"The growth rate per head of {evidence.outline.role(species)} when it is rare. Above "
-        "zero it grows again; below zero it goes on declining. Dots mark the critical noise."
-    )
-    if any(each.method == "simulation" for each in found.values()):
-        caption += " Bands are 95% intervals of the simulated rate."
-    return Figure("invasion", "The invasion rate against the noise", caption, files)

@@ -85,7 +85,8 @@ def _risk_cells(table: Any, label: str, state: str, by_both: bool) -> dict[str, 
         exact = with_error(solved["probability"], solved["error"])
         plain = solved["resolved"] and solved["probability"] < 0.999
         cells["Kolmogorov"] = exact if plain else risk_text(solved)
-    return cells | {"In the long run": sampled["true_extinction"]}
+    fate = sampled["true_extinction"]
+    return cells | {"In the long run": "can be " * (fate == "absorbed") + fate}
 
 
 def _finding(evidence: Evidence, series: Series) -> Finding:

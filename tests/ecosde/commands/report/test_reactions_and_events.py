@@ -1,0 +1,130 @@
+"""Reports on models with reactions, events, inputs, outputs and priors, a few sections each."""
+
+import html
+import math
+
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import quad
+
+import ecosde
+from ecosde.commands.report import chapter, evidence
+from ecosde.commands.report.outline import make_outline
+
+NAME = "<script>$x^{"
+PATHS, T_END = 500, 5
+COUNTS = ecosde.Model(
+    start={"X": 3},
+    parameters={"b": 1, "d": 0.8},
+    reactions={
+        NAME: {"rate": "b*X", "change": {"X": 1}},
+        "death": {"rate": "d*X", "change": {"X": -1}},
+    },
+    outputs={"mass": "2*X"},
+    priors={"d": "uniform(0.9, 1.9)"},
+    settings={"t_end": T_END},
+)
+FIRES = ecosde.Model(
+    start={"N": 1},
+    parameters={"f": 0.2, "r": 0.3},
+    drift={"N": "r*N*(1 - N)"},
+    events={NAME: {"rate": "f", "set": {"N": "0.3*N"}}},
+)
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    """Write the sections named, and give the JSON, the page and a reader of tables."""
+    every = chapter._sections
+    monkeypatch.setattr(evidence, "_MAP_SHAPE", (2, 2))
+
+    def write(model, *keys, **options):
+        monkeypatch.setattr(chapter, "_sections", lambda o: [s for s in every(o) if s.key in keys])
+        written = ecosde.report(model, out=tmp_path, **{"paths": PATHS} | options)
+        page = written.path.read_text(encoding="utf-8")
+        return (
+            written.to_dict(),
+            page,
+            lambda name: pd.read_csv(tmp_path / f"tables/model-{name}.csv"),
+        )
+
+    return write
+
+
+def lost(b, d):
+    """Kendall's probability that three lines of descent have all ended."""
+    growth = math.expm1((b - d) * T_END) / (b - d)
+    return (d * growth / (1 + b * growth)) ** 3
+
+
+def assert_risks(table, theory):
+    rows = table.query("state == 'X'")
+    assert set(rows["method"]) == {"ensemble"}
+    risks = np.array([theory(float(case.removeprefix("b = "))) for case in rows["case"]])
+    assert len(risks) == 3
+    errors = np.sqrt(risks * (1 - risks) / (2 * PATHS))
+    assert (abs(rows["probability"] - risks) < 4 * errors).all()
+
+
+def test_reactions_run_as_jumps_with_no_option_set(report):
+    found, page, table = report(COUNTS, "survival")
+    assert found["scheme"] == "exact"
+    assert_risks(table("risks"), lambda b: lost(b, 0.8))
+    assert "exact jumps" in found["left_out"]["model"][0]
+    assert html.escape(NAME) in page
+    assert "<script" not in page
+    assert "The priors are not used here" in page
+
+
+@pytest.mark.slow
+def test_priors_are_drawn_alike_on_threads_and_on_a_cluster(report):
+    found, page, table = report(COUNTS, "survival", "bands", uncertain=True)
+    assert_risks(table("risks"), lambda b: quad(lambda d: lost(b, d), 0.9, 1.9, points=[b])[0])
+    means = table("ensembles").set_index("state")["mean"]
+    assert means["mass"] == pytest.approx(2 * means["X"])
+    assert "--uncertain</pre>" in page
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "n_workers": 1}
+    local["protocol"] = "tcp://"
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
+        again = report(COUNTS, "survival", "bands", uncertain=True, client=client)
+        assert cluster.scheduler.n_tasks > 0
+    assert again[:2] == (found, page)
+
+
+def test_large_counts_run_as_a_diffusion_and_the_page_says_so(report):
+    found, page, _ = report(COUNTS.with_start(X=1e6))
+    assert found["scheme"] != "exact"
+    assert "<code>--scheme exact</code> runs their jumps" in page
+
+
+def test_catastrophes_get_the_critical_value_of_theory(report):
+    found, page, _ = report(FIRES, "critical", paths=32)
+    critical = -0.2 * math.log(0.3)
+    assert found["findings"]["model"] == [
+        f"When rare, N dies out for good once r falls under {critical:.3g}."
+    ]
+    assert html.escape(NAME) in page
+    assert "<script" not in page
+
+
+def test_presets_choose_an_events_parameter_and_a_prior_rules_one_out():
+    tables = {"drift": {"N": "r*N"}, "events": {"cull": {"every": 1, "set": {"N": "c*N"}}}}
+    tables |= {"start": {"N": 1}, "parameters": {"c": 0.5, "r": 1}}
+    assert make_outline(ecosde.Model(**tables), None).control.vary == "r=0.5:1.5"
+    varied = ecosde.Model(**tables, presets={"light": {"c": 0.9}})
+    assert make_outline(varied, None).control.vary == "c=0.5:0.9"
+    drawn = ecosde.Model(**tables, priors={"r": "uniform(0, 1)"})
+    assert make_outline(drawn, None, uncertain=True).control.span.names == ("c",)
+
+
+def test_a_long_input_is_drawn_small_and_kept_whole(report, tmp_path):
+    rain = {"times": np.arange(10_000.0), "values": np.random.default_rng(0).random(10_000)}
+    tables = {"start": {"x": 1}, "drift": {"x": "rain - x"}, "settings": {"t_end": 1}}
+    model = ecosde.Model(**tables, inputs={"rain": {k: v.tolist() for k, v in rain.items()}})
+    _, page, table = report(model, "inputs")
+    assert len(page) < 300_000
+    assert table("inputs")["value"].to_numpy() == pytest.approx(rain["values"])
+    assert ecosde.load(tmp_path / "models/model.toml") == model
