@@ -126,7 +126,7 @@ class Accuracy:
                         "are added; ask for less precision, or start from more paths"
                     )
                 check_memory(dataclasses.replace(request, paths=math.ceil(wanted)).memory())
-                check_exact_work(request.plan, math.ceil(wanted))
+                check_exact_work([request.plan], math.ceil(wanted))
             except EcosdeError:
                 if done == request.paths:
                     raise

@@ -21,13 +21,14 @@ from ..running.reactions import reaction_rates
 from ..running.request import Request, Runner
 from .dying_out import dies_out
 from .far_starts import far_starts
-from .step_choice import choose_step
+from .step_choice import check_exact_work, choose_step
 from .watched import ROUGH_WATCH
 
 MOST_FAILED = 0.01  # with a larger share of failed paths, the rest are no fair sample
 PILOT_PATHS, _FIRST_PATH = 256, 2**48  # none of them is among the paths that give the estimates
 _GAPS = 512
 _MOST_STEPS, _MOST_JUMPS = 700_000, 5e6  # of a path
+_FURTHER = 5  # times the jumps of the second pilot, that a later one may always take
 _WINDOWS = (2, 4, 8, 16, 32)  # each runs from horizon/w to twice that
 _LEVELS = np.linspace(0.05, 0.95, 19)
 _AGREEMENT = 0.08  # between two distribution functions
@@ -73,7 +74,7 @@ def find_burn_in(
     if period:
         horizon = period * 2 ** math.ceil(math.log2(max(horizon / period, 4)))
     paths = PILOT_PATHS if plan.is_random else 1
-    last = max(_MOST_STEPS * plan.dt, 4 * horizon)
+    last, most_jumps = max(_MOST_STEPS * plan.dt, 4 * horizon), 0.0
     while True:
         horizon = min(horizon, limit)
         steps = _GAPS * math.ceil(horizon / plan.dt / _GAPS * (1 - 1e-12))
@@ -96,14 +97,14 @@ def find_burn_in(
         frozen = paths > 1 and np.allclose(
             own.samples[_GAPS // 32 :], own.samples[-1], 1e-10, 0, equal_nan=True
         )
-        if (
-            frozen
-            or horizon >= limit
-            or 4 * horizon > last
-            or _jumps_ahead(pilot, own) > _MOST_JUMPS
-        ):
+        jumps, growth = _jumps_ahead(pilot, own)
+        most_jumps = most_jumps or max(_MOST_JUMPS, _FURTHER * jumps)
+        if frozen or horizon >= limit or 4 * horizon > last or jumps * growth > most_jumps:
             return Settling(horizon, horizon, None, _causes(disagree[:, :2], horizon))
         horizon *= 4
+        if jumps > _MOST_JUMPS:
+            ahead = dataclasses.replace(pilot, t_end=min(horizon, limit))
+            check_exact_work([ahead], paths * len(disagree))
 
 
 def jump_rate(plan: Plan, x: Array) -> float:
@@ -114,12 +115,12 @@ def jump_rate(plan: Plan, x: Array) -> float:
     return float(reaction_rates(plan.model, x[..., None], t).sum(axis=0).mean())
 
 
-def _jumps_ahead(pilot: Plan, own: Batch) -> float:
-    """Of a path in the next pilot, if their rate goes on growing as in the last half of this."""
+def _jumps_ahead(pilot: Plan, own: Batch) -> tuple[float, float]:
+    """Of a path in the next pilot, at today's rate; and the factor by which that may yet grow."""
     states = len(pilot.model.states)
     half, end = (jump_rate(pilot, own.samples[k, :states]) for k in (_GAPS // 2, _GAPS))
     growth = min(end / half, 1e9) if end > half > 0 else 1.0
-    return 4 * pilot.t_end * end * growth**6
+    return 4 * pilot.t_end * end, growth**6
 
 
 def resolution(model: Model, column: int, values: Array) -> Array:

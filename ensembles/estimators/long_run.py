@@ -147,7 +147,11 @@ def _verdicts(
                 lost[name] = "not settled", f"{name} has not settled: {cause}"
             elif drift > _SLIGHT_DRIFT:
                 drifting.append(name)
-    return lost, drifting
+    # A slight drift is no last trace of the start while another state is still on its way.
+    if moving := [name for name, (outcome, _) in lost.items() if outcome == "not settled"]:
+        cause = f"its law drifts, as does that of {moving[0]}"
+        lost |= {name: ("not settled", f"{name} has not settled: {cause}") for name in drifting}
+    return lost, [name for name in drifting if name not in lost]
 
 
 def _is_absent(batch: Batch, state: int) -> bool:

@@ -11,20 +11,21 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sympy
 
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, equations_of, scales_of
 from ecosde.deterministic.model.equations import Equations
 from ecosde.deterministic.model.timetable import timetable
 from ecosde.stochastic.plan import Batch, Plan
 from ecosde.stochastic.schemes import EXACT, HALFLINE, LSODA, SCHEMES, choose_scheme
 from ..running.cautions import cut_paths, failed_paths, opening_rate
-from ..running.reaction_checks import check_course, check_rates, check_work
+from ..running.reaction_checks import check_course, check_rates, check_work, jumps_a_path
 from ..running.request import Request, Runner
 from .ladder import Ladder
 from .watched import Watch, Watched
@@ -76,11 +77,9 @@ def choose_step(
     steps or more. `spare` is the work for each path that a rung may take, however short the run.
     """
     check_rates(plan)
-    if plan.scheme == EXACT:
-        cells = _in_cells(plan, least)
-        check_work(cells, paths)
-        if plan.is_stepless:
-            return _without_bias(cells, watch)
+    check_exact_work([plan], paths)
+    if plan.is_stepless:
+        return _without_bias(_in_cells(plan, least), watch)
     if plan.scheme == LSODA:
         from ecosde.stochastic.ode_engine import is_solved
 
@@ -91,11 +90,21 @@ def choose_step(
     return _Pilot(plan, paths, watch, run, targets or {}).descend(least, spare)
 
 
-def check_exact_work(plan: Plan, paths: int) -> None:
-    """For work that comes before a step is chosen, or after."""
-    if plan.scheme == EXACT:
-        check_rates(plan)
-        check_work(_in_cells(plan, FEWEST_STEPS), paths)
+def check_exact_work(plans: Sequence[Plan], paths: int) -> None:
+    """Of so many paths in all, shared evenly among plans such as these.
+
+    One that cannot run counts for no work, unless none can.
+    """
+    jumps = []
+    for plan in (plan for plan in plans if plan.scheme == EXACT):
+        try:
+            check_rates(plan)
+            jumps.append(jumps_a_path(_in_cells(plan, FEWEST_STEPS)))
+        except EcosdeError:
+            if not jumps and plan is plans[-1]:
+                raise
+    if jumps:
+        check_work(plans[0], paths, sum(jumps) / len(plans))
 
 
 def _in_cells(plan: Plan, least: int) -> Plan:

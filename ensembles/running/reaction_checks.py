@@ -61,9 +61,8 @@ def _check_signs(model: Model, t: Array, x: Array) -> None:
         raise rate_error(model, list(rates)[channel], t[time], x[:, time, path])
 
 
-def check_work(plan: Plan, paths: int) -> None:
+def check_work(plan: Plan, paths: int, jumps: float) -> None:
     """The estimate counts jumps and not seconds, so it is the same on every machine."""
-    jumps = _jumps_a_path(plan)
     parts = len(channels(plan.model)) + len(plan.columns)
     hours = jumps * max(paths, 8) * (_NANOSECONDS[0] + _NANOSECONDS[1] * parts) / 3.6e12
     most = positive("ECOSDE_MAX_HOURS", os.environ.get("ECOSDE_MAX_HOURS") or _MOST)
@@ -78,7 +77,7 @@ def check_work(plan: Plan, paths: int) -> None:
         warn(found)
 
 
-def _jumps_a_path(plan: Plan) -> float:
+def jumps_a_path(plan: Plan) -> float:
     plan = dataclasses.replace(plan, seed=0, records=0)
     scouts = Blocks(KernelEngine(plan), Batch.empty(plan, 0, BLOCK), drawn_values(plan, 0, BLOCK))
     if scouts.advance(plan.steps, Control(), _SCOUTED):

@@ -13,7 +13,8 @@ from .cautions import failed_paths
 from .reactions import reaction_changes, reaction_rates
 from .request import Request
 
-FEW = 20  # jumps from zero; docs/statistics.md has the errors on each side of it
+# In jumps from zero. docs/statistics.md has the errors on each side of these.
+_FEW, _LOW_THRESHOLD = 20, 100
 _PATHS, _RECORDS = 64, 1001
 _SHARE = 0.01  # of the paths
 _PROBES = 2000
@@ -43,12 +44,16 @@ def count_caution(trace: Plan, traced: Batch, outcomes: Array) -> str | None:
     )
     jumps, found = abs(changes[active]).max(axis=0, initial=0.0), []
     for state in equations_of(model).densities:
-        own, few = outcomes[sound, state], FEW * jumps[state]
+        own, few = outcomes[sound, state], _FEW * jumps[state]
         ends_small = (own["final"] < few).mean() >= _SHARE and np.ptp(own["final"]) > 0
         fallen = own["first_below"][own["first_below"] > 0]
-        falls = trace.below[state] < few and np.isfinite(fallen).any()
-        if few and (ends_small or falls or _lingers(trace, x, state, changes, few)):
+        falls = np.isfinite(fallen).sum()
+        falls_far = trace.below[state] < few and falls > 0
+        if few and (ends_small or falls_far or _lingers(trace, x, state, changes, few)):
             found.append(f"{model.states[state]} is under {few:g}")
+        # A count overshoots a threshold by a whole jump, and a diffusion does not.
+        elif trace.below[state] < _LOW_THRESHOLD * jumps[state] and 0 < falls < len(fallen):
+            found.append(f"{model.states[state]} is under {trace.below[state]:g}")
     if not found:
         return None
     return (

@@ -11,9 +11,12 @@ import statistics
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from ecosde.deterministic.errors import EcosdeError, warn
 from ecosde.stochastic.plan import Batch, Control, Plan
-from ..estimators.step_choice import StepChoice, choose_step
+from ecosde.stochastic.schemes import EXACT
+from ..estimators.step_choice import StepChoice, check_exact_work, choose_step
 from ..estimators.watched import RUN_WATCH
 from ..running.cluster import ClusterError
 from ..running.pool import Errand, Pool, Progress, Task, run_task, task_spans
@@ -25,6 +28,7 @@ from .points import Point, summarise
 # Trouble with the machine or the cluster is not a point's fault, and must not be stored as one.
 _ENDS_THE_SWEEP = (ClusterError, MemoryError, OSError)
 _SHARED = 3  # times the steps of the median probe, that every point may be given
+_SCOUTED = 16  # points whose jumps are counted
 _SPARE = 40  # a point's pilot only checks the shared step
 
 
@@ -51,6 +55,16 @@ def run_points(
                 yield Point(indices[position], design.paths, error=cause)
                 position += 1
             alone = not alone
+
+
+def check_total_work(design: Design) -> None:
+    """Points that take minutes each can add up to days."""
+    if design.plan.scheme == EXACT:
+        plans = []
+        for index in np.random.default_rng(0).permutation(design.grid.size)[:_SCOUTED].tolist():
+            with contextlib.suppress(EcosdeError):
+                plans.append(design.request(index).plan)
+        check_exact_work(plans, design.paths * design.grid.size)
 
 
 def with_shared_step(design: Design, pool: Pool) -> Design:

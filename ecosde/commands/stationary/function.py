@@ -115,7 +115,7 @@ def stationary(
     # The least that the pilots and the run can take, so that no pilot goes before a refusal.
     least = (onset if burn_in is None else burn_in) + shortest if math.isinf(limit) else limit
     fewest = (paths or PILOT_PATHS) + PILOT_PATHS * (burn_in is None)
-    check_exact_work(dataclasses.replace(plan, t_end=least), fewest)
+    check_exact_work([dataclasses.replace(plan, t_end=least)], fewest)
 
     with runner("stationary", options) as run:
         attractor = _without_noise(model)

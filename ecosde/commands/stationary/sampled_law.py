@@ -49,8 +49,8 @@ class SampledLaw(EnsembleResult):
         ]
         self._laws = {name: self._law(name) for name in self._samples}
         self.warnings += [
-            f"the law of {name} still drifts a little, so its errors may be too small: "
-            "use a longer burn_in"
+            f"the law of {name} still drifts a little, so its errors are widened by the shift "
+            "between the halves of the run: use a longer burn_in"
             for name in run.drifting
         ]
 
@@ -116,7 +116,12 @@ class SampledLaw(EnsembleResult):
                 f"{name} has heavy tails, so the standard error of its {' and '.join(heavy)} is "
                 "unreliable, and the true value may be far larger: prefer the quantiles"
             )
-        return self._described(name, own, self._samples[name])
+        law = self._described(name, own, self._samples[name])
+        if name in self._run.drifting:
+            halves = np.array_split(self._samples[name], 2)
+            early, late = (self._described(name, moments_of(half), half) for half in halves)
+            law |= {f"{k}_error": law[f"{k}_error"] + abs(late[k] - early[k]) for k in _NUMBERS}
+        return law
 
     def _described(self, name: str, moments: Array, values: Array) -> dict[str, float]:
         row: dict[str, float] = {}

@@ -16,7 +16,7 @@ from ecosde.ensembles.sweeps.design import make_design
 from ecosde.ensembles.sweeps.folder import Folder
 from ecosde.ensembles.sweeps.grid import Varied, read_grid
 from ecosde.ensembles.sweeps.points import Point, Points
-from ecosde.ensembles.sweeps.runner import run_points, with_shared_step
+from ecosde.ensembles.sweeps.runner import check_total_work, run_points, with_shared_step
 from ecosde.options.declared import shared_options
 from ecosde.options.running import paths_from, planning, workers
 from ecosde.progress import progress_bar
@@ -54,6 +54,8 @@ def sweep(
     check_memory(Request(design.plan, design.paths).memory() | Points.memory(design))
     folder = None if out is None else Folder(out)
     begun = folder is not None and folder.admit(design, left_open) is not None
+    if not begun:
+        check_total_work(design)
     with workers(options) as pool:
         design = design if begun else with_shared_step(design, ThreadPool(options["threads"]))
         if folder is None:
