@@ -77,6 +77,9 @@ class Settings:
     def event(self) -> str:
         return f"falling to {self.level} by t = {rounded(self.t_end, 6)}"
 
+    def event_of(self, name: str) -> str:
+        return f"falling to {rounded(self.levels[name])} by t = {rounded(self.t_end, 6)}"
+
     @property
     def level(self) -> str:
         if len(levels := set(self.levels.values())) == 1:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ecosde.commands.bifurcate.function import bifurcate
 from ecosde.deterministic.errors import EcosdeWarning
-from ecosde.deterministic.model import Model, Span, conservation_laws, has_noise
+from ecosde.deterministic.model import Model, Span, conservation_laws, equations_of, has_noise
 from ecosde.plots.style import colour, literal, time_label
-from ecosde.results.text import cell
+from ecosde.results.text import cell, sentence
 from ..blocks import Blocks, Done, Figure, Finding, Gap, Table, Text, sheet, unless_refused
 from ..evidence import Evidence
 from ..outline import Case, Outline
@@ -48,11 +48,14 @@ def without_noise(evidence: Evidence) -> Blocks:
     control = outline.control
     own = control.value(outline.model) if control else None
     at = f", at {control.text(own)}" if control and own is not None and outline.paper else ""
+    if any(event.rate is not None for event in equations_of(outline.model).events):
+        at += ", and with random events replaced by their mean effect"
     finding = f"Without noise{at}, the solution {fate}."
     of = " of the time-averaged system" * analysis.averaged
     table = analysis.summary()
     rows = [{str(key): cell(value, 5) for key, value in row.items()} for _, row in table.iterrows()]
     yield Text(f"From {values_text(outline.model.start)} the solution {fate}. {analysis.search}")
+    yield from (Text(sentence(note)) for note in analysis.notes)
     if rows:
         yield Table("equilibria", f"Equilibria{of} at the values given above.", table, rows)
     if control is not None:
@@ -75,7 +78,8 @@ def _along_control(evidence: Evidence) -> Blocks:
     if diagram.points:
         yield Finding(points)
         yield Table("bifurcations", "The bifurcation points.", diagram.summary())
-    yield from (Gap(f"In the continuation, {note}.") for note in diagram.notes)
+    said = evidence.analysis(model).notes
+    yield from (Gap(f"In the continuation, {note}.") for note in diagram.notes if note not in said)
 
 
 def _case(evidence: Evidence, case: Case) -> Blocks:
@@ -114,7 +118,8 @@ def _solution(evidence: Evidence, model: Model) -> tuple[dict[str, bytes], str]:
         if close_up:
             _close_up(analysis, *page.axes[1:])
         files = page.files()
-    second = {1: "rate of change", 2: "phase plane, with nullclines, flow and equilibria"}
+    plane = "phase plane" + ", with nullclines, flow and equilibria" * bool(analysis.equilibria)
+    second = {1: "rate of change", 2: plane}
     free = len(model.states) - len(conservation_laws(model, noise=False))
     panel = second.get(free, "projection on two states")
     caption = f"Without noise: (a) time series; (b) {panel}"
@@ -183,7 +188,9 @@ def _diagram_key(diagram: Any) -> str:
     cycles = " Coloured lines are the lowest and highest values on a cycle, with its range shaded."
     orbits = " Pink lines are the same for the forced model's own orbits."
     key = cycles * bool(len(diagram.cycles)) + orbits * bool(len(diagram.orbits))
-    return f"Black and grey lines are equilibria.{key}"
+    if len(diagram.branches):
+        return f"Black and grey lines are equilibria.{key}"
+    return "Pink lines are the lowest and highest values on an orbit." * bool(len(diagram.orbits))
 
 
 def _points_text(diagram: Any, name: str) -> str:
@@ -195,10 +202,10 @@ def _points_text(diagram: Any, name: str) -> str:
             texts.append(f"a {kind} point at {name} = {rounded(point.value, 4)}{side}")
         return "; and ".join(texts) or "no bifurcation point in this span"
 
-    if not diagram.averaged:
-        return f"The system has {has(diagram.points, 'equilibrium')}."
     forced = f"The forced system has {has(diagram.orbit_points, 'orbit')}."
     if diagram.points is diagram.orbit_points:
         return forced
+    if not diagram.averaged:
+        return f"The system has {has(diagram.points, 'equilibrium')}."
     averaged = f"The time-averaged system has {has(diagram.points, 'equilibrium')}."
     return averaged + f" {forced}" * bool(diagram.orbit_points)

@@ -50,6 +50,7 @@ def draw_map(evidence: Evidence, ax: Any, statistic: str, state: str) -> None:
     evidence.sweep().plot(ax, statistic=statistic, species=state, along=along)
     ax.set_xlabel(literal(first.label))
     if not second:
+        ax.set_title("", loc="left")  # the caption says what the band is
         return
     ax.set_ylabel(literal(second[0].label))
     if legend := ax.get_legend():

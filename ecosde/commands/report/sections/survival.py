@@ -100,8 +100,7 @@ def _finding(evidence: Evidence, series: Series) -> Finding:
     places = [f" at {label}" * (series.dial is not None) for label in cases]
     *most, last = (risk + place for risk, place in zip(risks(watched), places, strict=True))
     found = ", ".join([*most, "and " * bool(most) + last])
-    levels, t_end = evidence.settings.levels, rounded(evidence.settings.t_end, 6)
-    fall = f"falling to {rounded(levels[watched])} by t = {t_end}"
+    levels, fall = evidence.settings.levels, evidence.settings.event_of(watched)
     text = f"The risk of {outline.role(watched)} {fall} is {found}."
     for state in followed(evidence)[1:]:
         first, *others = own = risks(state)
@@ -164,7 +163,8 @@ def _bearing_figure(evidence: Evidence) -> Figure:
             ax.legend(keys, ["ensemble", "Kolmogorov"], fontsize="small", loc="best")
         files = page.files()
     caption = (
-        f"(a) The risk of {evidence.settings.event}. {map_caption(evidence, page.axes[:1])} "
+        f"(a) The risk of {evidence.settings.event_of(species)}. "
+        f"{map_caption(evidence, page.axes[:1])} "
         f"(b) The same risk over time. Solid curves are from {sampled.paths:,} paths, with 95% "
         "intervals of the estimate, and begin once a path has fallen, if any does."
     )
