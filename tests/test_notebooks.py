@@ -76,6 +76,26 @@ assert (~table["solved"].between(table["X_extinction_low"], table["X_extinction_
 assert list(smallest["K"]) == [35, 140] and (smallest["X_extinction_high"] < 0.1).all()
 assert releases[40] < releases[20] / 3 and table["solved"].iloc[-2] < 1.3 * releases[20]
 """,
+    "6-small-populations": """
+paper = ecosde.load("herd").parameters
+assert all(paper[name] == value for name, value in herd.parameters.items() if name != "size")
+assert len(check) == 6 and (abs(check["z"]) < 4).all()
+assert (risk["exact"][10] > 10 * risk["exact"][60]).all()
+said = {
+    ("N", "diffusion to 0"): (0.95, 1),
+    ("N", "diffusion to 1/2"): (1.33, 1.5),
+    ("N", "diffusion to 1"): (1.6, 2.1),
+    ("P", "diffusion to 0"): (0.75, 0.85),
+    ("P", "diffusion to 1/2"): (1, 1.1),
+    ("P", "diffusion to 1"): (1.1, 1.2),
+}
+for (species, reading), (low, high) in said.items():
+    found, se = (t.loc[[(40, species), (60, species)], reading] for t in (ratio, ratio_error))
+    assert found.between(low - 3 * se, high + 3 * se).all(), (species, reading)
+assert ratio.loc[(60, "P"), "diffusion to 0"] < ratio.loc[(10, "P"), "diffusion to 0"]
+delay = medians["diffusion to 0"] - medians["exact"]
+assert abs(delay["N"]) < 0.4 and abs(delay["P"] - np.log(2) / delta) < 0.4
+""",
 }
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -149,7 +169,8 @@ def test_it_uses_the_public_api_alone_and_its_links_lead_somewhere(path):
     notebook = nbformat.read(path, 4)
     code = "\n".join(cell.source for cell in code_cells(notebook))
     imported = set(re.findall(r"(?m)^\s*(?:import|from) ([\w.]+)", code))
-    assert imported <= {"ecosde", "matplotlib.pyplot", "numpy", "pandas", "warnings"}
+    libraries = {"matplotlib.pyplot", "numpy", "pandas", "scipy", "scipy.sparse.linalg", "warnings"}
+    assert imported <= {"ecosde", *libraries}
     assert set(re.findall(r"ecosde\.(\w+)", code)) <= set(ecosde.__all__)
     assert not re.search(r"\._", code)
     prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
