@@ -10,25 +10,27 @@ import numpy as np
 
 from ..equilibria.roots import spread
 from ..errors import EcosdeError
-from ..model import Array, Model, Span
+from ..model import Array, Model, Span, equations_of
 from ..solving.field import Field
+from ..solving.long_run import long_run
 from .arclength import POSITIONS_A_SPAN, Curve
 
 FADED = 18.0  # a branch ends once a position has moved this far towards zero or infinity
 
 
 def varied_field(model: Model, spans: Sequence[Span]) -> Field:
-    """The model's time-averaged ODE, once it is clear that each span changes it.
+    """The model's time-averaged ODE in the long run, once it is clear that each span changes it.
 
     Along one span, a periodic system that has no average is given as it is.
     """
-    field = Field.of(model, spans)
+    field = long_run(Field.of(model, spans), spans)
     field.check_size()
     equations, reason = field.code.equations, field.why_no_average
     if reason and not (field.forcing and field.forcing.period):
         raise EcosdeError(
-            f"{reason}, so there are no equilibria or forced orbits to follow; use the response "
-            "of `analyze` (--show response --vary ...), or `sweep`"
+            f"{reason}{', and the system has no period' * bool(equations.events)}, so there are no "
+            "equilibria or forced orbits to follow; use the response of `analyze` "
+            "(--show response --vary ...), or `sweep`"
         )
     if reason and len(spans) > 1:
         raise EcosdeError(
@@ -41,7 +43,11 @@ def varied_field(model: Model, spans: Sequence[Span]) -> Field:
         if field.forcing and set(span.names) & set(field.forcing.frequencies):
             _check_period(field, span)
         if not any(part.has(symbols[index]) for part in parts for index in tied):
-            raise EcosdeError(f"{span.label} has no effect on the drift at these parameters")
+            passing = ", ".join(event.name for event in equations_of(model).events if event.at)
+            hint = f"; for its effect through {passing}, use the response of `analyze`"
+            raise EcosdeError(
+                f"{span.label} has no effect on the drift at these parameters{hint * bool(passing)}"
+            )
     return field if reason else field.averaged()
 
 

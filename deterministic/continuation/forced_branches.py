@@ -14,6 +14,7 @@ from ..cycles.attractors import path_of, settle
 from ..equilibria.search import search
 from ..model import Array, Span
 from ..solving.field import Field
+from ..solving.long_run import long_run
 from .arclength import POSITIONS_A_SPAN, Curve, distance
 from .branches import Branch, Point
 from .faces import Face
@@ -52,7 +53,7 @@ class ForcedBranches:
     """The unknowns are the positions at time zero, and the value."""
 
     def __init__(self, field: Field, span: Span) -> None:
-        self.field, self.span = field.lasting(), span
+        self.field, self.span = long_run(field), span
         self.branches: list[Branch] = []
         self.points: list[Point] = []
         self.notes: list[str] = []

@@ -17,6 +17,7 @@ from ..model.equations import Equations, derivative, located
 from ..model.expressions import canonical, parse
 from ..model.numeric import Function, numpy_function
 from ..solving.field import Field
+from ..solving.long_run import long_run
 from .weights import conserved, default_weights
 
 _DECADES = 12  # the search reaches this many powers of ten to either side of a state's scale
@@ -48,7 +49,7 @@ class Dulac:
 
 def ultimate_bound(model: Model, weights: Mapping[str, float] | None = None) -> Bound:
     """The least bound that F' + rho F <= gamma gives, over every rho."""
-    field = Field.of(model).lasting()
+    field = long_run(Field.of(model))
     if _leaks(field):
         field = dataclasses.replace(field, laws=field.laws[:0])
     choices = default_weights(field) if weights is None else [_given_weights(model, weights)]
@@ -142,7 +143,7 @@ def dulac_sign(model: Model, function: str | None = None) -> Dulac:
 
     A law's eigenvalue is zero, so the divergence on a surface is that of all the states.
     """
-    field = Field.of(model).averaged()
+    field = long_run(Field.of(model)).averaged()
     if not is_planar(field):
         raise EcosdeError(f"Dulac's criterion needs two states, not {len(model.states)}")
     if field.code.state_switches:

@@ -15,6 +15,7 @@ from ..model import Array, Model, resolve
 from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field
 from ..solving.flow import integrate
+from ..solving.long_run import long_run
 from ..solving.path import Path
 from ..solving.switching import switching_of
 from .stages import growth_matrices, joined, stage_sets
@@ -37,7 +38,7 @@ class Invasion:
 
 
 def invasion_condition(model: Model, species: str) -> Invasion:
-    field = Field.of(model).lasting()
+    field = long_run(Field.of(model))
     index = field.names.index(resolve("state", species, field.names))
     if field.signed[index]:
         return Invasion(note="it is a signed state, not a density")

@@ -73,7 +73,7 @@ def settle(
         path = integrate(field, position, t, tolerance=1e-10, depth=1e-3)
         if path.ending != "done":
             return Attractor("other", note=path.failure, _path=path)
-        field, position = lasting, path.end
+        field, position = lasting.through(path.x[:, -1]), path.end
     peak = position.copy()
     steps, duration, attempts = 0, _first_stretch(field, start), 12
     for _ in range(200):

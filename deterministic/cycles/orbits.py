@@ -241,7 +241,9 @@ def returns(path: Path, closeness: float) -> Array:
     present = np.isfinite(path.end)
     offsets = np.maximum(path.positions[present], -1e9) - path.end[present, None]
     height = velocity(path.field, path.end)[present] @ offsets
-    k = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0) & (np.diff(path.t[:-1]) > 0))
+    # A jump is no passage, and a halt at the end repeats the last point.
+    passes = (np.diff(path.t[:-1]) > 0) & (path.t[1:-1] < path.t[-1])
+    k = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0) & passes)
     share = height[k] / (height[k] - height[k + 1])
     gaps = np.abs(offsets[:, k] + share * (offsets[:, k + 1] - offsets[:, k])).max(
         axis=0, initial=0

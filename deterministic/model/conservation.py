@@ -15,10 +15,10 @@ _ROUNDING = 1e-13
 
 
 @functools.lru_cache(maxsize=1024)
-def conservation_laws(model: Model, noise: bool = True) -> Array:
+def conservation_laws(model: Model, noise: bool = True, lasting: bool = False) -> Array:
     """Weights w[law, state] such that w @ x is constant in the SDE, or without `noise` the ODE.
 
-    No reaction or event changes it either.
+    No reaction or event changes it either, but with `lasting` an event at set times may.
     The rows are in reduced echelon form: each has a leading 1, for a state that no other has.
     They span the null space of the terms at scattered points. There each function, such as a
     pulse or a max, takes random values, so none can hide by being zero wherever it is tried.
@@ -28,7 +28,7 @@ def conservation_laws(model: Model, noise: bool = True) -> Array:
     count = 4 * states + 24
     x = scales.sizes[:, None] * 10 ** random.uniform(-2, 2, (states, count))
     columns = [equations.drift, *(zip(*equations.noise, strict=True) if noise else ())]
-    for event in equations.events:
+    for event in (each for each in equations.events if not (lasting and each.at)):
         after, rate = dict(event.sets), 1 if event.rate is None else event.rate
         columns.append(tuple(rate * (after.get(i, x) - x) for i, x in enumerate(equations.states)))
     t = scales.time * 10 ** random.uniform(-2, 2, count)

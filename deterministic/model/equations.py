@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy
+from sympy.printing.str import StrPrinter
 
 from ..errors import EcosdeError
 from .expressions import Expr, canonical, parse
-from .functions import IfElse, Series, input_function
+from .functions import IfElse, Remainder, Series, Stepwise, input_function, needs_brackets
 
 TIME = sympy.Symbol("t", real=True)
 MAX_TERM_CHAIN = 30
@@ -130,12 +131,22 @@ class Equations:
     def text(self, expression: Expr) -> str:
         """`expression` in the user's own names, for a message."""
         renamed = expression.xreplace({s: sympy.Symbol(name) for s, name in self.names.items()})
-        return str(renamed).replace("**", "^")
+        return str(_Plain().doprint(renamed)).replace("**", "^")
 
     def at(self, expression: Expr, values: Sequence[float]) -> Expr:
         """`expression` with the parameters set. A term times a zero parameter drops out."""
         exact = [sympy.Integer(v) if v in (0, 1, 2) else sympy.Float(v, 17) for v in values]
         return expression.xreplace(dict(zip(self.parameters, exact, strict=True)))
+
+
+class _Plain(StrPrinter):  # type: ignore[misc]
+    """Prints the functions that jump as a model file writes them."""
+
+    def _print_Function(self, call: Expr) -> str:
+        if isinstance(call, Stepwise | Remainder | IfElse):
+            forms = ("({})" if needs_brackets(call, part) else "{}" for part in call.args)
+            return call.form.format(*map(str.format, forms, map(self._print, call.args)))
+        return str(super()._print_Function(call))
 
 
 def derivative(expression: Expr, symbol: Expr) -> Expr:

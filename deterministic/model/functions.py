@@ -19,6 +19,7 @@ import sympy
 class Stepwise(sympy.Function):  # type: ignore[misc]
     """Constant between its jumps."""
 
+    form: str  # as a model file writes it
     is_real = True
 
     @classmethod
@@ -32,10 +33,12 @@ class Stepwise(sympy.Function):  # type: ignore[misc]
 
 
 class Floor(Stepwise):
+    form = "floor({})"
     _imp_ = staticmethod(np.floor)
 
 
 class Sign(Stepwise):
+    form = "sign({})"
     _imp_ = staticmethod(np.sign)
 
 
@@ -44,28 +47,34 @@ class Condition(Stepwise):
 
 
 class Less(Condition):
+    form = "{} < {}"
     _imp_ = staticmethod(lambda a, b: np.less(a, b) * 1.0)
 
 
 class AtMost(Condition):
+    form = "{} <= {}"
     _imp_ = staticmethod(lambda a, b: np.less_equal(a, b) * 1.0)
 
 
 class Both(Condition):
+    form = "{} and {}"
     _imp_ = staticmethod(np.minimum)
 
 
 class Either(Condition):
+    form = "{} or {}"
     _imp_ = staticmethod(np.maximum)
 
 
 class Unless(Condition):
+    form = "not {}"
     _imp_ = staticmethod(lambda a: 1.0 - a)
 
 
 class Remainder(sympy.Function):  # type: ignore[misc]
     """a - b floor(a/b), which has the sign of b."""
 
+    form = "mod({}, {})"
     is_real = True
     _imp_ = staticmethod(lambda a, b: a - b * np.floor(np.divide(a, b)))
 
@@ -84,6 +93,7 @@ class Remainder(sympy.Function):  # type: ignore[misc]
 
 
 class IfElse(sympy.Function):  # type: ignore[misc]
+    form = "ifelse({}, {}, {})"
     is_real = True
     _imp_ = staticmethod(lambda condition, yes, no: np.asarray(np.where(condition, yes, no))[()])
 
@@ -98,6 +108,10 @@ class IfElse(sympy.Function):  # type: ignore[misc]
 
     def _eval_is_extended_nonnegative(self) -> bool | None:
         return all(branch.is_nonnegative for branch in self.args[1:]) or None
+
+
+def needs_brackets(call: Any, part: Any) -> bool:
+    return isinstance(call, Unless) or (isinstance(call, Both) and isinstance(part, Either))
 
 
 @dataclass(frozen=True)

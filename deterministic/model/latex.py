@@ -13,7 +13,18 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 from .distributions import Prior
 from .equations import Equations, Event
 from .expressions import Expr
-from .functions import AtMost, Both, Either, Floor, IfElse, Less, Remainder, Sign, Unless
+from .functions import (
+    AtMost,
+    Both,
+    Either,
+    Floor,
+    IfElse,
+    Less,
+    Remainder,
+    Sign,
+    Unless,
+    needs_brackets,
+)
 
 Show: TypeAlias = Callable[[Expr], str]
 
@@ -56,16 +67,12 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             return str(super()._print_Function(call, exp))
         parts = tuple(
             rf"\left({self._print(part)}\right)"
-            if _needs_brackets(call, part)
+            if needs_brackets(call, part)
             else self._print(part)
             for part in call.args
         )
         text = _FORMS[type(call)] % parts
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
-
-
-def _needs_brackets(call: Expr, part: Expr) -> bool:
-    return isinstance(call, Unless) or (isinstance(call, Both) and isinstance(part, Either))
 
 
 def _label(name: str) -> str:

@@ -67,12 +67,16 @@ def check_inputs(equations: Equations, t_end: float) -> None:
         if first > SAME_TIME * t_end:
             raise EcosdeError(
                 f"the input {name} begins at t = {first:.10g}, but a run begins at t = 0. "
-                "Give it a value there, or count its times from its first row"
+                f"Give it a value there, or move t = 0 with inputs.{name}.origin "
+                "(for dates, settings.start_date)"
             )
         if last < t_end * (1 - SAME_TIME):
+            earlier = f", or begin earlier with inputs.{name}.origin or settings.start_date"
             raise EcosdeError(
                 f"the input {name} ends at t = {last:.10g}, but the run goes on to {t_end:.10g}. "
-                "Lower t_end, or give the input more rows"
+                f"{'Lower t_end, or give' if last > 0 else 'Give'} the input more rows"
+                + earlier
+                * bool(first < 0)
             )
 
 

@@ -55,6 +55,12 @@ def _within(model: Model, spans: Sequence[Span], share: float) -> Model:
     return model
 
 
+def _laws(models: Sequence[Model], lasting: bool) -> tuple[Array, bool]:
+    """Those of the first of two models, and whether the second has other weights."""
+    laws, others = (conservation_laws(each, False, lasting) for each in models)
+    return laws, laws.shape == others.shape and not np.allclose(laws, others, rtol=1e-9, atol=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
     """dx/dt = rates(x, t). States run along the first axis, and further axes broadcast."""
@@ -67,6 +73,7 @@ class Field:
     time: float  # in which the fastest term changes a state by that size
     laws: Array  # the weights [law, state] of the conserved totals
     laws_vary: bool  # whether those change along the spans
+    later_laws: tuple[Array, bool]  # both, once the events at set times are over
     parameters: Array
     forcing: Forcing | None
     varied: tuple[tuple[int, ...], ...] = ()
@@ -91,18 +98,21 @@ class Field:
         # Round values are where a model has a law by accident, or a parameter cancels.
         inner = [_within(model, spans, share) for share in (0.7071, 0.3819)]
         scales = scales_of(inner[0], False)
-        laws, others = (conservation_laws(each, False) for each in inner)
-        vary = laws.shape == others.shape and not np.allclose(laws, others, rtol=1e-9, atol=0)
+        laws = _laws(inner, False)
+        later = _laws(inner, True) if any(event.at for event in equations.events) else laws
         units = scales.sizes, scales.time
         spanned = varied, tuple(span.high - span.low for span in spans)
-        return cls(code, model.states, signed, start, *units, laws, vary, values, forcing, *spanned)
+        return cls(
+            code, model.states, signed, start, *units, *laws, later, values, forcing, *spanned
+        )
 
     def lasting(self) -> Field:
         """In the long run: without the events at set times, and with no wait for the others."""
         code = self.code.lasting
         if code is self.code:
             return self
-        return dataclasses.replace(self, code=code, forcing=_forcing(code, self.parameters))
+        (laws, vary), forcing = self.later_laws, _forcing(code, self.parameters)
+        return dataclasses.replace(self, code=code, forcing=forcing, laws=laws, laws_vary=vary)
 
     @property
     def end(self) -> float:

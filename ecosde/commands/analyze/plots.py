@@ -70,8 +70,9 @@ def envelopes(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     """The forced solution, between the stable equilibria of its two envelopes."""
     (ax,) = panels(ax, 1)
     field = Field.of(model)
-    assert field.forcing is not None and field.forcing.period is not None
-    times = np.linspace(0, 8 * field.forcing.period, 1601)
+    forcing = field.lasting().forcing
+    assert forcing is not None and forcing.period is not None
+    times = np.linspace(0, field.onset + 8 * forcing.period, 1601)
     path = integrate(field, field.position(field.start), times[-1], times=times)
     for index, state in enumerate(field.names):
         ax.plot(path.t, path.x[index], color=colour(index), label=literal(state))
@@ -90,11 +91,19 @@ def envelopes(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
 @styled()
 def response(model: Model, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     (ax,) = panels(ax, 1)
-    for index, state in enumerate(model.states):
-        amplitudes = rows[f"{state}_amplitude"]
-        ax.plot(rows.iloc[:, 0], amplitudes, ".-", color=colour(index), label=literal(state))
-    ax.set(xlabel=literal(rows.columns[0]), ylabel="amplitude (half the range)")
-    ax.set_ylim(bottom=0)
+    # Where the response stands in for a bifurcation diagram, the values are what matters.
+    equations, values = equations_of(model), rows.iloc[:, 0]
+    swings = not (equations.events or equations.inputs)
+    for index, name in enumerate(columns_of(model)):
+        heights = rows[f"{name}_amplitude" if swings else f"{name}_mean"]
+        ax.plot(values, heights, ".-", color=colour(index), label=literal(name))
+        if not swings:
+            low, high = rows[f"{name}_low"], rows[f"{name}_high"]
+            ax.fill_between(values, low, high, color=colour(index), alpha=0.15, lw=0)
+    label = "amplitude (half the range)" if swings else "mean and range"
+    ax.set(xlabel=literal(rows.columns[0]), ylabel=label)
+    if swings:
+        ax.set_ylim(bottom=0)
     key_above(ax, columns=6)
     return ax
 

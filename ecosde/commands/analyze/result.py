@@ -21,7 +21,6 @@ from ecosde.deterministic.model import (
     Model,
     Vary,
     check_start,
-    equations_of,
     read_spans,
     settings_of,
 )
@@ -29,11 +28,12 @@ from ecosde.deterministic.model.forcing import Forcing
 from ecosde.deterministic.model.timetable import input_span
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
-from ecosde.deterministic.solving.notes import ode_notes, search_notes
+from ecosde.deterministic.solving.long_run import long_run
+from ecosde.deterministic.solving.notes import long_run_notes, ode_notes, search_notes
 from ecosde.results.base import Result
 from ecosde.results.text import section, sentence, state_text
 from . import text
-from .tables import Envelopes, Response, Stroboscopic, Trajectory
+from .tables import Envelopes, Response, Stroboscopic, Trajectory, reported_field
 from .text import equilibrium_table
 
 _Part = TypeVar("_Part")
@@ -47,12 +47,6 @@ def _aside(compute: Callable[[], _Part], otherwise: Callable[[str], _Part]) -> _
         return otherwise(excuse(error))
 
 
-def _rhythm(field: Field) -> tuple[object, ...]:
-    """What decides the kind of attractor that it can have."""
-    forcing = field.lasting().forcing
-    return forcing is None, forcing and forcing.period, field.end
-
-
 class Analysis(Result):
     """The attractor, the invasion rates, the bound and Dulac's sign are found when first read."""
 
@@ -60,18 +54,12 @@ class Analysis(Result):
         check_start(model)
         self.model, self._field = model, Field.of(model)
         self._field.check_size()
-        reason = self._field.why_no_average
-        self.averaged = bool(self._field.forcing and not reason)
-        self._autonomous = None if reason else self._field.averaged()
-        self.notes = ode_notes(model)
-        self._reported = (
-            Field.of(model, outputs=True) if equations_of(model).outputs else self._field
-        )
-        if _rhythm(self._reported) != _rhythm(self._field):
-            self._reported = self._field
-            self.notes.append(
-                "the outputs follow a time of their own, so only `trajectory` has them"
-            )
+        self._lasting = lasting = long_run(self._field)
+        reason = lasting.why_no_average
+        self.averaged = bool(lasting.forcing and not reason)
+        self._autonomous = None if reason else lasting.averaged()
+        self._reported, left_out = reported_field(model)
+        self.notes = ode_notes(model) + long_run_notes(model) + left_out
         if weights is not None:
             self.bound = ultimate_bound(model, weights)
         if dulac is not None:
@@ -83,7 +71,7 @@ class Analysis(Result):
             found = search(self._autonomous)
             self.equilibria = [classify(self._autonomous, x) for x in found.x.T]
             self.continua, self.search = list(found.continua), found.statement
-            self.search += "".join(f" {sentence(note)}" for note in search_notes(self._field))
+            self.search += "".join(f" {sentence(note)}" for note in search_notes(lasting))
 
     @functools.cached_property
     def attractor(self) -> Attractor:
@@ -116,7 +104,7 @@ class Analysis(Result):
         if (
             self._autonomous is None
             or self._field.code.state_switches
-            or not is_planar(self._field)
+            or not is_planar(self._lasting)
         ):
             return None
         return _aside(
@@ -169,8 +157,8 @@ class Analysis(Result):
         from . import plots
 
         choice("kind of plot", kind, ("all", "series", "phase"))
-        flow = self._autonomous if self._field.forcing else self._field
-        portrait = plots.Portrait(self._field, flow, self.equilibria, self.attractor)
+        flow = self._autonomous if self._lasting.forcing else self._lasting
+        portrait = plots.Portrait(self._lasting, flow, self.equilibria, self.attractor)
         rows = self.trajectory(t_end=t_end, points=4001).summary()
         return plots.analysis(self.model, rows, portrait, kind, ax)
 
@@ -180,7 +168,7 @@ class Analysis(Result):
         found = (
             text.equilibria_lines(model, self.equilibria, self.continua) if self._autonomous else ()
         )
-        totals = list(text.total_lines(self._field))
+        totals = list(text.total_lines(self._lasting))
         sections = {"Conserved totals, to which all below keeps": totals} if totals else {}
         sections |= {
             f"Equilibria{of}": [*found, self.search],
@@ -212,12 +200,13 @@ class Analysis(Result):
         }
 
     def _forcing(self, purpose: str) -> Forcing:
-        if self._field.forcing is None or not self._field.forcing.period:
+        forcing = self._lasting.forcing
+        if forcing is None or not forcing.period:
             raise EcosdeError(
                 f"{purpose} needs periodic forcing, and {self.model.name} has none "
                 "at these parameters"
             )
-        return self._field.forcing
+        return forcing
 
     def _horizon(self) -> float:
         attractor, path, field = self.attractor, path_of(self.attractor), self._field

@@ -12,7 +12,7 @@ from ecosde.deterministic.cycles.attractors import settle
 from ecosde.deterministic.equilibria.search import search
 from ecosde.deterministic.equilibria.stability import Equilibrium, classify
 from ecosde.deterministic.errors import EcosdeError, warn
-from ecosde.deterministic.model import Array, Model, Span, check_start, columns_of
+from ecosde.deterministic.model import Array, Model, Span, check_start, columns_of, equations_of
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
 from ecosde.deterministic.solving.notes import ode_notes
@@ -112,35 +112,45 @@ class Response(Table):
         rows, notes = [], []
         with progress_bar("response") as advance:
             for value, each in zip(values, models, strict=True):
-                field = Field.of(each)
+                field, left_out = reported_field(each)
+                notes += left_out
                 found = settle(field, field.start, exponent=False)
                 row: list[Any] = [value, found.kind, found.period or np.nan]
-                for state in model.states:
-                    low, high = found.range[state] if found.range else (np.nan, np.nan)
-                    row += [
-                        low,
-                        high,
-                        found.mean[state] if found.mean else np.nan,
-                        (high - low) / 2,
-                    ]
-                if found.range is None:
+                for name in columns_of(model):
+                    low, high = (found.range or {}).get(name, (np.nan, np.nan))
+                    row += [low, high, (found.mean or {}).get(name, np.nan), (high - low) / 2]
+                if found.range is None or field.end < np.inf:
                     notes.append(f"at {span.label} = {value:g}, {found.note}")
                 rows.append(row)
                 advance(len(rows) / points)
-        columns = [f"{state}_{part}" for state in model.states for part in _RESPONSE_PARTS]
+        columns = [f"{name}_{part}" for name in columns_of(model) for part in _RESPONSE_PARTS]
         table = pd.DataFrame(rows, columns=[span.label, "kind", "period", *columns])
-        super().__init__(model, table, "\n".join(notes))
+        super().__init__(model, table, "\n".join(dict.fromkeys(notes)))
 
     def _entries(self) -> Any:
         size = len(_RESPONSE_PARTS)
         return [
             {"value": value, "kind": kind, "period": period}
             | {
-                part: dict(zip(self.model.states, figures[offset::size], strict=True))
+                part: dict(zip(columns_of(self.model), figures[offset::size], strict=True))
                 for offset, part in enumerate(_RESPONSE_PARTS)
             }
             for value, kind, period, *figures in self._table.itertuples(index=False)
         ]
+
+
+def reported_field(model: Model) -> tuple[Field, list[str]]:
+    """The field with its outputs, or else a note: they must not change the kind of attractor."""
+    plain = Field.of(model)
+    whole = Field.of(model, outputs=True) if equations_of(model).outputs else plain
+    if _rhythm(whole) == _rhythm(plain):
+        return whole, []
+    return plain, ["the outputs follow a time of their own, so only `trajectory` has them"]
+
+
+def _rhythm(field: Field) -> tuple[object, ...]:
+    forcing = field.lasting().forcing
+    return forcing is None, forcing and forcing.period, field.end
 
 
 def _columns_in_time(model: Model, path: Path) -> pd.DataFrame:

@@ -44,6 +44,7 @@ def diagram(
         if forced:
             _forced(forced, points, index, each)
         _one_state(found, found.branches + cycles, index, each)
+        key_above(each, columns=2 if forced or found.field.phases is not None else 3)
         _trim(found.branches + cycles + forced, index, inner, each)
     return axes if species is None else axes[0]
 
@@ -122,7 +123,6 @@ def _one_state(found: Diagram, branches: list[Branch], index: int, ax: Axes) -> 
             zorder=5,
         )
     ax.set(xlim=(span.low, span.high), xlabel=literal(span.label), ylabel=literal(state))
-    key_above(ax, columns=2 if mean else 3)
 
 
 def _trim(branches: list[Branch], index: int, values: Array, ax: Axes) -> None:

@@ -13,7 +13,7 @@ from ecosde.deterministic.continuation.faces import feels, varied_field
 from ecosde.deterministic.continuation.regimes import boundaries, stable_sets
 from ecosde.deterministic.errors import warn
 from ecosde.deterministic.model import Model, Span
-from ecosde.deterministic.solving.notes import ode_notes, search_notes
+from ecosde.deterministic.solving.notes import diagram_notes
 from ecosde.progress import progress_bar
 from ecosde.results.base import Result
 from ecosde.results.text import section, text_table
@@ -29,7 +29,7 @@ class RegimeMap(Result):
         self.model, self._spans = model, spans
         field = varied_field(model, spans)
         self.averaged = field.phases is not None
-        warn(*ode_notes(model), *search_notes(field))
+        warn(*diagram_notes(model, field))
         for span, felt in zip(spans, feels(field, spans), strict=True):
             if self.averaged and not felt:
                 warn(

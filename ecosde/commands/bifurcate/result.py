@@ -17,7 +17,7 @@ from ecosde.deterministic.continuation.forced_branches import ForcedBranches
 from ecosde.deterministic.errors import excuse
 from ecosde.deterministic.model import Model, Span, check_start
 from ecosde.deterministic.solving.field import Field
-from ecosde.deterministic.solving.notes import ode_notes, search_notes
+from ecosde.deterministic.solving.notes import diagram_notes
 from ecosde.results.base import Result
 from ecosde.results.text import cell, section, sentence, state_text, text_table
 
@@ -115,7 +115,7 @@ class Bifurcation(Result):
     @property
     def notes(self) -> list[str]:
         """Where a branch could not be followed, or was left out."""
-        notes = ode_notes(self.model) + search_notes(self._diagram.field) + self._diagram.notes
+        notes = diagram_notes(self.model, self._diagram.field) + self._diagram.notes
         if self._no_average:
             notes.append(f"{self._no_average}, so there are no equilibria, even on average")
         return list(dict.fromkeys(notes + self._cycles.notes + self._forced.notes))

@@ -11,6 +11,7 @@ import ecosde
 from ecosde import EcosdeError
 from ecosde.deterministic.model import definition_of, inputs, model_file, settings_of
 from ecosde.deterministic.model.model_file import from_toml
+from ecosde.deterministic.model.timetable import timetable
 
 RAIN = "day,mm\n10,4\n0,1\n4,2.5\n"
 VALUES = {"interpolation": "linear", "times": [0, 4, 10], "values": [1, 2.5, 4]}
@@ -172,3 +173,18 @@ def test_the_largest_inputs_fit_in_a_model_file(tmp_path, monkeypatch):
     assert series(ecosde.load(tmp_path / "large.toml"))["values"] == sorted(numbers)
     with pytest.raises(EcosdeError, match=r"inputs.heat: .* values in all"):
         model(rain=series(largest), heat=VALUES)
+
+
+@pytest.mark.parametrize(
+    ("origin", "message"),
+    [
+        (0, "begins at t = 1990.* inputs.rain.origin .*settings.start_date"),
+        (1990, "ends at t = 10.* Lower t_end, or give the input more rows$"),
+        (1995, "ends at t = 5.* Lower t_end.* inputs.rain.origin or settings.start_date"),
+        (2010, "ends at t = -10.* Give the input.* inputs.rain.origin"),
+    ],
+)
+def test_a_run_that_an_input_does_not_cover_names_the_cure(origin, message):
+    rain = {"times": [1990, 2000], "values": [0, 1], "origin": origin}
+    with pytest.raises(EcosdeError, match=message):
+        timetable(ecosde.Model(start={"X": 0}, drift={"X": "rain"}, inputs={"rain": rain}), 20)

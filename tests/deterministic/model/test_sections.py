@@ -193,3 +193,15 @@ def test_any_edit_of_a_condition_gives_a_model_or_a_message_about_it(text, place
         assert str(error).startswith("events.lock down")
     else:
         assert latex.count("{") == latex.count("}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ifelse(mod(t, 7) < 2, floor(S/2)^2, sign(I))",
+        "ifelse(1 < I and (t <= 5 or not (S < 3)), rain, 0)",
+    ],
+)
+def test_a_message_shows_the_functions_that_jump_as_they_are_written(text):
+    equations = equations_of(from_toml(FILE.replace("I/(S + I)", text)))
+    assert equations.text(equations.outputs[0][1]) == text
