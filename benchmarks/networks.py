@@ -91,31 +91,37 @@ def ring():
 def ring_loop(start, t_end, paths):
     final, events = np.empty(paths), 0
     for path in numba.prange(paths):
-        x, rates, t = start.copy(), np.empty(5 * PATCHES), 0.0
-        while True:
-            total = 0.0
-            for i in range(PATCHES):
-                n = x[i]
-                own = (BREEDING * n, DYING * n, CROWDING * n * (n - 1), MOVING * n, MOVING * n)
-                for kind in range(5):
-                    rates[5 * i + kind] = own[kind]
-                total += own[0] + own[1] + own[2] + own[3] + own[4]
-            if total == 0:
-                break
-            t += np.random.standard_exponential() / total
-            if t > t_end:
-                break
-            pick, j = np.random.random() * total, 0
-            while j < len(rates) - 1 and pick >= rates[j]:
-                pick -= rates[j]
-                j += 1
-            i, kind = divmod(j, 5)
-            x[i] += 1 if kind == 0 else -1
-            if kind >= 3:
-                x[(i + 2 * kind - 7) % PATCHES] += 1
-            events += 1
+        x = start.copy()
+        events += ring_path(x, t_end)
         final[path] = x[0]
     return final, events
+
+
+@numba.njit(fastmath=True)
+def ring_path(x, t_end):
+    rates, t, events = np.empty(5 * PATCHES), 0.0, 0
+    while True:
+        total = 0.0
+        for i in range(PATCHES):
+            n = x[i]
+            own = (BREEDING * n, DYING * n, CROWDING * n * (n - 1), MOVING * n, MOVING * n)
+            for kind in range(5):
+                rates[5 * i + kind] = own[kind]
+            total += own[0] + own[1] + own[2] + own[3] + own[4]
+        if total == 0:
+            return events
+        t += np.random.standard_exponential() / total
+        if t > t_end:
+            return events
+        pick, j = np.random.random() * total, 0
+        while j < len(rates) - 1 and pick >= rates[j]:
+            pick -= rates[j]
+            j += 1
+        i, kind = divmod(j, 5)
+        x[i] += 1 if kind == 0 else -1
+        if kind >= 3:
+            x[(i + 2 * kind - 7) % PATCHES] += 1
+        events += 1
 
 
 def with_loop(network, paths):

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import sympy
+from llvmlite import ir
 from numba.core import cgutils
 
 from ecosde.deterministic.model.equations import TIME
@@ -40,6 +41,7 @@ from .compiler import JUMP, as_intrinsic, c_function
 from .layout import BARRIER, BLOCK, LEFT, STATE_SIZE, VALUE
 from .normals import xoshiro
 from .program import Program, forgiving
+from .rates import channel_rates, collected
 
 _CHUNK = 8  # rates that are summed in one chain; a processor overlaps several short ones
 _LOG_WIDTH = 16
@@ -63,17 +65,12 @@ def compile_jump(program: Program) -> Any:
     return c_function(JUMP, jump)
 
 
-def channel_rates(program: Program) -> list[Expr]:
-    """Of the reactions, and then of the events that come at a rate."""
-    rates = [*(reaction.rate for reaction in program.reactions), *program.hazards.values()]
-    return [program.in_a_piece(rate) for rate in rates]
-
-
 class _Round:
     """Short loops over the paths that have time left, each with one job."""
 
     def __init__(self, program: Program, builder: Any, *arguments: Any) -> None:
         self.program, self.builder, self.rates = program, builder, channel_rates(program)
+        self.chunks = [self.rates[j : j + _CHUNK] for j in range(0, len(self.rates), _CHUNK)]
         self.work, self.streams, self.active, parameters, *times, averages = arguments
         self.start, self.end, self.seen = (Lanes.splat(builder, time) for time in times)
         self.averages = builder.icmp_signed("!=", averages, I64(0))
@@ -85,6 +82,8 @@ class _Round:
     def emit(self) -> Any:
         """Flag the paths that need attention, and leave in `active` those that have jumped."""
         waiting = self.builder.load(self.active)
+        a=cgutils.alloca_once(self.builder, F64); a.align=64
+        self.builder.asm(ir.FunctionType(ir.VoidType(), [a.type]), "", "r", [a], side_effect=True)
         with self.among(waiting, _LOG_WIDTH):
             self.find_wait()
         with self.among(waiting):
@@ -128,71 +127,68 @@ class _Round:
 
     def jump(self) -> None:
         left, spent = self.load(self.path + LEFT), self.load(self.path + layout.SPENT)
+        value = self.value_at(self.middle)
         # Beside a flow, which is held for half a step, time is held too.
-        thins = not self.program.flows and any(rate.has(TIME) for rate in self.rates)
+        thins = not self.program.flows and any(rate.whole.has(TIME) for rate in self.rates)
         if thins:
-            bounds = Bounds(self.value_at(self.middle), TIME, self.start, self.end)
-            pace = total([at_least(bounds(rate)[1], 0.0) for rate in self.rates], left)
+            bounds = Bounds(value, TIME, self.start, self.end)
+            pace = total([at_least(bounds(rate.whole)[1], 0.0) for rate in self.rates], left)
         else:
-            chunks, pace, least = self.sum_rates(self.middle)
+            pace = self.sum_rates(value)
         wait = (self.load(self.path + layout.WAIT) - spent) / pace
         jumps = wait < left
         span = where(jumps, wait, left)
         t, size = self.middle, pace
         if thins:
-            t = self.end - left + span
-            chunks, whole, least = self.sum_rates(t)
-            size = pace + whole
+            value = self.value_at(t := self.end - left + span)
+            size = pace + self.sum_rates(value)
         self.store(self.path + LEFT, left - span)
         self.store(self.path + layout.SPENT, where(jumps, 0.0, spent + pace * left))
         self.store(self.path + layout.JUMPED, where(jumps, -1.0, left.like(0.0)))
         self.mark(self.moved, jumps.flags())
-        with self.builder.if_then(self.averages):
-            self.add_to_sums(self.value_at(self.end - left + span * 0.5), span)
         share = ((self.load(self.path + layout.BITS).bits() >> 12) | 0x3FF << 52).as_float() - 1.0
         pick = where(jumps, share * pace, left.like(math.inf))
-        unsound = (least < 0.0) | ~(size < math.inf)
-        with self.rarely(unsound):
-            self.blame(unsound, t)
-        flagged = self.change(_passed(pick, chunks))
-        with self.rarely(flagged):
-            channel = total([where(each, 1.0, t.like(0.0)) for each in _passed(pick, chunks)], t)
-            self.note(flagged & ~unsound, channel)
+        new, flagged = self.change(value, pick)
+        signs = dict.fromkeys(rate.sign for rate in self.rates)
+        least, unbounded = functools.reduce(at_most, map(value, signs)), ~(size < math.inf)
+        with self.rarely(flagged | unbounded | (least < 0.0)):
+            self.explain(flagged, unbounded, pick, t)
+        with self.builder.if_then(self.averages):
+            self.add_to_sums(self.value_at(self.end - left + span * 0.5), span)
+        for i, count in new.items():
+            self.store(i * STATE_SIZE + VALUE, count)
 
-    def rarely(self, found: Lanes) -> Any:
-        return self.builder.if_then(self.builder.icmp_unsigned("!=", found.flags(), I64(0)), False)
+    @contextlib.contextmanager
+    def rarely(self, found: Lanes) -> Iterator[None]:
+        builder = self.builder
+        with builder.if_then(builder.icmp_unsigned("!=", found.flags(), I64(0)), likely=False):
+            # This makes the branch compute afresh, so the usual way need keep nothing for it.
+            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+            yield
 
-    def note(self, found: Lanes, channel: Lanes) -> None:
-        row = self.path + layout.CHANNEL
-        self.store(row, where(found, channel, self.load(row)))
-        self.mark(self.flags, found.flags())
+    def sum_rates(self, value: Evaluator) -> Lanes:
+        return total([value(collected(chunk)) for chunk in self.chunks], self.end)
 
-    def rates_and_signs(self, t: Lanes) -> Iterator[tuple[Lanes, Lanes]]:
-        """Each rate, and a number that is negative if it is."""
+    def short_of(self, value: Evaluator, pick: Lanes) -> Iterator[Lanes]:
+        """For each channel, whether the pick falls on it or before. A sign costs no comparison."""
+        for chunk in self.chunks:
+            rest, pick = pick, pick - value(collected(chunk))
+            for rate in chunk[:-1]:
+                rest = rest - value(rate.used)
+                yield rest.bits() < 0
+            yield pick.bits() < 0
+
+    def explain(self, flagged: Lanes, unbounded: Lanes, pick: Lanes, t: Lanes) -> None:
+        """Flag each path with its channel, or with a rate that is unsound by more than rounding."""
         value = self.value_at(t)
-        for rate in self.rates:
-            factor, rest = rate.as_independent(*self.program.equations.states, as_Add=False)
-            if rest.is_nonnegative and not factor.has(TIME):  # the check leaves the loop over paths
-                yield value(rate), value(forgiving(factor))
-            else:
-                yield at_least(value(rate), 0.0), value(forgiving(rate))
-
-    def sum_rates(self, t: Lanes) -> tuple[list[list[Lanes]], Lanes, Lanes]:
-        """Running sums within chunks, the whole sum, and the least of the signs."""
-        chunks, signs, each = [], [], self.rates_and_signs(t)
-        for _ in range(0, len(self.rates), _CHUNK):
-            sums: list[Lanes] = []
-            for rate, sign in itertools.islice(each, _CHUNK):
-                sums.append(total([*sums[-1:], rate], t))
-                signs.append(sign)
-            chunks.append(sums)
-        return chunks, total([sums[-1] for sums in chunks], t), functools.reduce(at_most, signs)
-
-    def blame(self, unsound: Lanes, t: Lanes) -> None:
-        culprit = t.like(-1.0 - len(self.rates))
-        for j, (rate, sign) in enumerate(self.rates_and_signs(t)):
-            culprit = where((sign < 0.0) | ~(rate < math.inf), -1.0 - j, culprit)
-        self.note(unsound, culprit)
+        channel = total([where(each, 0.0, t.like(1.0)) for each in self.short_of(value, pick)], t)
+        channel = where(unbounded, -1.0 - len(self.rates), channel)
+        for j, rate in enumerate(self.rates):
+            unsound = (value(forgiving(rate.sign)) < 0.0) | ~(value(rate.whole) < math.inf)
+            channel = where(unsound, -1.0 - j, channel)
+        found = flagged | (channel < 0.0)
+        self.store(self.path + layout.CHANNEL, where(found, channel, t.like(0.0)))
+        self.mark(self.flags, found.flags())
 
     def add_to_sums(self, value: Evaluator, span: Lanes) -> None:
         for column, expression in enumerate(self.program.equations.columns):
@@ -200,22 +196,27 @@ class _Round:
             self.store(row + layout.SUM, self.load(row + layout.SUM) + x * span)
             self.store(row + layout.SQUARES, self.load(row + layout.SQUARES) + x * span * x)
 
-    def change(self, passed: Iterator[Lanes]) -> Lanes:
-        """Take the first reaction that is not passed. True where a count fell, or an event came."""
-        value, zero = self.value_at(self.middle), sympy.S.Zero
-        changes = [dict(reaction.change) for reaction in self.program.reactions]
-        moves = {i: value(changes[0].get(i, zero)) for change in changes for i in change}
-        for (before, after), beyond in zip(itertools.pairwise([*changes, {}]), passed):
+    def change(self, value: Evaluator, pick: Lanes) -> tuple[dict[int, Lanes], Lanes]:
+        """The counts after the picked reaction; and where one fell too low, or an event came."""
+        changes, zero = [dict(reaction.change) for reaction in self.program.reactions], sympy.S.Zero
+
+        def move(change: dict[int, Expr], i: int) -> Lanes:
+            # A plain zero would turn the blend into a comparison and a mask.
+            return value(change[i]) if i in change else pick.like(-0.0)
+
+        moves = {i: move(changes[0], i) for change in changes for i in change}
+        short = self.short_of(value, pick)
+        for before, after in itertools.pairwise([*changes, {}]):
+            within = next(short)
             for i in sorted(before | after):
-                if before.get(i, zero) != after.get(i, zero):
-                    moves[i] = where(beyond, value(after.get(i, zero)), moves[i])
-        flagged = beyond & ~[beyond, *passed][-1]
-        for i, move in moves.items():
-            new = self.load(i * STATE_SIZE + VALUE) + move
-            self.store(i * STATE_SIZE + VALUE, new)
+                if before.get(i) != after.get(i):
+                    moves[i] = where(within, moves[i], move(after, i))
+        flagged = ~within & [within, *short][-1]
+        new = {i: self.load(i * STATE_SIZE + VALUE) + move for i, move in moves.items()}
+        for i, count in new.items():
             if not all(change.get(i, zero).is_nonnegative for change in changes):
-                flagged = flagged | (new < self.load(i * STATE_SIZE + layout.JUMP_FLOOR))
-        return flagged
+                flagged = flagged | (count < self.load(i * STATE_SIZE + layout.JUMP_FLOOR))
+        return new, flagged
 
     def watch(self) -> None:
         """Store the outputs. Flag where one has fallen, or a condition has changed."""
@@ -238,10 +239,3 @@ class _Round:
             self.store(word * BLOCK, where(jumped, new, old), self.streams)
         kept = self.load(self.path + layout.BITS).bits()
         self.store(self.path + layout.BITS, where(jumped, output, kept).as_float())
-
-
-def _passed(pick: Lanes, chunks: list[list[Lanes]]) -> Iterator[Lanes]:
-    """For each channel, whether the pick lies beyond it. One with no rate is never the first not."""
-    for sums in chunks:
-        yield from (pick >= each for each in sums)
-        pick = pick - sums[-1]

@@ -14,7 +14,7 @@ from ecosde.deterministic.model.equations import TIME, Equations, Reaction, magn
 from ecosde.deterministic.model.expressions import Expr
 from ecosde.deterministic.model.functions import Remainder, Stepwise
 from ecosde.deterministic.model.timetable import has_stops, used_inputs
-from ..ito import flowing_states, proportional_rates, without_reactions
+from ..ito import count_states, flowing_states, proportional_rates, without_reactions
 from ..schemes import EXACT
 from ..schemes.base import Scheme
 from ..vectors.evaluator import Evaluator
@@ -38,7 +38,7 @@ class Program:
     laws: int
     varied: tuple[Expr, ...]  # the parameters of which each path has its own value
     reactions: tuple[Reaction, ...]  # those that jump
-    densities: tuple[int, ...]
+    counts: tuple[Expr, ...]  # the states that stay whole and never go below zero
     eventful: bool
 
     @property
@@ -143,7 +143,7 @@ def program_for(
         laws=laws,
         varied=tuple(equations.parameters[index] for index in varied),
         reactions=plain.reactions if exact else (),
-        densities=equations.densities,
+        counts=tuple(equations.states[i] for i in count_states(plain) if not plain.signed[i]),
         eventful=is_eventful(equations, scheme.name),
     )
 
