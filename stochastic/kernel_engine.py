@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,8 @@ class KernelEngine:
         self.plan = plan
         self.program, laws = _program(plan, plan.drawn if varied is None else varied)
         program, stepped = self.program, self.program.equations
-        timed = _stop_fields(plan) if program.eventful else {"inputs": 0, "slack": 0.0}
+        untimed: dict[str, Any] = {"inputs": 0, "slack": 0.0}
+        timed = _stop_fields(plan) if program.eventful else untimed
         driver, functions = addresses(program)
         self.driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(driver)
         values = parameter_vector(plan.model)
@@ -132,8 +133,8 @@ class Blocks:
         blocks = -(-self._paths // BLOCK) if resumable else 1
         self._memory = _aligned(blocks * sum(sizes.values())).reshape(blocks, -1)
         parts = np.split(self._memory[0], np.cumsum(list(sizes.values()))[:-1])
-        spare = spare_size.py_func(given["states"], given["events"], given["processes"])
-        self._fields = given | {
+        spare = spare_size(given["states"], given["events"], given["processes"])
+        self._fields: dict[str, Any] = given | {
             **dict(zip(sizes, parts, strict=True)),
             "block_bytes": self._memory[0].nbytes * resumable,
             "parameters": given["parameters"].copy(),  # the driver writes the inputs there
@@ -208,7 +209,7 @@ def _slot_fields(plan: Plan, program: Program) -> dict[str, Array]:
     for slot, expression in (watched | program.conditions).items():
         leads[slot] = next((i for i, x in enumerate(equations.states) if expression.has(x)), 0)
     kinds[list(program.conditions)], kinds[list(program.hazards)] = layout.WHEN, layout.AT_RATE
-    members = {
+    members: dict[str, Collection[int]] = {
         "signed": set(slots) - set(equations.densities),
         "demographic": demographic_states(program.equations) if has_walls else (),
         "whole": count_states(equations) if program.reactions else (),

@@ -15,7 +15,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import sympy
-from llvmlite import ir
 from numba.core import cgutils
 
 from ecosde.deterministic.model.equations import TIME
@@ -33,6 +32,7 @@ from ..vectors.lanes import (
     across,
     at_least,
     at_most,
+    rarely,
     total,
     where,
 )
@@ -82,8 +82,6 @@ class _Round:
     def emit(self) -> Any:
         """Flag the paths that need attention, and leave in `active` those that have jumped."""
         waiting = self.builder.load(self.active)
-        a=cgutils.alloca_once(self.builder, F64); a.align=64
-        self.builder.asm(ir.FunctionType(ir.VoidType(), [a.type]), "", "r", [a], side_effect=True)
         with self.among(waiting, _LOG_WIDTH):
             self.find_wait()
         with self.among(waiting):
@@ -151,20 +149,12 @@ class _Round:
         new, flagged = self.change(value, pick)
         signs = dict.fromkeys(rate.sign for rate in self.rates)
         least, unbounded = functools.reduce(at_most, map(value, signs)), ~(size < math.inf)
-        with self.rarely(flagged | unbounded | (least < 0.0)):
+        with rarely(flagged | unbounded | (least < 0.0)):
             self.explain(flagged, unbounded, pick, t)
         with self.builder.if_then(self.averages):
             self.add_to_sums(self.value_at(self.end - left + span * 0.5), span)
         for i, count in new.items():
             self.store(i * STATE_SIZE + VALUE, count)
-
-    @contextlib.contextmanager
-    def rarely(self, found: Lanes) -> Iterator[None]:
-        builder = self.builder
-        with builder.if_then(builder.icmp_unsigned("!=", found.flags(), I64(0)), likely=False):
-            # This makes the branch compute afresh, so the usual way need keep nothing for it.
-            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
-            yield
 
     def sum_rates(self, value: Evaluator) -> Lanes:
         return total([value(collected(chunk)) for chunk in self.chunks], self.end)

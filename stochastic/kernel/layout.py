@@ -82,7 +82,7 @@ STEPS_PER_TICK = 256
 
 # What a driver is called with. An array is given by its address.
 _WHOLE_NUMBERS = (
-    *("states", "columns", "events", "slots", "processes", "channels", "reactions"),
+    *("states", "columns", "events", "slots", "processes", "reactions"),
     *("steps", "burn_in_steps", "refined", "records", "eventful", "flows"),
     *("first_path", "paths", "sample_paths", "from_step", "to_step", "budget"),
     *("step", "rule", "jump"),  # the model's functions

@@ -109,4 +109,4 @@ def _attend_jump(job: Job, lane: int, path: int, end: float, seen: float) -> Non
 @jit
 def _inside(job: Job, t: float, middle: float) -> float:
     """`t`, but clear of the stops on either side."""
-    return t + job.slack if t < middle else t - job.slack
+    return float(t + job.slack if t < middle else t - job.slack)

@@ -40,7 +40,6 @@ _PAST, _ON_IT = 1e-7, 1e-4  # as shares of what a step changes a gap by
 _PROBE, _BRIEF = 1e-3, 1e-2  # of a step
 
 
-@jit
 def spare_size(states: int, events: int, processes: int) -> int:
     """New states; three vectors of increments; a row for each and for zeros; and each wall."""
     return states + processes * (3 + 2 * BLOCK) + events * (states + 2)

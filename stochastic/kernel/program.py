@@ -45,7 +45,8 @@ class Program:
     def identity(self) -> str:
         e = self.equations
         parts = [e.states, e.parameters, e.drift, e.noise, e.columns, self.varied]
-        parts += [dataclasses.astuple(each)[1:] for each in (*self.reactions, *e.events)]
+        parts += [dataclasses.astuple(reaction)[1:] for reaction in self.reactions]
+        parts += [dataclasses.astuple(event)[1:] for event in e.events]
         return f"{sympy.srepr(parts)} {e.stratonovich} {e.own_processes} {self.eventful}"
 
     @property
@@ -166,6 +167,5 @@ def _without_inputs(equations: Equations) -> Equations:
 
     if not lines:
         return equations
-    return dataclasses.replace(
-        swapped(equations), parameters=(*equations.parameters, *hidden), inputs=()
-    )
+    lined: Equations = swapped(equations)
+    return dataclasses.replace(lined, parameters=(*equations.parameters, *hidden), inputs=())

@@ -39,9 +39,10 @@ def channel_rates(program: Program) -> list[Rate]:
     """Of the reactions, and then of the events that come at a rate."""
     rates = []
     for rate in [*(reaction.rate for reaction in program.reactions), *program.hazards.values()]:
-        parts = program.in_a_piece(rate).as_independent(*program.equations.states, as_Add=False)
-        safe = _never_negative(parts[1], program.counts) and not parts[0].has(TIME)
-        rates.append(Rate(*parts, may_dip=not safe))
+        states = program.equations.states
+        factor, rest = program.in_a_piece(rate).as_independent(*states, as_Add=False)
+        may_dip = factor.has(TIME) or not _never_negative(rest, program.counts)
+        rates.append(Rate(factor, rest, may_dip))
     return rates
 
 

@@ -39,7 +39,7 @@ class Bounds:
         if expression.is_Add:
             return total(lows, low), total(highs, high)
         if expression.is_Pow:
-            return _power(*given, whole=bool(expression.exp.is_Integer))
+            return _power(given[0], given[1], whole=bool(expression.exp.is_Integer))
         if isinstance(expression, sympy.sin | sympy.cos):
             centre, reach = FUNCTIONS[expression.func]((low + high) * 0.5), (high - low) * 0.5
             return at_least(centre - reach, -1.0), at_most(centre + reach, 1.0)

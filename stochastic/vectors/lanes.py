@@ -143,6 +143,20 @@ def if_any(
     return [Lanes(builder, phi) for phi in joined]
 
 
+@contextlib.contextmanager
+def rarely(condition: Lanes) -> Iterator[None]:
+    """A branch, taken if any lane needs it, for which the usual way keeps nothing in registers."""
+    builder = condition.builder
+    with builder.if_then(builder.icmp_unsigned("!=", condition.flags(), I64(0)), likely=False):
+        # Empty assembly that may have written anywhere, so that all is loaded again. Its operand
+        # aligns the stack, or spilled vectors would straddle cache lines.
+        anchor = cgutils.alloca_once(builder, F64)
+        anchor.align = 64
+        kind = ir.FunctionType(ir.VoidType(), [anchor.type])
+        builder.asm(kind, "", "r,~{memory}", [anchor], side_effect=True)
+        yield
+
+
 def at_least(value: Lanes, floor: Operand) -> Lanes:
     """The larger of the two, and NaN where `value` is."""
     return where(value < floor, floor, value)

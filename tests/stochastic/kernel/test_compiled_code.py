@@ -11,9 +11,10 @@ import pytest
 
 import ecosde
 from ecosde.deterministic.model import equations_of
+from ecosde.stochastic.kernel.jump_code import compile_jump
 from ecosde.stochastic.kernel.program import program_for
 from ecosde.stochastic.kernel.step_code import compile_step
-from ecosde.stochastic.schemes import SCHEMES
+from ecosde.stochastic.schemes import SCHEMES, choose_scheme
 
 ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
 SPECIES = [f"x{i}" for i in range(10)]
@@ -88,3 +89,18 @@ def test_the_step_for_demographic_noise_is_vector_code():
     kinds = re.findall(r"\tv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\t", step)
     assert kinds.count("p") > 200 and kinds.count("s") < 20  # those are of dt, once a block
     assert "call" not in step
+
+
+@pytest.mark.skipif(not ON_X86, reason="reads x86 assembly")
+def test_a_round_of_jumps_is_vector_code():
+    moves = zip(SPECIES, np.roll(SPECIES, 1), strict=True)
+    model = ecosde.Model(
+        start=dict.fromkeys(SPECIES, 5),
+        reactions={x: {"rate": f"{x}/(1 + {y})", "change": {x: -1, y: 1}} for x, y in moves},
+    )
+    program = program_for(equations_of(model), choose_scheme(model, "exact"))
+    assembly = compile_jump(program)._library.get_asm_str()
+    jump = assembly[: assembly.index(".Lfunc_end0")]
+    kinds = re.findall(r"\tv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\t", jump)
+    assert kinds.count("p") > 100 and kinds.count("s") < 3
+    assert "call" not in jump

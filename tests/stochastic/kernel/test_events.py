@@ -1,0 +1,123 @@
+"""Events and switches under the schemes that take steps."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ecosde
+
+
+def one_state(start, drift, noise=None, **more):
+    noises = {"W": {"X": noise}} if noise else {}
+    return ecosde.Model(start={"X": start}, drift={"X": drift}, noise=noises, **more)
+
+
+def logistic(x, t):
+    return 1 / (1 + (1 / x - 1) * np.exp(-t))
+
+
+def harvested(times):
+    x = 0.1
+    for gap in np.diff([0, *times]):
+        x = 0.6 * logistic(x, gap)
+    return x
+
+
+def culled():
+    """From 0.1 to 0.8, and then from 0.2 to 0.8 again and again."""
+    return logistic(0.2, (10 - np.log(36)) % np.log(16))
+
+
+SOLVED = {
+    "every": (
+        one_state(0.1, "X*(1 - X)", events={"harvest": {"every": 1, "set": {"X": "0.6*X"}}}),
+        10,
+        harvested(range(1, 11)),
+    ),
+    "switch": (one_state(1, "X*ifelse(mod(t, 12) >= 10, 2, -0.3)"), 36, np.exp(3)),
+    "when": (
+        one_state(0.1, "X*(1 - X)", events={"cull": {"when": "X > 0.8", "set": {"X": "X/4"}}}),
+        10,
+        culled(),
+    ),
+}
+
+
+@pytest.mark.parametrize(("scheme", "order"), [("euler", 1), ("split", 2)])
+@pytest.mark.parametrize("case", SOLVED)
+def test_events_and_switches_keep_the_order(outcomes, case, scheme, order):
+    """No step of these lengths would end on an event by itself."""
+    model, t_end, wanted = SOLVED[case]
+    steps = np.array([0.07, 0.0175, 0.0043])
+    finals = [outcomes(model, 1, t_end=t_end, dt=dt, scheme=scheme)["final"].item() for dt in steps]
+    slopes = np.diff(np.log(np.abs(np.subtract(finals, wanted)))) / np.diff(np.log(steps))
+    assert slopes == pytest.approx([order, order], abs=0.25)
+
+
+def test_the_harvested_logistic_has_its_known_value():
+    assert SOLVED["every"][2] == pytest.approx(0.3599869)
+
+
+def test_catastrophes_give_the_moments_of_a_jump_diffusion(outcomes, assert_mean):
+    model = one_state(100, "0.1*X", "0.2*X", events={"fire": {"rate": 0.2, "set": {"X": "X/2"}}})
+    x = outcomes(model, t_end=10, dt=0.1)["final"][:, 0]
+    assert_mean(x, 100)
+    assert_mean(x**2, 100**2 + 120.814**2)
+    assert_mean(np.log(x / 100), 0.8 - 2 * np.log(2))
+
+
+def test_an_event_comes_at_a_rate_that_moves(outcomes, assert_mean):
+    model = one_state(1, "0", events={"loss": {"rate": "t*X", "set": {"X": 0}}})
+    lost_at = outcomes(model, t_end=2, dt=0.5, scheme="split")["first_below"][:, 0]
+    for t in (0.3, 1.2, 2):
+        assert_mean(lost_at > t, np.exp(-t * t / 2))
+
+
+@pytest.mark.parametrize("dt", [0.25, 0.01])
+def test_a_reflection_has_no_bias_from_the_step(outcomes, assert_mean, dt):
+    model = one_state(
+        0, "0", "1", signed=["X"], events={"wall": {"when": "X < 0", "set": {"X": "-X"}}}
+    )
+    x = outcomes(model, t_end=1, dt=dt)["final"][:, 0]
+    assert_mean(x, 0.79788)
+    assert_mean(x < 0.2, stats.halfnorm.cdf(0.2))
+
+
+def test_a_noisy_condition_fires_when_it_is_first_met_between_steps(outcomes, assert_mean):
+    model = ecosde.Model(
+        start={"X": 0, "hit": 9},
+        noise={"W": {"X": "1"}},
+        signed=["X"],
+        events={"note": {"when": "X > 1 and hit > 8", "set": {"hit": "t"}}},
+    )
+    hit = outcomes(model, t_end=2, dt=0.5)["final"][:, 1]
+    for t in (0.3, 0.8, 2):
+        assert_mean(hit <= t, 2 * stats.norm.sf(t**-0.5))
+
+
+def test_a_set_assigns_all_at_once(outcomes):
+    model = ecosde.Model(
+        start={"X": 1, "Y": 2}, events={"swap": {"at": [0.3], "set": {"X": "Y", "Y": "X"}}}
+    )
+    found = outcomes(model, 1, t_end=1, dt=0.25, burn_in=0, scheme="euler")[0]
+    assert found["final"].tolist() == [2, 1]
+    assert found["time_mean"] == pytest.approx([1.7, 1.3])
+
+
+@pytest.mark.parametrize(
+    ("events", "message"),
+    [
+        (
+            {
+                "up": {"when": "X < 0.5", "set": {"X": 3}},
+                "down": {"when": "X > 2", "set": {"X": 0.1}},
+            },
+            r"events.(up|down): it sets itself off",
+        ),
+        ({"take": {"at": [1], "set": {"X": "X - 5"}}}, r"events.take: it sets X to -4"),
+        ({"storm": {"rate": "X - 0.5", "set": {"X": "X"}}}, r"events.storm: its rate is negative"),
+    ],
+)
+def test_an_event_that_cannot_be_run_is_named(outcomes, events, message):
+    with pytest.raises(ecosde.EcosdeError, match=message):
+        outcomes(one_state(1, "-X", events=events), 8, t_end=3, dt=0.01, scheme="split")
