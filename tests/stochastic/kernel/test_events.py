@@ -50,7 +50,7 @@ def test_events_and_switches_keep_the_order(outcomes, case, scheme, order):
     model, t_end, wanted = SOLVED[case]
     steps = np.array([0.07, 0.0175, 0.0043])
     finals = [outcomes(model, 1, t_end=t_end, dt=dt, scheme=scheme)["final"].item() for dt in steps]
-    slopes = np.diff(np.log(np.abs(np.subtract(finals, wanted)))) / np.diff(np.log(steps))
+    slopes = np.diff(np.log(np.abs(np.log(finals) - np.log(wanted)))) / np.diff(np.log(steps))
     assert slopes == pytest.approx([order, order], abs=0.25)
 
 
