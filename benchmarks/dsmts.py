@@ -136,7 +136,9 @@ def main():
 
     print(f"\nAt {MORE_PATHS:,} new paths, with the largest error at any time in standard errors")
     print(f"{'':14}{'worst score':>12}{'is now':>8}{'mean':>14}{'variance':>10}")
-    if biased := [case.name for case, *first in doubtful if not settle(case, *first)]:
+    biased = [case.name for case, *first in doubtful if not settle(case, *first)]
+    print(f"\n{len(files) - len(biased)} of {len(files)} cases pass")
+    if biased:
         sys.exit(f"Biased: {', '.join(biased)}")
 
 
