@@ -14,7 +14,7 @@ import matplotlib.figure
 import pandas as pd
 
 from ecosde.commands.claims.result import Verdict
-from ecosde.deterministic.errors import EcosdeError
+from ecosde.deterministic.errors import EcosdeError, excuse
 from ecosde.plots.style import styled
 from .fonts import lighten_fonts
 
@@ -87,6 +87,9 @@ def unless_refused(what: str, blocks: Blocks) -> Blocks:
         yield from blocks
     except EcosdeError as error:
         yield gap(what, error)
+    except Exception as error:  # a fault of ours must not cost the user every other section
+        warnings.warn(f"a part of the report is left out: {excuse(error)}", RuntimeWarning, 1)
+        yield Gap(f"{what}: {excuse(error)}.")
 
 
 def stacked(tables: Mapping[Any, pd.DataFrame], *names: str) -> pd.DataFrame:

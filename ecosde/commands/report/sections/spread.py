@@ -145,8 +145,10 @@ def _densities(evidence: Evidence, cases: list[Case], laws: dict[tuple[str, str]
             if not ax.axison:  # the panel says why there is no law
                 continue
             log, solved = ax.get_xscale() == "log", laws.get((case.label, "kolmogorov"))
-            ax.lines[0].set_label("ensemble")
-            ax.fill_between(*ax.lines[0].get_data(), color=ax.lines[0].get_color(), alpha=0.2, lw=0)
+            drawn = (ax.patches or ax.lines)[0]  # counts are bars, which come filled
+            drawn.set_label("ensemble")
+            if not ax.patches:
+                ax.fill_between(*drawn.get_data(), color=drawn.get_color(), alpha=0.2, lw=0)
             if solved is not None and np.isfinite(solved.summary()["median"].get(state, np.nan)):
                 draw_density(solved.density(state), ax, log=log, **_LINE)
                 overlaid = True

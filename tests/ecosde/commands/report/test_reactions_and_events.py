@@ -128,3 +128,24 @@ def test_a_long_input_is_drawn_small_and_kept_whole(report, tmp_path):
     assert len(page) < 300_000
     assert table("inputs")["value"].to_numpy() == pytest.approx(rain["values"])
     assert ecosde.load(tmp_path / "models/model.toml") == model
+
+
+def test_a_stationary_law_in_whole_numbers_is_drawn(report):
+    arrival = {"rate": 3, "change": {"X": 1}}
+    model = ecosde.Model(
+        start={"X": 3}, reactions={"in": arrival, "out": {"rate": "X", "change": {"X": -1}}}
+    )
+    found, _, table = report(model, "stationary", paths=128)
+    assert "figures/model-densities.svg" in found["files"]
+    law = table("stationary").iloc[0]
+    assert abs(law["mean"] - 3) < 4 * law["mean_error"]
+    assert abs(law["sd"] - 3**0.5) < 4 * law["sd_error"]
+
+
+def test_a_section_that_fails_leaves_the_others(report, monkeypatch):
+    monkeypatch.setattr(evidence, "simulate", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(evidence.Evidence, "step_record", lambda _: {})
+    with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
+        found, _, _ = report(FIRES, "bands", "critical", paths=32)
+    assert "ZeroDivisionError" in found["left_out"]["model"][0]
+    assert "figures/model-invasion.svg" in found["files"]
