@@ -59,8 +59,8 @@ def fault_error(model: Model, fault: Array) -> EcosdeError:
         return rate_error(model, keys[index], t, x)
     if cause == layout.BAD_RATE:
         return EcosdeError(
-            f"the rates have no finite bound just after t = {t:.4g}. If none of them is infinite "
-            "there, give a smaller --dt, which is the stretch over which they are bounded"
+            f"the rates have no finite bound at t = {t:.4g}: a divisor in one of them is zero "
+            "there. If that rate is meant to be finite, add a small number to the divisor"
         )
     if cause == layout.NEGATIVE_COUNT:
         return EcosdeError(

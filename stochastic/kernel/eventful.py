@@ -67,7 +67,7 @@ def _open(job: Job, first: int, used: int) -> None:
         bits = words(job.work, (job.slots - 1) * layout.STATE_SIZE + layout.BITS)
         bits[lane] = split_mix(words(job.key, 0)[JUMPS], ~path)
         own = slot_of(job, lane, job.slots - 1)
-        own[layout.SPENT], own[layout.CHANNEL] = 0.0, 0.0
+        own[layout.SPENT], own[layout.CHANNEL], own[layout.WINDOW] = 0.0, 0.0, math.inf
         # A state that an event sets at the start has no value before that.
         if job.stops and doubles(job.stop_times, 0)[0] <= 4 * job.slack:
             renew_outputs(job, lane, 0.0)

@@ -72,15 +72,15 @@ class _Round:
         self.program, self.builder, self.rates = program, builder, channel_rates(program)
         self.chunks = [self.rates[j : j + _CHUNK] for j in range(0, len(self.rates), _CHUNK)]
         self.work, self.streams, self.active, parameters, *times, averages = arguments
-        self.start, self.end, self.seen = (Lanes.splat(builder, time) for time in times)
+        start, self.end, self.seen = (Lanes.splat(builder, time) for time in times)
         self.averages = builder.icmp_signed("!=", averages, I64(0))
-        self.middle, self.lane = (self.start + self.end) * 0.5, I64(0)
+        self.middle, self.instant, self.lane = (start + self.end) * 0.5, self.end * 1e-15, I64(0)
         self.at = program.evaluators(builder, parameters, self.load, WIDTH)
         self.path = (program.slots - 1) * STATE_SIZE
         self.flags, self.moved = (cgutils.alloca_once_value(builder, I64(0)) for _ in range(2))
 
     def emit(self) -> Any:
-        """Flag the paths that need attention, and leave in `active` those that have jumped."""
+        """Flag the paths that need attention, and leave in `active` those that may have more."""
         waiting = self.builder.load(self.active)
         with self.among(waiting, _LOG_WIDTH):
             self.find_wait()
@@ -125,36 +125,46 @@ class _Round:
 
     def jump(self) -> None:
         left, spent = self.load(self.path + LEFT), self.load(self.path + layout.SPENT)
-        value = self.value_at(self.middle)
-        # Beside a flow, which is held for half a step, time is held too.
-        thins = not self.program.flows and any(rate.whole.has(TIME) for rate in self.rates)
-        if thins:
-            bounds = Bounds(value, TIME, self.start, self.end)
-            pace = total([at_least(bounds(rate.whole)[1], 0.0) for rate in self.rates], left)
-        else:
-            pace = self.sum_rates(value)
+        thins, value = any(rate.whole.has(TIME) for rate in self.rates), self.value_at(self.middle)
+        window, pace = self.look_ahead(value, left) if thins else (left, self.sum_rates(value))
         wait = (self.load(self.path + layout.WAIT) - spent) / pace
-        jumps = wait < left
-        span = where(jumps, wait, left)
-        t, size = self.middle, pace
-        if thins:
-            value = self.value_at(t := self.end - left + span)
-            size = pace + self.sum_rates(value)
-        self.store(self.path + LEFT, left - span)
-        self.store(self.path + layout.SPENT, where(jumps, 0.0, spent + pace * left))
-        self.store(self.path + layout.JUMPED, where(jumps, -1.0, left.like(0.0)))
-        self.mark(self.moved, jumps.flags())
+        jumps = wait < window
+        span = where(jumps, wait, window)
         share = ((self.load(self.path + layout.BITS).bits() >> 12) | 0x3FF << 52).as_float() - 1.0
         pick = where(jumps, share * pace, left.like(math.inf))
+        t, goes_on, unbounded = self.middle, jumps, ~(pace < math.inf)
+        if thins:
+            value = self.value_at(t := self.end - left + span)
+            pick, size = where(unbounded, math.inf, pick), self.sum_rates(value)
+            self.fit_window(window, jumps & ~(pick < size), ~jumps & (window < left))
+            goes_on = jumps | (window < left)
+            unbounded = unbounded & (window <= self.instant) | ~(size < math.inf)
+        self.store(self.path + LEFT, left - span)
+        self.store(self.path + layout.SPENT, where(jumps, 0.0, spent + pace * window))
+        self.store(self.path + layout.JUMPED, where(jumps, -1.0, left.like(0.0)))
+        self.mark(self.moved, goes_on.flags())
         new, flagged = self.change(value, pick)
         signs = dict.fromkeys(rate.sign for rate in self.rates)
-        least, unbounded = functools.reduce(at_most, map(value, signs)), ~(size < math.inf)
+        least = functools.reduce(at_most, map(value, signs))
         with rarely(flagged | unbounded | (least < 0.0)):
             self.explain(flagged, unbounded, pick, t)
         with self.builder.if_then(self.averages):
             self.add_to_sums(self.value_at(self.end - left + span * 0.5), span)
         for i, count in new.items():
             self.store(i * STATE_SIZE + VALUE, count)
+
+    def look_ahead(self, value: Evaluator, left: Lanes) -> tuple[Lanes, Lanes]:
+        """A path's window of time, and a bound on the sum of its rates in there."""
+        window = at_most(at_least(self.load(self.path + layout.WINDOW), self.instant), left)
+        bounds = Bounds(value, TIME, self.end - left, self.end - (left - window))
+        most = total([at_least(bounds(rate.whole)[1], 0.0) for rate in self.rates], left)
+        return window, where(most < math.inf, most, left.like(math.inf))
+
+    def fit_window(self, window: Lanes, rejected: Lanes, outlived: Lanes) -> None:
+        """A long window wastes proposals, and a short one wastes rounds. This balances the two."""
+        kept = self.load(self.path + layout.WINDOW)
+        fitted = where(rejected, window * 0.5, where(outlived, window * 2.0, kept))
+        self.store(self.path + layout.WINDOW, fitted)
 
     def sum_rates(self, value: Evaluator) -> Lanes:
         return total([value(collected(chunk)) for chunk in self.chunks], self.end)

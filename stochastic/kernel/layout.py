@@ -38,11 +38,12 @@ FIRINGS, LAST_FIRED, LAST_PAUSE = range(CARRY, CARRY + 3 * BLOCK, BLOCK)
     BITS,  # of its next jump
     WAIT,  # the hazard from its last jump to the next
     SPENT,  # how much of that is gone
+    WINDOW,  # how far ahead rates that move with time are bounded
     JUMPED,  # negative if it did in the last round
     CHANNEL,  # the reaction or event that a flagged path took, or -1 - one whose rate is unsound
     DRAWS,  # how many single random numbers it has used
     WEIGHT,  # of each end of the last step, in the time sums
-) = range(0, 9 * BLOCK, BLOCK)
+) = range(0, 10 * BLOCK, BLOCK)
 
 # A block's cursor, from which it can be resumed.
 ALIVE, FLAGGED, RECORD, STOP, ROUNDS, ACTIVE, CURSOR_SIZE = range(7)

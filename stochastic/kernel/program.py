@@ -74,8 +74,9 @@ class Program:
 
     @functools.cached_property
     def flows(self) -> bool:
-        """Whether anything needs steps: a drift, a noise, or a condition that moves with time."""
-        moving = any(self.in_a_piece(when).has(TIME) for when in self.conditions.values())
+        """Whether anything needs steps: a drift, a noise, or what is watched moving with time."""
+        watched = [*self.conditions.values(), *self.equations.columns]
+        moving = any(self.in_a_piece(each).has(TIME) for each in watched)
         return not self.reactions or moving or bool(flowing_states(self.equations))
 
     def is_shared(self, expression: Expr) -> bool:

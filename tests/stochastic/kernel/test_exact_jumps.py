@@ -93,6 +93,7 @@ def test_two_species_follow_the_master_equation(outcomes, assert_mean):
     assert_mean(np.isfinite(found["first_below"][:, 2]), leaks)
 
 
+PEAK = "3e4*exp(-((t - 3.21)/1e-4)^2)"
 RAIN = {"times": [0, 1.3, 4, 10], "values": [0, 5, 1, 2]}
 
 
@@ -100,7 +101,10 @@ RAIN = {"times": [0, 1.3, 4, 10], "values": [0, 5, 1, 2]}
     ("model", "mean"),
     [
         (arrivals("2 + sin(t)"), 21.83907),
-        (arrivals("300*exp(-((t - 3.21)/0.01)^2)"), 3 * np.sqrt(np.pi)),
+        (arrivals(PEAK), 3 * np.sqrt(np.pi)),
+        (arrivals(PEAK, start={"E": 1}, drift={"E": "-E"}), 3 * np.sqrt(np.pi)),
+        (arrivals("t^30/(1 + t^30)"), 10 - np.pi / 30 / np.sin(np.pi / 30)),  # bounds are loose
+        (arrivals("5/(t^2 - 10*t + 25.25)"), 20 * np.arctan(10)),  # or infinite
         (arrivals("ifelse(mod(t, 3) < 0.4, 5*t, 0)"), 5 * 0.4 * (18 + 4 * 0.2)),
         (arrivals("rain", inputs={"rain": RAIN}), np.trapezoid(RAIN["values"], RAIN["times"])),
         (arrivals("rain", inputs={"rain": RAIN | {"interpolation": "step"}}), 5 * 2.7 + 6),
@@ -140,11 +144,19 @@ def test_a_condition_fires_on_the_jump_that_makes_it_true(outcomes):
     assert_law(outcomes(model, t_end=2, dt=2, **EXACT)["final"][:, 0], law)
 
 
+def test_an_output_that_moves_with_time_is_followed_between_jumps():
+    model = arrivals("1e-9", start={"X": 1}, outputs={"seen": "X*(1 + 0.999*sin(2*pi*t))"})
+    run = ecosde.simulate(model, t_end=200, paths=64, seed=1, **EXACT).to_dict()
+    assert run["extinction"]["seen"]["probability"] == 1
+
+
 def test_a_path_depends_only_on_the_seed_and_its_number(outcomes):
     whole = outcomes(BIRTH_DEATH, 200, t_end=5, dt=1, **EXACT)
     assert (
         outcomes(BIRTH_DEATH, 3, 131, t_end=5, dt=1, **EXACT).tobytes() == whole[131:134].tobytes()
     )
+    ramp = [outcomes(arrivals("t^4/(1 + t^4)"), *span, dt=50, **EXACT) for span in [(70,), (1, 66)]]
+    assert ramp[0][66:67].tobytes() == ramp[1].tobytes()
     finer = outcomes(BIRTH_DEATH, 200, t_end=5, dt=0.01, **EXACT)
     assert (finer["final"] == whole["final"]).all() and len(np.unique(whole["final"])) > 10
 
