@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Collection, Mapping
 
@@ -132,6 +133,8 @@ def _threshold_notes(
                 f"{name} starts {'below' if level else 'at'} its threshold of {level:g}, so every "
                 "path counts and its risk says nothing."
             )
+        elif name not in (*whole, *drawn) and math.isclose(column_starts(model)[name], level):
+            notes.append(f"{name} starts on its threshold of {level:g}, so the least dip counts.")
         elif level == DEFAULT_BELOW and name not in whole and not _suits(level, size):
             notes.append(
                 f"The default threshold of {level:g} may not suit {name}, whose size is about "

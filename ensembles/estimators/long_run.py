@@ -123,7 +123,7 @@ def _window(batch: Batch, after: Array) -> Array:
 def _verdicts(
     plan: Plan, batch: Batch, samples: Array, settling: Settling
 ) -> tuple[dict[str, tuple[str, str]], list[str]]:
-    unsigned, lost, drifting = unsigned_columns(plan.model), {}, []
+    unsigned, lost, drifting, doubted = unsigned_columns(plan.model), {}, [], []
     failed = failed_paths(batch.outcomes).mean()
     for state, name in enumerate(plan.columns):
         growth = mean_of(batch.outcomes["growth"][:, state])
@@ -147,11 +147,23 @@ def _verdicts(
                 lost[name] = "not settled", f"{name} has not settled: {cause}"
             elif drift > _SLIGHT_DRIFT:
                 drifting.append(name)
-    # A slight drift is no last trace of the start while another state is still on its way.
-    if moving := [name for name, (outcome, _) in lost.items() if outcome == "not settled"]:
-        cause = f"its law drifts, as does that of {moving[0]}"
-        lost |= {name: ("not settled", f"{name} has not settled: {cause}") for name in drifting}
-    return lost, [name for name in drifting if name not in lost]
+    # What an unsettled state acts on is on its way too, even where its own drift is hard to see.
+    for mover in [name for name in plan.model.states if name in lost]:
+        for name in _moved_by(plan, mover) if lost[mover][0] == "not settled" else ():
+            if name in drifting and name not in lost:
+                lost[name] = "not settled", f"{name} has not settled: it drifts with {mover}"
+            doubted.append(name)
+    return lost, [name for name in plan.columns if name in drifting + doubted and name not in lost]
+
+
+def _moved_by(plan: Plan, mover: str) -> list[str]:
+    """The columns that a state acts on, directly or through others."""
+    equations = equations_of(plan.model)
+    terms = list(zip(equations.states, equations.drift, equations.noise, strict=True))
+    moved = {equations.states[plan.model.states.index(mover)]}
+    for _ in terms:
+        moved |= {x for x, drift, noise in terms if any(e.has(*moved) for e in (drift, *noise))}
+    return [name for name, e in zip(plan.columns, equations.columns, strict=True) if e.has(*moved)]
 
 
 def _is_absent(batch: Batch, state: int) -> bool:

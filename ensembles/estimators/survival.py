@@ -32,19 +32,20 @@ def risk_over_time(own: Array, t_end: float, margin: float = 0.0) -> dict[str, A
     return {"t": times, "probability": 1 - survival, "survival": survival, "low": low, "high": high}
 
 
-def median_time(curve: dict[str, Array], late: float) -> dict[str, float]:
+def median_time(curve: dict[str, Array], late: float, reach: float) -> dict[str, float]:
     """When the risk reaches a half, and when each of its bounds does. NaN if it has not.
 
-    The curve rises at the end of a step, so the interval opens a step earlier.
+    The curve rises `late` after the middle of a step, and the step spans `reach` on each side.
     """
 
     def reached(risk: Array, earlier: float) -> float:
-        return float(np.r_[np.maximum(curve["t"][risk >= 0.5] - earlier, 0), math.nan][0])
+        time = np.r_[curve["t"][risk >= 0.5], math.nan][0]
+        return float(np.maximum(time - earlier, 0)) if time else 0.0
 
     return {
         "median_time": reached(curve["probability"], late),
-        "median_time_low": reached(curve["high"], 2 * late),
-        "median_time_high": reached(curve["low"], 0),
+        "median_time_low": reached(curve["high"], late + reach),
+        "median_time_high": reached(curve["low"], late - reach),
     }
 
 

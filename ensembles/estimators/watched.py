@@ -14,6 +14,7 @@ from .marginals import QUANTILES
 from .sample import fell
 
 _NEGLIGIBLE = 1e-6  # of a state's greatest size, or in its logarithm
+_AT_ONCE = 0.05  # of the model's time scale
 _COURSE = {f"course {record}": record for record in (1, 2, 4, 7)}
 OVER_TIME = ("mean", *_COURSE)
 
@@ -87,9 +88,12 @@ def fall_watch(states: Collection[int]) -> Watch:
         run, own = _of_run(plan, batch), batch.outcomes
         chosen = np.where(np.isin(np.arange(own.shape[1]), list(states)), 1.0, np.nan)
         times = np.clip(own["first_below"] - plan.lateness, 0, plan.t_end) * chosen
+        # From a start on the threshold paths fall in their first step, however short it is.
+        at_once = _centre(times) < plan.dt
+        floor = np.where(at_once, _AT_ONCE * scales_of(plan.model).time, 1e-3 * _centre(times))
         return {
             "extinction": dataclasses.replace(run["extinction"], values=fell(own) * chosen),
-            "mean_time": Watched("time to fall", times, 1e-3 * _centre(times), is_crossing=True),
+            "mean_time": Watched("time to fall", times, floor, is_crossing=True),
         } | {
             name: dataclasses.replace(run[name], floor=1e3 * run[name].floor, listed=False)
             for name in ("time_mean", "sd", "course 1")

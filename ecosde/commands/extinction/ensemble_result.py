@@ -21,6 +21,7 @@ from ecosde.results.ensemble import EnsembleResult
 from ecosde.results.settings import run_notes, wrapped
 from ecosde.results.text import text_table, with_error
 from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.schemes import EXACT, LSODA
 from .result import Extinction
 
 
@@ -54,6 +55,7 @@ class EnsembleExtinction(EnsembleResult, Extinction):
             margin
         )
         time = mean_time(own, self._plan.lateness).widened(self._margin("mean_time", name))
+        reach = self._plan.dt / 2 * (self._plan.scheme not in (EXACT, LSODA))
         return {
             "probability": risk.probability,
             # Where all paths fare alike, only the interval can say how sure that is.
@@ -63,7 +65,7 @@ class EnsembleExtinction(EnsembleResult, Extinction):
             "resolved": risk.events > 0,
             "mean_time": time.mean,
             "mean_time_error": time.se,
-            **median_time(self._curves[name], self._plan.lateness),
+            **median_time(self._curves[name], self._plan.lateness, reach),
             "events": risk.events,
         }
 

@@ -69,6 +69,27 @@ def test_one_ensemble_is_identical_to_the_threaded_one(cluster):
     xr.testing.assert_identical(spread.to_xarray(), ecosde.simulate("herd", **options).to_xarray())
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ecosde.EcosdeWarning")
+def test_jumps_events_inputs_and_draws_are_identical_to_the_threaded_ones(cluster):
+    model = ecosde.Model(
+        start={"X": 10},
+        parameters={"a": 1, "d": 0.5},
+        inputs={"rain": {"times": [0, 3, 6], "values": [5, 15, 10]}},
+        reactions={
+            "arrival": {"rate": "a*rain", "change": {"X": 1}},
+            "death": {"rate": "d*X", "change": {"X": -1}},
+        },
+        events={"storm": {"rate": 0.3, "set": {"X": "floor(X/2)"}}},
+        outputs={"twice": "2*X"},
+        priors={"a": "uniform(1, 3)"},
+    )
+    options = {"scheme": "exact", "uncertain": True, "paths": 300, "t_end": 6, "seed": 2}
+    for command, own in [(ecosde.simulate, {}), (ecosde.sweep, {"vary": "d=0.5,1"})]:
+        spread = command(model, client=cluster, **options, **own)
+        assert spread.to_dict() == command(model, **options, **own).to_dict()
+
+
 @pytest.mark.parametrize(
     ("stand_in", "cause"),
     [("another version", "a Dask worker has ecosde 0.0.1"), (None, "cannot import ecosde")],
