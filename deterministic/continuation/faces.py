@@ -11,6 +11,7 @@ import numpy as np
 from ..equilibria.roots import spread
 from ..errors import EcosdeError
 from ..model import Array, Model, Span, equations_of
+from ..model.timetable import check_schedules
 from ..solving.field import Field
 from ..solving.long_run import long_run
 from .arclength import POSITIONS_A_SPAN, Curve
@@ -23,6 +24,9 @@ def varied_field(model: Model, spans: Sequence[Span]) -> Field:
 
     Along one span, a periodic system that has no average is given as it is.
     """
+    for span in spans:
+        for end in (span.low, span.high):
+            check_schedules(span.applied(model, end))
     field = long_run(Field.of(model, spans), spans)
     field.check_size()
     equations, reason = field.code.equations, field.why_no_average
@@ -54,6 +58,8 @@ def varied_field(model: Model, spans: Sequence[Span]) -> Field:
 def _check_period(field: Field, span: Span) -> None:
     """Only the orbits of a system without an average are followed along their period."""
     fault = "which the time-averaged system does not feel"
+    if field.code.timing:
+        fault = "over which the average is taken"
     if field.why_no_average:
         fault = "whose parts then have no common period"
         inner = field.at(span.low + (span.high - span.low) / math.pi).forcing

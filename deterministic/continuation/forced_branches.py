@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..cycles import orbits
-from ..cycles.attractors import path_of, settle
+from ..cycles.attractors import Attractor, path_of, settle
 from ..equilibria.search import search
 from ..model import Array, Span
 from ..solving.field import Field
@@ -61,7 +61,10 @@ class ForcedBranches:
         self._lines: list[tuple[Face, int, Array]] = []
         values = [span.low + share * (span.high - span.low) for share in (0.02, 0.5, 0.98)]
         for value in values:
-            self._from_attractor(field.at(value), field.start, value)
+            attractor = self._from_attractor(field.at(value), field.start, value)
+            if field.why_no_average and attractor.kind == "other":
+                why = attractor.note or "the path from the start reaches no periodic orbit"
+                self.notes.append(f"at {span.label} = {value:.6g}, {why}")
         # Under weak forcing, an orbit lies near each equilibrium of the average, stable or not.
         for value in values:
             here = self.field.at(value)
@@ -78,14 +81,13 @@ class ForcedBranches:
         assert forcing is not None and forcing.period is not None
         return forcing.period
 
-    def _from_attractor(self, field: Field, start: Array, value: float) -> None:
+    def _from_attractor(self, field: Field, start: Array, value: float) -> Attractor:
         attractor = settle(field, start, exponent=False, budget=20_000)
         path = path_of(attractor)
-        if path is not None and path.fault:
-            self.notes.append(f"at {self.span.label} = {value:.6g}, {path.fault}")
         if path is not None and attractor.period:
             turns = round(attractor.period / self._period(value))
             self._from_guess(path.positions[:, 0], value, turns)
+        return attractor
 
     def _from_guess(self, position: Array, value: float, turns: int) -> None:
         face = Face(self.field, [self.span], np.isfinite(position))

@@ -50,7 +50,7 @@ def invasion_condition(model: Model, species: str) -> Invasion:
         if holds:
             return invasion
         doubtful.append(invasion)
-    fed = Invasion(note=_FED + ", or an event brings it in" * bool(field.code.equations.events))
+    fed = Invasion(note=_FED + ", or an event changes it then" * bool(field.code.equations.events))
     return min(doubtful, key=lambda each: each.rate is None, default=fed)
 
 

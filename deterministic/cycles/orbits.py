@@ -89,11 +89,14 @@ def shoot(field: Field, position: Array, period: float) -> Orbit | Array | None:
     further along the path, as when a spiral shrinks to nothing; or None if the map is no guide.
     """
     origin, position, present = position, position.copy(), np.isfinite(position)
-    moves = 0
+    moves, itinerary = 0, None
     for _ in range(40):
         path = turn(field, position, period)
         if path.ending != "done" or (np.isfinite(path.end) != present).any():
             return None
+        if itinerary is not None and path.itinerary != itinerary:
+            return None  # the move has leapt an edge, which the path itself may never pass
+        itinerary = path.itinerary
         size = 1.0 if field.forcing or path.firings else extent(path.positions)
         if size < 1e-8:
             return None

@@ -13,7 +13,7 @@ from .expressions import Expr
 from .model import Model, equations_of, parameter_vector, start_vector
 from .numeric import Function, numpy_function
 from .probe import probe
-from .timetable import check_inputs, event_times
+from .timetable import check_inputs, check_schedules
 
 
 def check_start(model: Model) -> None:
@@ -27,9 +27,7 @@ def check_start(model: Model) -> None:
     start, parameters = start_vector(model), parameter_vector(model)
     values = dict(zip(equations.states + equations.parameters, [*start, *parameters], strict=True))
     check_inputs(equations, 0.0)
-    for event in equations.events:
-        if event.is_timed:
-            event_times(event, values)
+    check_schedules(model)
     for (key, term), result in zip(terms, evaluate(0.0, start, parameters), strict=True):
         if math.isfinite(result):
             if result >= 0 or not key.startswith(("reactions.", "events.")):

@@ -61,6 +61,15 @@ def time_switches(equations: Equations) -> tuple[Expr, ...]:
     return tuple(each for each in switches if is_of_time(equations, each))
 
 
+def check_schedules(model: Model) -> None:
+    """Refuse parameters that give an event no valid times."""
+    equations = equations_of(model)
+    values = dict(zip(equations.parameters, parameter_vector(model).tolist(), strict=True))
+    for event in equations.events:
+        if event.is_timed:
+            event_times(event, values)
+
+
 def check_inputs(equations: Equations, t_end: float) -> None:
     for each in used_inputs(equations):
         name, first, last = equations.names[each], each.series.times[0], _end_of(each.series)

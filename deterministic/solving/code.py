@@ -109,7 +109,16 @@ class Code:
     def sides(self) -> Function:
         """The value of each switch in the drift and in the conditions."""
         whens = [event.when for event in self.equations.events if event.when is not None]
-        switches = switches_in([*self.drift, *whens])
+        return self._switch_values([*self.drift, *whens])
+
+    @functools.cached_property
+    def event_sides(self) -> dict[str, Function]:
+        """The value of each switch in what an event sets."""
+        events = self.equations.events
+        return {e.name: self._switch_values([value for _, value in e.sets]) for e in events}
+
+    def _switch_values(self, parts: list[Expr]) -> Function:
+        switches = switches_in(parts)
         return numpy_function(
             self.equations, [s.turns if isinstance(s, Remainder) else s for s in switches]
         )

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-from ..model import Model, equations_of
+import numpy as np
+
+from ..model import Model, equations_of, parameter_vector
+from ..model.equations import magnitude
 from ..model.jumps import switches_in
+from ..model.numeric import numpy_function
 from .field import Field
+from .path import Path
 
 
 def ode_notes(model: Model) -> list[str]:
@@ -16,10 +21,27 @@ def ode_notes(model: Model) -> list[str]:
     ]
 
 
+def rate_notes(model: Model, path: Path | None) -> list[str]:
+    """The reactions and random events that the ODE runs backwards somewhere on the path."""
+    equations = equations_of(model)
+    rates = {f"reaction {each.name}": each.rate for each in equations.reactions}
+    rates |= {f"event {e.name}": e.rate for e in equations.events if e.rate is not None}
+    if path is None or not rates:
+        return []
+    both = numpy_function(equations, [*rates.values(), *map(magnitude, rates.values())])
+    values, sizes = np.split(both(path.t, path.x, parameter_vector(model)), 2)
+    return [
+        f"the rate of the {name} falls to {np.nanmin(rate):.3g}, and the ODE then runs it "
+        "backwards. Write max(..., 0) to stop it there"
+        for name, rate, size in zip(rates, values, sizes, strict=True)
+        if (rate < -1e-7 * size).any()
+    ]
+
+
 def long_run_notes(model: Model) -> list[str]:
     return [
-        f"the event {event.name} fires only at set times, and these results concern the time "
-        "after its last"
+        f"the event {event.name} fires only at set times, so it moves the path from the start, "
+        "but equilibria, orbits and rates concern the time after it"
         for event in equations_of(model).events
         if event.at
     ]
@@ -35,7 +57,7 @@ def diagram_notes(model: Model, field: Field) -> list[str]:
     """What a diagram of the `lasting` field, along one span or two, leaves out."""
     notes = ode_notes(model) + long_run_notes(model)
     if outputs := ", ".join(dict(equations_of(model).outputs)):
-        notes.append(f"outputs are left out ({outputs}); the response of `analyze` has them")
+        notes.append(f"the outputs are left out ({outputs}); the response of `analyze` has them")
     states = field.code.equations.states
     notes += [
         f"the effect of the event {event.name} jumps with the state, as a floor does, so the "

@@ -67,6 +67,17 @@ class Path:
             "budget": f"the integrator stopped at t = {time:.6g}, after {self.steps} steps",
         }.get(self.ending, self.fault)
 
+    @property
+    def itinerary(self) -> list[object]:
+        """The sides that it takes and the events that it meets. Where that changes, maps jump."""
+        field, modes = self.field, (str(regime.modes) for _, regime in self.regimes)
+        met = (
+            (f.reset.name, *field.code.event_sides[f.reset.name](f.t, x, field.parameters).tolist())
+            for _, f in self.firings
+            for x in [field.tidy_state(f.before)]
+        )
+        return [*(each for each, _ in itertools.groupby(modes)), *met]
+
     def from_the_start(self) -> Array:
         """`x`, with the model's start free of the rounding of its logarithm."""
         x, field = self.x, self.field

@@ -29,7 +29,7 @@ from ecosde.deterministic.model.timetable import input_span
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
 from ecosde.deterministic.solving.long_run import long_run
-from ecosde.deterministic.solving.notes import long_run_notes, ode_notes, search_notes
+from ecosde.deterministic.solving.notes import long_run_notes, ode_notes, rate_notes, search_notes
 from ecosde.results.base import Result
 from ecosde.results.text import section, sentence, state_text
 from . import text
@@ -59,7 +59,7 @@ class Analysis(Result):
         self.averaged = bool(lasting.forcing and not reason)
         self._autonomous = None if reason else lasting.averaged()
         self._reported, left_out = reported_field(model)
-        self.notes = ode_notes(model) + long_run_notes(model) + left_out
+        self._notes = ode_notes(model) + long_run_notes(model) + left_out
         if weights is not None:
             self.bound = ultimate_bound(model, weights)
         if dulac is not None:
@@ -80,6 +80,11 @@ class Analysis(Result):
             lambda: settle(self._reported, self._field.start),
             lambda why: Attractor("other", note=why),
         )
+
+    @functools.cached_property
+    def notes(self) -> list[str]:
+        """How the ODE stands for the model's events and reactions, and what is left out."""
+        return self._notes + rate_notes(self.model, path_of(self.attractor))
 
     @functools.cached_property
     def invasion(self) -> dict[str, Invasion]:

@@ -15,7 +15,7 @@ from ecosde.deterministic.errors import EcosdeError, warn
 from ecosde.deterministic.model import Array, Model, Span, check_start, columns_of, equations_of
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
-from ecosde.deterministic.solving.notes import ode_notes
+from ecosde.deterministic.solving.notes import ode_notes, rate_notes
 from ecosde.deterministic.solving.path import Path
 from ecosde.progress import progress_bar
 from ecosde.results.base import Result
@@ -70,9 +70,9 @@ class Trajectory(Table):
         path = integrate(field, field.position(field.start), times[-1], times=times)
         if path.fault:
             raise EcosdeError(path.fault)
-        if path.failure:
-            warn(path.failure)
-        super().__init__(model, _columns_in_time(model, path), path.failure)
+        notes = [path.failure] * bool(path.failure) + rate_notes(model, path)
+        warn(*notes)
+        super().__init__(model, _columns_in_time(model, path), "\n".join(notes))
 
 
 class Stroboscopic(Trajectory):

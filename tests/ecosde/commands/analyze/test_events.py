@@ -135,3 +135,25 @@ def test_an_output_with_its_own_time_leaves_the_attractor_alone():
     found = ecosde.analyze(logistic(None, outputs={"worth": "X*exp(-t)"}))
     assert found.attractor.mean == pytest.approx({"X": 1})
     assert "only `trajectory` has them" in found.notes[0]
+
+
+def test_a_negative_rate_is_named():
+    reactions = {"loss": {"rate": "1 - X/5", "change": {"X": -1}}}
+    model = ecosde.Model(start={"X": 1}, drift={"X": "X*(1 - X/8) + 1"}, reactions=reactions)
+    assert "reaction loss falls to -0.92" in ecosde.analyze(model).notes[0]
+
+
+@pytest.mark.slow
+def test_shooting_does_not_leap_a_threshold():
+    drift = "X*(1 - X)*ifelse(mod(t, 12) < 6, 1, 0.2)"
+    model = logistic({"when": "X > 0.7"}, "X/2", drift).with_start(X=0.5)
+    assert ecosde.analyze(model).attractor.range["X"] == pytest.approx((0.35, 0.7))
+
+
+def test_of_many_orbits_of_a_rounded_harvest_the_start_reaches_its_own():
+    model = logistic({"every": 1}, "X - floor(X/10)", "0.25*X*(1 - X/200)").with_start(X=20)
+    x = 20.0
+    for _ in range(2000):
+        x = 200 / (1 + (200 / x - 1) * math.exp(-0.25))
+        x -= x // 10
+    assert ecosde.analyze(model).attractor.range["X"][0] == pytest.approx(x, rel=1e-6)

@@ -30,7 +30,7 @@ def test_the_critical_harvest_and_the_orbits_below_it():
     assert len(alive) > 5 and alive["stable"].all()
     after = ((1 - alive["h"].to_numpy()) * E - 1) / (E - 1)
     assert alive["X_low"].to_numpy() == pytest.approx(after, abs=1e-5)
-    assert any("outputs are left out (catch)" in note for note in diagram.notes)
+    assert any("the outputs are left out (catch)" in note for note in diagram.notes)
     (ax,) = diagram.plot()
     ax.figure.canvas.draw()
     assert ax.get_legend().get_window_extent().x0 >= 0
@@ -87,6 +87,7 @@ def test_events_that_leave_equilibria_are_named(trigger, drift, value, note):
     ("model", "vary", "message"),
     [
         (logistic({"when": "X > 0.9"}), "h=0:1", "harvest .* no period.* `analyze`"),
+        (logistic({"every": "T"}), "T=0:1", "harvest.every must be above zero"),
         (logistic({"at": 5}), "h=0:1", "through harvest, use the response of `analyze`"),
         (logistic({"at": 5}, drift="0*T"), "h=0:1", "total that depends on h.* `analyze`"),
         (logistic({"every": "T"}), {"h": (0, 1), "T": (1, 2)}, "vary one parameter.* `sweep`"),
