@@ -171,6 +171,26 @@ def _fall_matters(path: Path, index: int) -> bool:
     return not np.array_equal(here, below, equal_nan=True)
 
 
+def _switches_later(field: Field, x: Array, t: float) -> bool:
+    """Whether a switch of time, such as floor(t/3000), has yet to change the drift here."""
+    if not field.code.timing:
+        return False
+    rates = field.rates(x[:, None], t * np.geomspace(1, 1e6, 400))
+    return bool((np.abs(rates - rates[:, :1]) > 1e-6 * field.sizes(x, t)[:, None]).any())
+
+
+def _edge_before(path: Path, goal: Array) -> bool:
+    """Whether a switch or a trigger lies on the last of the way to a rest."""
+    if not path.regimes:
+        return False
+    field, x = path.field, path.x[:, -1]
+    here, there = (
+        field.code.sides(path.t[-1], each, field.parameters)
+        for each in (x, goal + 1e-3 * (x - goal))
+    )
+    return not np.array_equal(here, there, equal_nan=True)
+
+
 def _held(path: Path, gone: Array) -> Attractor | None:
     """A rest on an edge, where the drift itself does not vanish."""
     regime, field = path.regimes[-1][1], path.field
@@ -191,6 +211,7 @@ def _at_rest(path: Path, peak: Array, radius: float = 1e-5) -> Attractor | None:
             field.forcing.period
             or orbits.extent(path.positions[~gone]) > 1e-8
             or path.t[0] < field.horizon
+            or _switches_later(field, x, path.t[-1])
         ):
             return None
         note = f"the path stays put from t = {path.t[0]:.3g} to {path.t[-1]:.3g}"
@@ -209,6 +230,8 @@ def _at_rest(path: Path, peak: Array, radius: float = 1e-5) -> Attractor | None:
         held = ~kept & (balance < -1e-12)
         gap = np.abs(field.position(root[:, 0])[kept] - path.end[kept]).max(initial=0.0)
         if not (gap < radius and np.all(held | (np.abs(balance) < 1e-12))):
+            continue
+        if gap > 1e-10 and _edge_before(path, np.where(kept, root[:, 0], x)):
             continue
         if gone.any() and (held[gone].any() or not _falls_to_zero(field, root, path.end, gone)):
             continue
@@ -300,10 +323,11 @@ def _shortest(orbit: Orbit) -> Orbit:
         period = orbit.period / parts
         if forcing_period and round(orbit.period / forcing_period) % parts:
             continue
-        there = orbit.path.at(period)[present]
-        if np.abs(there - position[present]).max(initial=0) <= 1e-4 * orbits.extent(
-            orbit.path.positions
-        ):
+        # A slow stretch stays close for one part, but not for all.
+        visits = np.array([orbit.path.at(k * period)[present] for k in range(1, parts)])
+        gaps = np.abs(visits - position[present]).max(axis=1, initial=0)
+        size = orbits.extent(orbit.path.positions)
+        if gaps[0] <= 1e-4 * size and gaps.max() <= 1e-2 * size:
             return orbits.measure(field, position, period)
     return orbit
 

@@ -157,3 +157,13 @@ def test_of_many_orbits_of_a_rounded_harvest_the_start_reaches_its_own():
         x = 200 / (1 + (200 / x - 1) * math.exp(-0.25))
         x -= x // 10
     assert ecosde.analyze(model).attractor.range["X"][0] == pytest.approx(x, rel=1e-6)
+
+
+def test_a_path_at_rest_waits_for_a_late_switch():
+    model = logistic(None, drift="X*(1 - X) - 0.1*min(floor(t/3000), 3)*X")
+    assert ecosde.analyze(model).attractor.mean == pytest.approx({"X": 0.7})
+
+
+def test_a_trigger_just_short_of_an_equilibrium_keeps_the_path_from_it():
+    cycle = ecosde.analyze(logistic({"when": "X > 1 - 1e-7"}, "0.2")).attractor
+    assert cycle.period == pytest.approx(math.log(4e7), rel=1e-3)
