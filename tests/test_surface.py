@@ -33,6 +33,17 @@ def examples(folder):
         drift={"N": "N*(r - c*N)"},
         noise={"W": {"N": "s*N"}},
     )
+    counts = ecosde.Model(
+        start={"X": 10},
+        parameters={"a": 10, "d": 1},
+        reactions={
+            "arrival": {"rate": "a", "change": {"X": 1}},
+            "death": {"rate": "d*X", "change": {"X": -1}},
+        },
+        outputs={"twice": "2*X"},
+        priors={"a": "uniform(5, 15)"},
+    )
+    drawn = {"paths": 64, "seed": 1, "t_end": 2, "scheme": "exact", "uncertain": True}
     few = {"paths": 100, "seed": 1, "t_end": 40, "dt": 0.1}
     checked = few | {"precision": 1, "check_dt": True}
     analysis = ecosde.analyze(forced)
@@ -40,6 +51,9 @@ def examples(folder):
     own = ecosde.Claim("own", "", lambda model, trial: trials.append(trial) or finding)
     yield "load", herd
     yield "simulate", ecosde.simulate(herd, **checked)
+    yield "simulate-exact", ecosde.simulate(counts, **drawn)
+    yield "extinction-exact", ecosde.extinction(counts, **drawn)
+    yield "sweep-exact", ecosde.sweep(counts, vary="d=1,2", **drawn)
     yield "analyze", analysis
     yield "trajectory", analysis.trajectory(points=3)
     yield "stroboscopic", analysis.stroboscopic(periods=2)
