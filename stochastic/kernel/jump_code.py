@@ -127,9 +127,9 @@ class _Round:
         left, spent = self.load(self.path + LEFT), self.load(self.path + layout.SPENT)
         thins, value = any(rate.whole.has(TIME) for rate in self.rates), self.value_at(self.middle)
         window, pace = self.look_ahead(value, left) if thins else (left, self.sum_rates(value))
-        wait = (self.load(self.path + layout.WAIT) - spent) / pace
-        jumps = wait < window
-        span = where(jumps, wait, window)
+        due = self.load(self.path + layout.WAIT) - spent
+        jumps = due < pace * window
+        span = where(jumps, at_most(due / pace, window), window)
         share = ((self.load(self.path + layout.BITS).bits() >> 12) | 0x3FF << 52).as_float() - 1.0
         pick = where(jumps, share * pace, left.like(math.inf))
         t, goes_on, unbounded = self.middle, jumps, ~(pace < math.inf)
@@ -166,17 +166,21 @@ class _Round:
         fitted = where(rejected, window * 0.5, where(outlived, window * 2.0, kept))
         self.store(self.path + layout.WINDOW, fitted)
 
+    def running_sums(self, value: Evaluator) -> list[Lanes]:
+        return list(itertools.accumulate(value(collected(chunk)) for chunk in self.chunks))
+
     def sum_rates(self, value: Evaluator) -> Lanes:
-        return total([value(collected(chunk)) for chunk in self.chunks], self.end)
+        return self.running_sums(value)[-1]
 
     def short_of(self, value: Evaluator, pick: Lanes) -> Iterator[Lanes]:
         """For each channel, whether the pick falls on it or before. A sign costs no comparison."""
-        for chunk in self.chunks:
-            rest, pick = pick, pick - value(collected(chunk))
+        rest = pick
+        for chunk, so_far in zip(self.chunks, self.running_sums(value), strict=True):
             for rate in chunk[:-1]:
                 rest = rest - value(rate.used)
                 yield rest.bits() < 0
-            yield pick.bits() < 0
+            rest = pick - so_far
+            yield rest.bits() < 0
 
     def explain(self, flagged: Lanes, unbounded: Lanes, pick: Lanes, t: Lanes) -> None:
         """Flag each path with its channel, or with a rate that is unsound by more than rounding."""
