@@ -43,7 +43,7 @@ from .normals import xoshiro
 from .program import Program, forgiving
 from .rates import channel_rates, collected
 
-_CHUNK = 8  # rates that are summed in one chain; a processor overlaps several short ones
+_CHUNK = 5  # rates that are taken in one chain; a processor overlaps several short ones
 _LOG_WIDTH = 16
 
 
