@@ -16,6 +16,7 @@ from ecosde.deterministic.model import (
     scales_of,
     start_vector,
 )
+from ecosde.deterministic.model.probe import probe
 from ecosde.deterministic.solving.surface import Surface
 from ecosde.stochastic.plan import Plan
 from ..running.columns import whole_columns
@@ -42,14 +43,29 @@ def far_starts(plan: Plan, low: Array, high: Array) -> list[Model]:
     points = np.column_stack(corners[: 2 * len(start)])
     models = []
     for corner in Surface(laws, laws @ start).onto(points, signed, scales_of(model).sizes).T:
-        if counts.any() and np.isfinite(corner).all():
-            corner[counts] = _reached(model, corner, counts)
+        for _ in range(_SWEEPS):
+            if counts.any() and np.isfinite(corner).all():
+                corner[counts] = _reached(model, corner, counts)
+            if not _is_past_a_trigger(model, corner):
+                break
+            corner[:] = (corner + start) / 2
+        else:
+            continue
         # The totals may be out of reach there, and the equations need not hold that far out.
         with contextlib.suppress(EcosdeError):
             far = model.with_start(dict(zip(model.states, corner, strict=True)))
             check_start(far)
             models.append(far)
     return models
+
+
+def _is_past_a_trigger(model: Model, corner: Array) -> bool:
+    """A condition that holds from the start never turns true, so its event would be left out."""
+    conditions = [event.when for event in equations_of(model).events if event.when is not None]
+    if not conditions:
+        return False
+    own, far = probe(model, conditions, np.column_stack([start_vector(model), corner]))[0].T
+    return bool((far > own).any())
 
 
 def _reached(model: Model, corner: Array, counts: Array) -> Array:

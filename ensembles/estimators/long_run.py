@@ -77,7 +77,8 @@ def laid_out(plan: Plan, burn_in: float, window: float, period: float | None) ->
         raise EcosdeError(f"the run needs {steps:.3g} steps a path; at most {MAX_STEPS:.0e}")
     stride = max(min(int(window / plan.dt / _RECORDS), _STRIDE), math.ceil(steps / _MOST_RECORDS))
     if period:
-        phases = _EVENT_PHASES if has_stops(equations_of(plan.model)) else PHASES
+        equations = equations_of(plan.model)
+        phases = _EVENT_PHASES if equations.events or has_stops(equations) else PHASES
         per_phase = period / phases / (stride * plan.dt)
         slots = phases * max(round(per_phase), 1)
         turns = int(1 / per_phase) | 1  # an odd number of slots a record still visits them all
@@ -144,6 +145,8 @@ def _verdicts(
             if cause is not None:
                 if name in unsigned and abs(growth.mean) > 4 * growth.se:
                     cause += f", and its growth rate is {growth.mean:.3g}"
+                elif name in unsigned and np.isneginf(batch.outcomes["growth"][:, state]).any():
+                    cause += f", and {_decline(batch, state, growth)}"
                 lost[name] = "not settled", f"{name} has not settled: {cause}"
             elif drift > _SLIGHT_DRIFT:
                 drifting.append(name)

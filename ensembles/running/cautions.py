@@ -10,7 +10,9 @@ from ecosde.deterministic.model.probe import probe
 from ecosde.stochastic.ito import covariance, ito_drift
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import EXACT, LSODA
+from .reactions import reaction_changes, reaction_rates
 
+_HUGE = 1e9  # times a state's size
 _ENDS = 200  # final states that are looked at, or fewer in a large model
 
 
@@ -33,6 +35,7 @@ def stepping_cautions(plan: Plan, outcomes: Array) -> list[str]:
             when += f", the first at t = {times.min():.3g}"
         rest = "There is no final state" if failed.all() else "Means leave them out, and are biased"
         blame = "The" if plan.is_stepless else "If a smaller dt does not cure it, the"
+        blame = _runaway(plan, float(times.min())) + blame
         drawn = " at some of the values drawn" * plan.uncertain
         cautions.append(
             f"{failed.sum():,} of {paths:,} paths failed: a blow-up or an undefined value {when}. "
@@ -53,6 +56,19 @@ def stepping_cautions(plan: Plan, outcomes: Array) -> list[str]:
                 f"{1 / rate:.3g}, so the numbers may be far off: use a smaller dt, or leave it out"
             )
     return cautions
+
+
+def _runaway(plan: Plan, t: float) -> str:
+    """A sentence on the reaction that adds the most to a count that grows however large it is."""
+    model = plan.model
+    if not equations_of(model).reactions:
+        return ""
+    flows = reaction_changes(model).T * reaction_rates(model, _HUGE * scales_of(model).sizes, t)
+    state = int(np.nan_to_num(flows.sum(axis=1)).argmax())
+    if not flows[state].sum() > 0:
+        return ""
+    name = equations_of(model).reactions[flows[state].argmax()].name
+    return f"Nothing checks reactions.{name} at large counts, so its rate may explode. "
 
 
 def _undefined_outputs(plan: Plan, outcomes: Array) -> list[str]:

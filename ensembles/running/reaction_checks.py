@@ -31,7 +31,7 @@ def check_rates(plan: Plan) -> None:
     if not rates or plan.uncertain:
         return
     start, states = start_vector(model), equations_of(model).states
-    t = plan.t_end * np.arange(_TIMES) / _TIMES
+    t = plan.t_end * (np.arange(_TIMES) + 0.5) / _TIMES  # not at 0, where it may be 0/0
     _check_signs(model, np.zeros(1), start[:, None, None])
     sizes = np.where(start == 0, scales_of(model).sizes, start)
     for key, rate in rates.items():

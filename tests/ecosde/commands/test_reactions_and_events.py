@@ -98,6 +98,24 @@ def test_the_law_is_taken_after_a_harvest_that_begins_late():
         ecosde.stationary(model, paths=32, burn_in=10, t_end=50, **EXACT)
 
 
+def test_no_far_start_lies_beyond_the_trigger_of_a_cull():
+    model = ecosde.Model(
+        start={"X": 10},
+        reactions={"arrival": {"rate": "1", "change": {"X": 1}}},
+        events={"cull": {"when": "X >= 15", "set": {"X": 5}}},
+    )
+    row = ecosde.stationary(model, paths=64, **EXACT).summary().loc["X"]
+    assert abs(row["mean"] - 9.5) < 4 * row["mean_error"]  # even from 5 to 14
+
+
+def test_a_diffusion_that_explodes_names_the_reaction():
+    reactions = {"death": DEATH, "pairing": {"rate": "X^2", "change": {"X": 1}}}
+    model = ecosde.Model(start={"X": 100}, parameters={"d": 1}, reactions=reactions)
+    with pytest.warns(EcosdeWarning) as caught:
+        ecosde.simulate(model, t_end=0.1, dt=1e-4, paths=64, seed=1)
+    assert any("reactions.pairing" in str(each.message) for each in caught)
+
+
 def test_a_harvested_orbit_has_the_density_of_its_speed():
     model = ecosde.Model(
         start={"X": 0.1},
@@ -135,7 +153,7 @@ def test_a_start_on_the_threshold_asks_for_no_endless_step():
 
 def test_a_saved_run_holds_its_input_and_its_outputs(cli, pond):
     saved, table = pond.with_suffix(".nc"), pond.with_name("means.csv")
-    options = "--scheme exact --seed 1 --paths 2000 --check-dt --json".split()
+    options = ["--scheme", "exact", "--seed", "1", "--paths", "2000", "--check-dt", "--json"]
     found = cli("simulate", pond, *options, "--out", saved, "--csv", table).json
     assert abs(found["final"]["X"]["mean"] - POND_MEAN) < 4 * found["final"]["X"]["se"]
     assert found["final"]["twice"]["mean"] == pytest.approx(2 * found["final"]["X"]["mean"])
