@@ -106,3 +106,13 @@ def check_counts(model: Model, own: Mapping[str, Array]) -> None:
                 f"{key}: an exact run needs a whole count, under {LARGEST_COUNT:.0e}, and this is "
                 f"{number:.10g}. For densities, use {_DIFFUSION}"
             )
+
+
+def check_sizes(model: Model, final: Array) -> None:
+    """`final` is [path, state]. Beyond the largest count, adding one changes nothing."""
+    for i in count_states(equations_of(model)):
+        if (abs(final[:, i]) >= LARGEST_COUNT).any():
+            raise EcosdeError(
+                f"{model.states[i]} passes {LARGEST_COUNT:.0e}, the largest count that an exact "
+                f"run can hold. Use {_DIFFUSION}"
+            )

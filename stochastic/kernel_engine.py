@@ -20,7 +20,7 @@ from ecosde.deterministic.model import (
 from ecosde.deterministic.model.numeric import Function, numpy_function
 from ecosde.deterministic.model.timetable import SAME_TIME, timetable, used_inputs
 from .draws import check_drawable, drawn_values, shared_laws
-from .faults import check_counts, fault_error
+from .faults import check_counts, check_sizes, fault_error
 from .ito import count_states, demographic_states
 from .kernel import layout
 from .kernel.addresses import addresses
@@ -98,6 +98,8 @@ class KernelEngine:
     def run(self, batch: Batch, control: Control) -> None:
         values = drawn_values(self.plan, batch.first, len(batch.outcomes))
         Blocks(self, batch, values, resumable=False).advance(self.plan.steps, control)
+        if self.program.reactions and not control.stopped:
+            check_sizes(self.plan.model, batch.outcomes["final"])
 
 
 class Blocks:
@@ -210,7 +212,7 @@ def _slot_fields(plan: Plan, program: Program) -> dict[str, Array]:
         leads[slot] = next((i for i, x in enumerate(equations.states) if expression.has(x)), 0)
     kinds[list(program.conditions)], kinds[list(program.hazards)] = layout.WHEN, layout.AT_RATE
     members: dict[str, Collection[int]] = {
-        "signed": set(slots) - set(equations.densities),
+        "signed": set(range(program.slots)) - set(equations.densities),
         "demographic": demographic_states(program.equations) if has_walls else (),
         "whole": count_states(equations) if program.reactions else (),
     }

@@ -15,6 +15,9 @@ from typing import Any
 import numpy as np
 import sympy
 
+# 0.29*100 and 49*(1/49) fall short of a whole number by rounding. So much is forgiven.
+ROUNDING, MOST_ROUNDING = 2.0**-50, 2.0**-10
+
 
 class Stepwise(sympy.Function):  # type: ignore[misc]
     """Constant between its jumps."""
@@ -34,7 +37,7 @@ class Stepwise(sympy.Function):  # type: ignore[misc]
 
 class Floor(Stepwise):
     form = "floor({})"
-    _imp_ = staticmethod(np.floor)
+    _imp_ = staticmethod(lambda x: np.floor(x + np.minimum(abs(x) * ROUNDING, MOST_ROUNDING)))
 
 
 class Sign(Stepwise):

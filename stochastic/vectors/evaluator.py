@@ -20,6 +20,10 @@ def _sign(x: Lanes) -> Lanes:
     return where(x > 0.0, 1.0, where(x < 0.0, -1.0, x))
 
 
+def _rounding(x: Lanes) -> Lanes:
+    return at_most(abs(x) * language.ROUNDING, language.MOST_ROUNDING)
+
+
 def _extreme(pick: Callable[[Lanes, Lanes], Lanes]) -> Callable[..., Lanes]:
     def either(a: Lanes, b: Lanes) -> Lanes:
         return where(~b.equals(b), b, pick(a, b))  # NaN on either side gets through
@@ -40,11 +44,11 @@ FUNCTIONS: dict[Expr, Callable[..., Lanes]] = {
     sympy.Heaviside: lambda x, _at_zero: _sign(x) * 0.5 + 0.5,
     sympy.re: lambda x: x,
     sympy.im: lambda x: x.like(0.0),
-    language.Floor: Lanes.floor,
+    language.Floor: lambda x: (x + _rounding(x)).floor(),
     language.Sign: _sign,
     language.Remainder: lambda a, b: a - b * (a / b).floor(),
-    language.Less: lambda a, b: where(a < b, 1.0, a.like(0.0)),
-    language.AtMost: lambda a, b: where(a <= b, 1.0, a.like(0.0)),
+    language.Less: lambda a, b: where(a < b - _rounding(b), 1.0, a.like(0.0)),
+    language.AtMost: lambda a, b: where(a <= b + _rounding(b), 1.0, a.like(0.0)),
     language.Both: at_most,
     language.Either: at_least,
     language.Unless: lambda a: 1.0 - a,

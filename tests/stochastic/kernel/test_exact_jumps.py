@@ -150,6 +150,15 @@ def test_an_output_that_moves_with_time_is_followed_between_jumps():
     assert run["extinction"]["seen"]["probability"] == 1
 
 
+def test_rounding_does_not_cost_a_whole_individual(outcomes):
+    outputs = {"a": "floor(X/n)", "b": "floor(0.29*(X + 51))", "c": "ifelse(X/n < 1, 0, 1)"}
+    events = {"full": {"when": "X/49 >= 1", "set": {"open": 0}}}
+    model = arrivals(
+        "99*open", start={"open": 1}, parameters={"n": 49}, outputs=outputs, events=events
+    )
+    assert outcomes(model, 1, t_end=9, dt=1, **EXACT)["final"].tolist() == [[49, 0, 1, 29, 1]]
+
+
 def test_a_path_depends_only_on_the_seed_and_its_number(outcomes):
     whole = outcomes(BIRTH_DEATH, 200, t_end=5, dt=1, **EXACT)
     assert (
@@ -167,6 +176,7 @@ def test_a_path_depends_only_on_the_seed_and_its_number(outcomes):
         (arrivals("2.5 - X"), r"reactions.arrival: its rate is negative .* X = 3"),
         (arrivals("sqrt(2.5 - X)"), r"reactions.arrival: its rate is negative or undefined"),
         (arrivals("1 + X^2"), r"reactions.arrival: its rate explodes"),
+        (arrivals("9", start={"X": 2**53 - 10}), r"X passes 9e\+15"),
         (arrivals("1", start={"X": 0.5}), r"start.X: an exact run needs a whole count"),
         (
             network({"X": 3}, {"birth": ("0.01", {"X": 1}), "pair": ("X", {"X": -2})}),
