@@ -44,7 +44,7 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
     if invader.cause:
         return invader.cause.rate
     plan = dataclasses.replace(plan, model=while_rare(invader))
-    if jumps := has_stops(equations_of(plan.model)):
+    if jumps := jumps_alike(plan.model):
         # Or the records, which fall on steps, could see only some phases of a season.
         plan = plan.with_steps(int(sympy.nextprime(plan.steps - 1)))
     chunk = max(_VALUES_AT_ONCE // (plan.records * len(plan.model.states)), 1)
@@ -77,6 +77,12 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
     if jumps:  # where they fall between records is the same on every path
         error = math.hypot(error, _sampling_error(growth.mean(1), _times(plan)))
     return Rate(float(whole.mean()), error, float(stdtrit(paths - 1, 0.975)), tuple(cautions))
+
+
+def jumps_alike(model: Model) -> bool:
+    """Whether its states or its equations can jump at the same times on every path."""
+    equations = equations_of(model)
+    return has_stops(equations) or any(event.when is not None for event in equations.events)
 
 
 def rate_watch(invader: Invader) -> Watch:

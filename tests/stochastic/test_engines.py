@@ -89,5 +89,5 @@ def test_sdeint_reports_outputs_and_counts_their_crossings():
 )
 def test_sdeint_refuses_what_its_even_steps_would_miss(tables):
     model = ecosde.Model(start={"X": 1}, **{"drift": {"X": 1}} | tables)
-    with pytest.raises(ecosde.EcosdeError, match="cannot stop for .* engine numba"):
+    with pytest.raises(ecosde.EcosdeError, match=r"cannot stop for .* engine numba"):
         ecosde.simulate(model, engine="sdeint", dt=0.1)

@@ -22,6 +22,7 @@ from ecosde.options.running import planning
 from ecosde.stochastic.invasion import Invader, Rate
 from ecosde.stochastic.kolmogorov.diffusion import Diffusion, UnsuitableError
 from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.schemes import choose_scheme
 from . import Options
 
 _LONGER = (1, 4, 16)  # the multiples of the model's horizon that are tried
@@ -81,6 +82,8 @@ class Simulator:
     def _lay_out(self, t_end: float) -> None:
         settings = planning(self._options)
         settings.update(t_end=t_end, burn_in=t_end / 4, below=0)
+        if invasion.jumps_alike(self._typical):  # LSODA would start again at every jump
+            settings["scheme"] = choose_scheme(self._typical, "auto").name
         plan = make_plan(self._typical, records=invasion.RECORDS, **settings)
         if plan.steps < 20:
             raise EcosdeError(

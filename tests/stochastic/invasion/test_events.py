@@ -100,6 +100,14 @@ def test_a_predator_feels_the_harvest_of_its_prey():
         ecosde.threshold(own, species="ratio", vary="d=0:1")
 
 
+def test_catastrophes_that_strike_both_species_are_simulated():
+    fire = {"fire": {"rate": 0.5, "set": {"x": "0.6*x", "y": "0.8*y"}}}
+    own = model(**PREDATION, events=fire)
+    found = ecosde.threshold(own, species="y", vary="d=1:2", paths=64, seed=0).summary().iloc[0]
+    critical = 2 * (1 + 0.5 * math.log(0.6)) + 0.5 * math.log(0.8)
+    assert abs(found["critical"] - critical) < found["high"] - found["low"] < 0.04  # 4 errors
+
+
 def test_threshold_names_the_event_that_it_cannot_take():
     own = model(**LOGISTIC, **event("max(x - q, 0)", every=1), parameters={"q": 0.1})
     with pytest.raises(ecosde.EcosdeError, match=r"event cull changes x.*`sweep`"):
