@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import warnings
 
 import numpy as np
@@ -12,6 +13,7 @@ from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
 from ecosde.deterministic.model import Model, equations_of, scales_of
 from ecosde.deterministic.model.probe import probe
 from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.schemes import EXACT
 from .outline import Dial, Outline
 
 MOST_JUMPS = 50_000  # a path
@@ -19,6 +21,7 @@ _PATHS, _HALVINGS = 64, 6
 _LONG_RUN = 1000  # of the model's time scales
 
 
+@functools.lru_cache(maxsize=8)
 def jumps_a_path(model: Model, t_end: float, uncertain: bool) -> float:
     """Along a few paths of the diffusion. It is infinite if they blow up."""
     rates = [each.rate for each in equations_of(model).reactions]
@@ -43,25 +46,30 @@ def jumps_a_path(model: Model, t_end: float, uncertain: bool) -> float:
         return np.inf if np.isnan(x).any() else float(np.nan_to_num(total).mean() * t_end)
 
 
+def too_many_jumps(plan: Plan, variant: Model) -> bool:
+    """Whether a map cannot afford to run this variant of the plan's model."""
+    if plan.scheme != EXACT:
+        return False
+    own, other = (jumps_a_path(each, plan.t_end, plan.uncertain) for each in (plan.model, variant))
+    return other > 2 * max(MOST_JUMPS, own)
+
+
 def outgrows(plan: Plan) -> bool:
     """Whether a run as long as a stationary law needs would have far too many jumps."""
     horizon = max(4 * plan.t_end, _LONG_RUN * scales_of(plan.model).time)
     return jumps_a_path(plan.model, horizon, plan.uncertain) > 100 * MOST_JUMPS
 
 
-def narrowed(outline: Outline, t_end: float) -> Outline:
+def narrowed(outline: Outline, plan: Plan) -> Outline:
     """With each end of the control drawn towards the model's own value, until it is affordable."""
     control = outline.control
     if control is None or (own := control.value(outline.model)) is None:
         return outline
-    span, most = (
-        control.span,
-        2 * max(MOST_JUMPS, jumps_a_path(outline.model, t_end, outline.uncertain)),
-    )
+    span = control.span
 
     def drawn_in(end: float) -> float:
         for _ in range(_HALVINGS):
-            if jumps_a_path(span.applied(outline.model, end), t_end, outline.uncertain) <= most:
+            if not too_many_jumps(plan, span.applied(outline.model, end)):
                 break
             end = (end + own) / 2
         return end

@@ -26,6 +26,7 @@ from ecosde.ensembles.estimators.fates import fates_in
 from ecosde.options.running import without
 from ecosde.stochastic.invasion import Fate
 from ecosde.stochastic.schemes import EXACT
+from .effort import too_many_jumps
 from .outline import Dial, Outline, paper_dial, with_noise_factor
 from .settings import CLUSTER, Settings
 from .text import values_text
@@ -230,7 +231,13 @@ class Evidence:
                 return model, dial
         tunable, name = with_noise_factor(model)
         top, quickest = 2, scales_of(model, noise=False).time / _SWAMPED
-        while not self._ruinous(louder := tunable.with_params({name: top})):
+        while True:
+            louder = tunable.with_params({name: top})
+            if too_many_jumps(self.settings.plan, louder):  # as when noise multiplies a birth rate
+                top //= 2
+                break
+            if self._ruinous(louder):
+                break
             if scales_of(louder).time < quickest or top > 2**20 or not self.at_risk:
                 top = 4
                 break

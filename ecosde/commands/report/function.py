@@ -70,5 +70,5 @@ def _chapter(model: Model, vary: Vary | None, options: Options) -> Chapter:
     others = [asked.span.applied(model, level) for level in asked.levels] if asked else []
     settings = Settings(options, model, others)
     if settings.scheme == EXACT and not asked:
-        outline = narrowed(outline, settings.t_end)
+        outline = narrowed(outline, settings.plan)
     return Chapter(Evidence(outline, settings))

@@ -54,7 +54,8 @@ def without_noise(evidence: Evidence) -> Blocks:
     of = " of the time-averaged system" * analysis.averaged
     table = analysis.summary()
     rows = [{str(key): cell(value, 5) for key, value in row.items()} for _, row in table.iterrows()]
-    yield Text(f"From {values_text(outline.model.start)} the solution {fate}. {analysis.search}")
+    search = "No equilibria are listed. " * (not rows) + analysis.search
+    yield Text(f"From {values_text(outline.model.start)} the solution {fate}. {search}")
     yield from (Text(sentence(note)) for note in analysis.notes)
     if rows:
         yield Table("equilibria", f"Equilibria{of} at the values given above.", table, rows)

@@ -10,7 +10,7 @@ import pytest
 from scipy.integrate import quad
 
 import ecosde
-from ecosde.commands.report import chapter, evidence
+from ecosde.commands.report import chapter, effort, evidence
 from ecosde.commands.report.outline import make_outline
 
 NAME = "<script>$x^{"
@@ -100,6 +100,17 @@ def test_large_counts_run_as_a_diffusion_and_the_page_says_so(report):
     assert "<code>--scheme exact</code> runs their jumps" in page
 
 
+@pytest.mark.slow
+def test_the_noise_axis_ends_before_the_jumps_are_too_many(report, monkeypatch):
+    """The mean rate of arrivals is 10 exp(factor² t/8): 128 jumps at 2, and 15,000 at 4."""
+    monkeypatch.setattr(effort, "MOST_JUMPS", 200)
+    arrival = {"rate": "10*exp(E)", "change": {"X": 1}}
+    tables = {"reactions": {"in": arrival}, "noise": {"W": {"E": 0.5}}, "signed": ["E"]}
+    model = ecosde.Model(start={"X": 1, "E": 0}, **tables)
+    _, _, table = report(model, "map", t_end=4, paths=32, scheme="exact")
+    assert table("map")["factor"].max() == 2
+
+
 def test_catastrophes_get_the_critical_value_of_theory(report):
     found, page, _ = report(FIRES, "critical", paths=32)
     critical = -0.2 * math.log(0.3)
@@ -130,6 +141,7 @@ def test_a_long_input_is_drawn_small_and_kept_whole(report, tmp_path):
     assert ecosde.load(tmp_path / "models/model.toml") == model
 
 
+@pytest.mark.slow
 def test_a_stationary_law_in_whole_numbers_is_drawn(report):
     arrival = {"rate": 3, "change": {"X": 1}}
     model = ecosde.Model(
