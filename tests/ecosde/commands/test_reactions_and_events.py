@@ -90,6 +90,7 @@ def test_a_season_gives_the_law_of_each_phase():
     assert abs(pooled["mean"] - 5) < 4 * pooled["mean_error"]
 
 
+@pytest.mark.slow
 def test_the_law_is_taken_after_a_harvest_that_begins_late():
     model = island(events={"harvest": {"every": 1, "first": 300, "set": {"X": 0}}})
     row = ecosde.stationary(model, paths=64, **EXACT).summary().loc["X"]
@@ -116,6 +117,7 @@ def test_a_diffusion_that_explodes_names_the_reaction():
     assert any("reactions.pairing" in str(each.message) for each in caught)
 
 
+@pytest.mark.slow
 def test_a_harvested_orbit_has_the_density_of_its_speed():
     model = ecosde.Model(
         start={"X": 0.1},

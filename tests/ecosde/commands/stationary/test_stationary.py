@@ -93,6 +93,7 @@ def test_what_is_left_of_the_start_widens_the_errors():
     assert abs(row["sd"] - 0.5**0.5) < row["sd_error"]
 
 
+@pytest.mark.slow
 def test_prey_gets_no_sure_law_while_its_predator_is_on_its_way():
     model = ecosde.load("herd").with_params({"mu": 0, "xi1,xi2": 0.9})
     with pytest.warns(ecosde.EcosdeWarning, match="law of N may still drift"):
