@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -26,17 +27,7 @@ def jumps_a_path(model: Model, t_end: float, uncertain: bool) -> float:
     """Along a few paths of the diffusion. It is infinite if they blow up."""
     rates = [each.rate for each in equations_of(model).reactions]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EcosdeWarning)
-            run = simulate(
-                model,
-                paths=_PATHS,
-                keep=_PATHS,
-                seed=0,
-                t_end=t_end,
-                uncertain=uncertain,
-                progress=False,
-            )
+        run = _trial(model, keep=_PATHS, t_end=t_end, uncertain=uncertain)
     except EcosdeError:
         return np.inf
     kept = run.to_xarray()["kept"]
@@ -44,6 +35,17 @@ def jumps_a_path(model: Model, t_end: float, uncertain: bool) -> float:
     with np.errstate(over="ignore"):
         total = abs(probe(model, rates, x, t)[0]).sum(0)
         return np.inf if np.isnan(x).any() else float(np.nan_to_num(total).mean() * t_end)
+
+
+def check_exact(plan: Plan) -> None:
+    """Only a run shows that an event leaves a count that is not whole, or one below zero."""
+    _trial(plan.model, scheme=EXACT, t_end=plan.t_end, dt=plan.dt, uncertain=plan.uncertain)
+
+
+def _trial(model: Model, **options: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EcosdeWarning)
+        return simulate(model, paths=_PATHS, seed=0, progress=False, **options)
 
 
 def too_many_jumps(plan: Plan, variant: Model) -> bool:

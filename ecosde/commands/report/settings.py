@@ -18,7 +18,7 @@ from ecosde.ensembles.running.pool import ThreadPool
 from ecosde.options.running import Given, planning, without
 from ecosde.results.settings import fitting_below, fitting_end, starts_below
 from ecosde.stochastic.schemes import EXACT, LSODA
-from .effort import MOST_JUMPS, jumps_a_path
+from .effort import MOST_JUMPS, check_exact, jumps_a_path
 from .text import rounded
 
 CLUSTER = ("scheduler", "client")
@@ -43,7 +43,9 @@ class Settings:
         if self.scheme == LSODA and has_noise(model):
             raise EcosdeError(f"a report is about the chance that {LSODA} leaves out. Use auto")
         self.plan = make_plan(model, **planning(self.options))
-        if self.scheme == "auto" and equations_of(model).reactions:
+        if self.scheme == EXACT:
+            check_exact(self.plan)
+        elif self.scheme == "auto" and equations_of(model).reactions:
             self._exact_if_quick([model, *others])
 
     def timed(self, share: float) -> dict[str, Any]:
@@ -91,6 +93,7 @@ class Settings:
         with contextlib.suppress(EcosdeError):  # such as of a start that is not whole
             plan = make_plan(self.plan.model, **planning(self.options | {"scheme": EXACT}))
             if all(jumps_a_path(each, plan.t_end, plan.uncertain) < MOST_JUMPS for each in models):
+                check_exact(plan)
                 self.plan, self.scheme, self.options["scheme"] = plan, EXACT, EXACT
 
 

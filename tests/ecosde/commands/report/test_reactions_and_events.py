@@ -94,8 +94,14 @@ def test_priors_are_drawn_alike_on_threads_and_on_a_cluster(report):
     assert again[:2] == (found, page)
 
 
-def test_large_counts_run_as_a_diffusion_and_the_page_says_so(report):
-    found, page, _ = report(COUNTS.with_start(X=1e6))
+def test_exact_jumps_from_half_an_individual_are_refused_before_the_work(report):
+    with pytest.raises(ecosde.EcosdeError, match="needs a whole count"):
+        report(COUNTS.with_start(X=3.5), scheme="exact")
+
+
+@pytest.mark.parametrize("start", [1e6, 3.5])
+def test_counts_that_are_large_or_not_whole_run_as_a_diffusion(report, start):
+    found, page, _ = report(COUNTS.with_start(X=start))
     assert found["scheme"] != "exact"
     assert "<code>--scheme exact</code> runs their jumps" in page
 
