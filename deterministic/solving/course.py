@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections import Counter
+from collections import Counter, deque
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,7 @@ class Course:
         self._walls: dict[int, int] = {}  # of those, the ones that an event has put it back on
         self._true: list[float] = []
         self._instant, self._fired = since, Counter[str]()
+        self._times: dict[int, deque[float]] = {}  # at which each event last fired
 
     def begin(self, position: Array, resumed: bool) -> Array:
         """A path that is resumed has had its events, and may be on a wall or in a slide."""
@@ -183,8 +184,8 @@ class Course:
         if t - self._instant > 1e-9 * t:
             self._instant, self._fired = t, Counter()
         self._fired[reset.name] += 1
-        if self._fired.total() > MOST_FIRINGS:
-            names = [name for name, count in self._fired.items() if count > 1]
+        if self._fired.total() > MOST_FIRINGS or self._piles_up(event):
+            names = [name for name, count in self._fired.items() if count > 1] or [reset.name]
             who = "events {} set each other" if len(names) > 1 else "event {} sets itself"
             raise EventError(f"the {who.format(', '.join(names))} off without end at t = {t:.6g}")
         levels = self.regime.levels(t, self._x)[0]
@@ -192,6 +193,13 @@ class Course:
         self.firings.append(Firing(reset, t, values, self._position, after))
         self._move(after)
         self._place(levels)
+
+    def _piles_up(self, event: int) -> bool:
+        """Ever shorter waits, as of a bouncing ball, must be caught before rounding ends them."""
+        times = self._times.setdefault(event, deque(maxlen=4))
+        if event in self._switching.whens and self._t not in times:
+            times.append(self._t)
+        return len(times) == 4 and times[-1] - times[0] < 1e-7 * self._t
 
     def _fire_whens(self) -> None:
         count = None
@@ -248,7 +256,7 @@ class Course:
         beyond = regime.with_modes(across)
         for k in (k for k in across if k in self._walls):
             event = self._switching.whens[self._walls[k]]
-            if self._conditions(beyond)[self._walls[k]] and self._changes_nothing(event):
+            if self._conditions(beyond)[self._walls[k]] and self._changes_nothing(event, edge):
                 step = self._step_across(edge, pace)[0]
                 self.regime = regime.with_hold(Hold(tuple(across), event), {edge: step})
                 return False
@@ -259,7 +267,16 @@ class Course:
         self._place(levels)
         return True
 
-    def _changes_nothing(self, event: int) -> bool:
-        x = np.array(self._x)
-        after = self._switching.resets[event].state(self._t, x, self.regime.values)
-        return bool(np.all(np.abs(after - x) <= 1e-7 * self._field.widths(x)))
+    def _changes_nothing(self, event: int, edge: int) -> bool:
+        """Here and a little further along the edge, unlike a bounce that has died away."""
+        x, regime = np.array(self._x), self.regime
+        widths, rates = self._field.widths(x), np.array(regime.field.on_floats()(self._t, self._x))
+        lapse = 1e-5 / max(np.abs(rates / widths).max(), 1 / self._field.time)
+        gradient = regime.gradients(self._t, self._x)[edge]
+        back = gradient[:-1] * widths**2
+        along = rates - back * (gradient @ np.append(rates, 1.0)) / (gradient[:-1] @ back)
+        reset = self._switching.resets[event]
+        return all(
+            np.all(np.abs(reset.state(t, there, regime.values) - there) <= 1e-7 * widths)
+            for t, there in ((self._t, x), (self._t + lapse, x + lapse * along))
+        )

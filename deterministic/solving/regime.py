@@ -88,13 +88,16 @@ class Watch:
         self._regime, self._leg, self._count = regime, leg, len(regime.modes)
         self._last = first = self._read(0.0, leg.y)
         held = {k for hold in regime.holds for k in hold.edges}
-        self._bounds = []
+        self._bounds: list[tuple[int, float, float]] = []
+        self._behind: dict[int, tuple[int, float, float]] = {}  # true bounds, by their place
         for k, (edge, mode) in enumerate(zip(regime.switching.edges, regime.modes, strict=True)):
             low, high = (mode, mode + 1) if edge.is_floor else (0.0, 0.0)
             if not edge.is_floor:
                 low, high = -math.inf if mode < 0 else low, math.inf if mode > 0 else high
             # A path that leaves an edge may start a rounding error behind it.
             if k not in held:
+                if first[k] < low or first[k] > high:
+                    self._behind[len(self._bounds)] = (k, low, high)
                 low, high = min(low, 2 * first[k] - low), max(high, 2 * first[k] - high)
                 self._bounds.append((k, low, high))
         self.crossed: dict[int, int] = {}  # the edges that the leg ends on, with their directions
@@ -102,6 +105,10 @@ class Watch:
 
     def cuts(self, solver: Any) -> bool:
         leg, before = self._leg, self._last
+        # Once it is back the true edge counts, or the error would double at each bounce.
+        for place, (k, low, high) in self._behind.items():
+            if low <= before[k] <= high:
+                self._bounds[place] = (k, low, high)
         self._last = now = self._read(leg.s, leg.y)
         turning = self._turning(before, now, solver.step_size)
         if not turning and not self._has_left(now):

@@ -195,3 +195,19 @@ def test_an_event_that_cannot_be_carried_out_is_named(events, message):
 def test_no_path_runs_past_an_input():
     with pytest.raises(EcosdeError, match="rain ends at t = 4"):
         solved(CASES["linear input"][0], 4.1)
+
+
+def ball(**sets):
+    return model(
+        {"X": 0.5, "V": 0}, {"X": "V", "V": "-1"}, when("X < 0", **sets), signed=["X", "V"]
+    )
+
+
+@pytest.mark.parametrize("sets", [{}, {"X": 0}])
+def test_bounces_that_pile_up_are_named(sets):
+    failure = solved(ball(V="-V/2", **sets), 5).failure
+    assert "event e0 sets itself off without end at t = 3" in failure
+
+
+def test_no_error_builds_up_over_many_bounces():
+    assert solved(ball(V="-V"), 160).x[:, -1] == pytest.approx([0.5, 0], abs=1e-5)
