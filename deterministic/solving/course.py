@@ -196,10 +196,10 @@ class Course:
 
     def _piles_up(self, event: int) -> bool:
         """Ever shorter waits, as of a bouncing ball, must be caught before rounding ends them."""
-        times = self._times.setdefault(event, deque(maxlen=4))
+        times = self._times.setdefault(event, deque(maxlen=3))
         if event in self._switching.whens and self._t not in times:
             times.append(self._t)
-        return len(times) == 4 and times[-1] - times[0] < 1e-7 * self._t
+        return len(times) == 3 and times[-1] - times[0] < 1e-7 * self._t
 
     def _fire_whens(self) -> None:
         count = None
