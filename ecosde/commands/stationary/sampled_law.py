@@ -49,8 +49,8 @@ class SampledLaw(EnsembleResult):
         ]
         self._laws = {name: self._law(name) for name in self._samples}
         self.warnings += [
-            f"the law of {name} may still drift a little, so its errors are widened by the shift "
-            "between the halves of the run: use a longer burn_in"
+            f"the law of {name} still drifts a little, or depends on one that does, so its errors "
+            "are widened by the shift between the halves of the run: use a longer burn_in"
             for name in run.drifting
         ]
 

@@ -86,7 +86,7 @@ def test_it_prints_and_writes_its_files(cli, tmp_path):
 
 def test_what_is_left_of_the_start_widens_the_errors():
     model = ecosde.Model(start={"X": 10}, signed=["X"], drift={"X": "-X"}, noise={"W": {"X": 1}})
-    with pytest.warns(ecosde.EcosdeWarning, match="may still drift"):
+    with pytest.warns(ecosde.EcosdeWarning, match="still drifts"):
         law = ecosde.stationary(model, burn_in=0, t_end=200, dt=0.05, paths=1000, seed=1)
     row = law.summary().loc["X"]
     assert abs(row["mean"]) < row["mean_error"]
@@ -96,7 +96,7 @@ def test_what_is_left_of_the_start_widens_the_errors():
 @pytest.mark.slow
 def test_prey_gets_no_sure_law_while_its_predator_is_on_its_way():
     model = ecosde.load("herd").with_params({"mu": 0, "xi1,xi2": 0.9})
-    with pytest.warns(ecosde.EcosdeWarning, match="law of N may still drift"):
+    with pytest.warns(ecosde.EcosdeWarning, match="law of N still drifts"):
         law = ecosde.stationary(model, burn_in=60, t_end=330, dt=0.05, paths=2000, seed=1)
     with pytest.warns(ecosde.EcosdeWarning, match="edges of the grid"):
         solved = ecosde.stationary(model, method="kolmogorov").summary().loc["N"]
