@@ -15,6 +15,7 @@ _GONE = 0.95  # of the paths
 _ENDS, _TIMES = 100, 37
 
 
+@np.errstate(invalid="ignore")  # an output may be infinite
 def dies_out(plan: Plan, batch: Batch, column: int) -> bool:
     """Whether a density is gone from every path, or is negligible in 95% and still falling."""
     sound = batch.outcomes[~failed_paths(batch.outcomes)]

@@ -116,6 +116,7 @@ def spread_over_time(moments: Array) -> dict[str, Array]:
     return {"mean": np.where(count > 0, mean, np.nan), "sd": sd, "se": se}
 
 
+@np.errstate(invalid="ignore")  # an output may be infinite
 def quantiles_in_place(samples: Array, levels: Sequence[float]) -> Array:
     """Quantiles over the last axis, which is sorted on the way. The levels come first."""
     samples.sort(axis=-1)  # NaN goes last

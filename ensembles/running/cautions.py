@@ -71,11 +71,12 @@ def _runaway(plan: Plan, t: float) -> str:
     return f"Nothing checks reactions.{name} at large counts, so its rate may explode. "
 
 
+@np.errstate(invalid="ignore")
 def _undefined_outputs(plan: Plan, outcomes: Array) -> list[str]:
     lacking = (~np.isfinite(outcomes["final"] + outcomes["time_mean"])).sum(axis=0)
     return [
-        f"the output {name} is at times undefined in {count:,} paths, and its means leave them "
-        "out. Give it a value there with ifelse, as in ifelse(N > 0, I/N, 0)"
+        f"the output {name} is at times undefined or infinite in {count:,} paths, so its means "
+        "leave them out, or have no value. Give it one with ifelse, as in ifelse(N > 0, I/N, 0)"
         for name, count in zip(plan.columns, lacking.tolist(), strict=True)
         if count and name not in plan.model.states
     ]

@@ -71,6 +71,7 @@ def run_paths(request: Request, pool: Pool, progress: Progress | None = None) ->
         return request.gather(batches)
 
 
+@np.errstate(invalid="ignore")  # an output may be infinite
 def merge_moments(one: Array, other: Array) -> Array:
     """Join two sets of (count, mean, sum of squared deviations), after Chan, Golub and LeVeque."""
     merged = one + other

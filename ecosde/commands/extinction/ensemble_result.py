@@ -10,11 +10,12 @@ import pandas as pd
 
 from ecosde.deterministic.model import Array, resolve
 from ecosde.ensembles.estimators.accuracy import Report
+from ecosde.ensembles.estimators.empty_counts import lost_for_good
 from ecosde.ensembles.estimators.fates import fates_in
 from ecosde.ensembles.estimators.sample import fell, mean_of, risk_of
 from ecosde.ensembles.estimators.survival import mean_time, median_time, risk_over_time
 from ecosde.ensembles.running.cautions import failed_paths
-from ecosde.ensembles.running.columns import lost_at_zero, unsigned_columns
+from ecosde.ensembles.running.columns import unsigned_columns
 from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.results.accuracy import accuracy_lines
 from ecosde.results.ensemble import EnsembleResult
@@ -75,7 +76,7 @@ class EnsembleExtinction(EnsembleResult, Extinction):
         return int(np.isneginf(self._own[name]["growth"]).sum())
 
     def _falls_to_zero(self) -> bool:
-        return set(self._levels) <= set(lost_at_zero(self._plan)) or super()._falls_to_zero()
+        return set(self._levels) <= set(lost_for_good(self._plan)) or super()._falls_to_zero()
 
     def _notes(self) -> list[str]:
         return run_notes(self._plan, self._levels)

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ecosde.deterministic.model import Array, Model, equations_of
+from ecosde.ensembles.estimators.empty_counts import lost_for_good
 from ecosde.ensembles.estimators.sample import beta_interval, has_heavy_tails, mean_of, risk_of
 from ecosde.ensembles.estimators.step_choice import margin_of
 from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
-from ecosde.ensembles.running.columns import columns_at_risk, lost_at_zero
+from ecosde.ensembles.running.columns import columns_at_risk
 from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.ensembles.storage.run_data import QUANTILES, RunData
 from ecosde.results.accuracy import accuracy_cautions, accuracy_lines, accuracy_record, scheme_text
@@ -203,7 +204,7 @@ class Run(Result):
         ]
         if risks:
             header = ["state", "threshold", "probability", "95% interval", "paths that end at zero"]
-            quasi = not set(at_risk) <= set(lost_at_zero(plan))
+            quasi = not set(at_risk) <= set(lost_for_good(plan))
             event = "Quasi-extinction: below the threshold" if quasi else "True extinction: at zero"
             heading = f"{event} at any time up to t = {plan.t_end:g}."
             lines += ["", heading, text_table(header, risks)]

@@ -14,7 +14,7 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Array, Model, equations_of
-from ecosde.ensembles.running.columns import lost_at_zero
+from ecosde.ensembles.estimators.empty_counts import lost_for_good
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.landmarks import hopf_lines, invasion_rates
 from ecosde.ensembles.sweeps.points import QUANTILES, Points
@@ -55,7 +55,7 @@ class _View:
     def quantity(self, statistic: str, state: int) -> str:
         plan = self.points.design.plan
         name = plan.columns[state]
-        event = "true extinction" if name in lost_at_zero(plan) else "quasi-extinction"
+        event = "true extinction" if name in lost_for_good(plan) else "quasi-extinction"
         return _LABELS[statistic].format(literal(name), event=event)
 
     def title(self, *parts: str) -> str:

@@ -8,7 +8,8 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ecosde.ensembles.running.columns import columns_at_risk, lost_at_zero
+from ecosde.ensembles.estimators.empty_counts import lost_for_good
+from ecosde.ensembles.running.columns import columns_at_risk
 from ecosde.ensembles.sweeps.design import Design
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.points import FIELDS, Points
@@ -47,7 +48,7 @@ def sweep_text(
     points: Points, computed: int, reused: int, summaries: Mapping[str, Mapping[str, pd.DataFrame]]
 ) -> str:
     design, plan, grid = points.design, points.design.plan, points.design.grid
-    quasi = not set(columns_at_risk(design.model)) <= set(lost_at_zero(plan))
+    quasi = not set(columns_at_risk(design.model)) <= set(lost_for_good(plan))
     levels = ", ".join(
         f"{plan.below[i] if quasi else 0:g} for {plan.columns[i]}" for i in design.at_risk
     )

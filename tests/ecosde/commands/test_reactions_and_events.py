@@ -143,6 +143,14 @@ def test_the_risk_of_an_output_is_that_of_the_master_equation():
     assert abs(found["probability"] - risk) < 4 * found["error"]
 
 
+def test_zero_is_true_extinction_only_if_nothing_brings_a_count_back():
+    closed, fed = (
+        ecosde.extinction(model, t_end=1, paths=64, **EXACT).to_dict()["event"]
+        for model in (logistic(10), island())
+    )
+    assert (closed, fed) == ("true extinction", "quasi-extinction")
+
+
 def test_a_start_on_the_threshold_asks_for_no_endless_step():
     with pytest.warns(EcosdeWarning):
         found = ecosde.extinction(logistic(10), below=10, t_end=5, paths=200, seed=1).to_dict()
