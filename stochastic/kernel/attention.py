@@ -18,6 +18,7 @@ from .layout import (
     DRIFT,
     FAILED_AT,
     JUMP_FLOOR,
+    LEAST,
     LOW,
     NEAR,
     OVERFLOW,
@@ -124,7 +125,16 @@ def _has_crossed(
     # as linear between the ends, that is exact for additive and for proportional noise.
     spread = _log_mean(at_start, at_barrier) * _log_mean(at_end, at_barrier)
     draw = uniform(job, path, tick * job.states + integers(job.leads, 0)[slot])
-    return bool(draw < math.exp(-2 * gaps / (spread * dt)))
+    if not draw < math.exp(-2 * gaps / (spread * dt)):
+        return False
+    if slot < job.states:
+        return True
+    # A curved output, such as 1/X near zero, has a large sd and yet cannot get far.
+    reach, column = math.sqrt(NEAR * dt), slot_of(job, lane, 0)
+    return not (
+        rule(job, before, t, LEAST + slot, reach) > barrier
+        and rule(job, column, t, LEAST + slot, reach) > barrier
+    )
 
 
 @jit

@@ -156,7 +156,7 @@ class _Round:
     def look_ahead(self, value: Evaluator, left: Lanes) -> tuple[Lanes, Lanes]:
         """A path's window of time, and a bound on the sum of its rates in there."""
         window = at_most(at_least(self.load(self.path + layout.WINDOW), self.instant), left)
-        bounds = Bounds(value, TIME, self.end - left, self.end - (left - window))
+        bounds = Bounds(value, {TIME: (self.end - left, self.end - (left - window))})
         most = total([at_least(bounds(rate.whole)[1], 0.0) for rate in self.rates], left)
         return window, where(most < math.inf, most, left.like(math.inf))
 

@@ -53,7 +53,7 @@ INCREMENTS, HALVINGS, SINGLES, CUTS, JUMPS, KEY_SIZE = 0, 4, 8, 9, 13, 17
 STREAMS = (INCREMENTS, HALVINGS, CUTS, JUMPS)
 
 # What `rule` can be asked for on one path. The index follows: of a column, an event or a pair.
-VARIANCE, DRIFT, CURRENT, GAP, SLOPE, SET = range(0, 6 << 20, 1 << 20)
+VARIANCE, DRIFT, CURRENT, GAP, SLOPE, SET, LEAST = range(0, 7 << 20, 1 << 20)
 TIMED, WHEN, AT_RATE = range(3)  # the kinds of event
 
 # Why a run cannot go on. The job's `fault` holds this, an index, a state, the time and a value.

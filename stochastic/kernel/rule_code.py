@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import sympy
@@ -12,9 +12,10 @@ from numba.core import cgutils
 from ecosde.deterministic.model.expressions import Expr
 from ecosde.deterministic.model.functions import Both, Either, IfElse, Less, Unless
 from ..ito import along_noise, covariance, ito_drift, variance_of
-from ..vectors.lanes import I64, Lanes
+from ..vectors.bounds import Bounds
+from ..vectors.lanes import I64, Lanes, at_least
 from .compiler import RULE, as_intrinsic, c_function
-from .layout import CURRENT, DRIFT, GAP, SET, SLOPE, STATE_SIZE, VARIANCE
+from .layout import CURRENT, DRIFT, GAP, LEAST, SET, SLOPE, STATE_SIZE, VARIANCE
 from .program import Program, forgiving
 
 _FAR = sympy.Float(1e150)
@@ -71,16 +72,34 @@ def _emit_rule(
     def load(row: int) -> Lanes:
         return Lanes.load(builder, column, I64(row), 1)
 
-    at = program.evaluators(builder, parameters, load, width=1)
+    equations, at = program.equations, program.evaluators(builder, parameters, load, width=1)
     time, own = Lanes.splat(builder, t, 1), Lanes.splat(builder, level, 1)
-    x = [load(i * STATE_SIZE) for i in range(len(program.equations.states))]
+    x = [load(i * STATE_SIZE) for i in range(len(equations.states))]
     result, done = cgutils.alloca_once_value(builder, level), builder.append_basic_block()
     cases = builder.switch(key, done)
-    for case, expression, state in _rules(program):
+
+    def add_case(case: int, value_of: Callable[..., Lanes], *given: Any) -> None:
         builder.position_at_end(block := builder.append_basic_block())
         cases.add_case(I64(case), block)
-        value = at(time, [own if i == state else each for i, each in enumerate(x)])(expression)
-        builder.store(builder.extract_element(value.value, I64(0)), result)
+        builder.store(builder.extract_element(value_of(*given).value, I64(0)), result)
         builder.branch(done)
+
+    def at_level(expression: Expr, state: int | None) -> Lanes:
+        return at(time, [own if i == state else each for i, each in enumerate(x)])(expression)
+
+    def least(output: Expr) -> Lanes:
+        """While each state is within `level` times the sd of its noise."""
+        value, ranges = at(time, x), {}
+        for i, state in enumerate(equations.states):
+            if output.has(state):
+                reach = at_least(value(covariance(equations, i, i)), 0.0).sqrt() * own
+                low = at_least(x[i] - reach, 0.0) if state.is_nonnegative else x[i] - reach
+                ranges[state] = low, x[i] + reach
+        return Bounds(value, ranges)(output)[0]
+
+    for case, expression, state in _rules(program):
+        add_case(case, at_level, expression, state)
+    for slot, (_, output) in enumerate(equations.outputs, len(x)):
+        add_case(LEAST + slot, least, output)
     builder.position_at_end(done)
     return builder.load(result)

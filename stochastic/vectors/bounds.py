@@ -1,15 +1,16 @@
-"""The least and the most that an expression can be while one symbol runs over an interval."""
+"""The least and the most that an expression can be while some symbols run over intervals."""
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import sympy
 
 from ecosde.deterministic.model.expressions import Expr
-from ecosde.deterministic.model.functions import AtMost, IfElse, Less
+from ecosde.deterministic.model.functions import AtMost, IfElse, Less, Remainder
 from . import functions
 from .evaluator import FUNCTIONS, Evaluator
 from .lanes import Lanes, at_least, at_most, total, where
@@ -20,11 +21,11 @@ Range: TypeAlias = tuple[Lanes, Lanes]
 class Bounds:
     """Interval arithmetic on lanes. Call it with an expression."""
 
-    def __init__(self, value: Evaluator, symbol: Expr, low: Lanes, high: Lanes) -> None:
-        self._value, self._symbol, self._known = value, symbol, {symbol: (low, high)}
+    def __init__(self, value: Evaluator, ranges: Mapping[Expr, Range]) -> None:
+        self._value, self._symbols, self._known = value, list(ranges), dict(ranges)
 
     def __call__(self, expression: Expr) -> Range:
-        if not expression.has(self._symbol):
+        if not expression.has(*self._symbols):
             return self._value(expression), self._value(expression)
         if expression not in self._known:
             self._known[expression] = self._emit(expression)
@@ -32,8 +33,10 @@ class Bounds:
 
     def _emit(self, expression: Expr) -> Range:
         if expression.is_Mul:  # the fixed factors go together, so that 0/0 among them is 0
-            fixed, moving = expression.as_independent(self._symbol, as_Add=False)
+            fixed, moving = expression.as_independent(*self._symbols, as_Add=False)
             return functools.reduce(_product, map(self, [fixed, *sympy.Mul.make_args(moving)]))
+        if isinstance(expression, Remainder):
+            return self(expression.args[0] - expression.args[1] * expression.turns)
         given = [self(part) for part in expression.args]
         (low, high), (lows, highs) = given[0], zip(*given, strict=True)
         if expression.is_Add:

@@ -12,7 +12,7 @@ RATES = [
     "exp(-(t - 1)^2) - abs(t - x)^3",
     "log(1 + t^2)/(2 + tanh(x*t))",
     "sqrt(t^2 + x)*max(t, 1 - x) + x^t",
-    "ifelse(t < x, t^2, 5 - t) + floor(x*t)",
+    "ifelse(t < x, t^2, 5 - t) + floor(x*t) - mod(t, x)",
 ]
 
 
@@ -23,7 +23,7 @@ def test_bounds_hold_every_value_and_close_in_on_it(on_lanes, text):
 
     def bounds_and_value(x, low, high, t):
         value = Evaluator({TIME: t}, {state: x})
-        return [*Bounds(value, TIME, low, high)(rate), value(rate)]
+        return [*Bounds(value, {TIME: (low, high)})(rate), value(rate)]
 
     random = np.random.default_rng(1)
     x, start, share = random.uniform([0.1, -3, 0], [3, 3, 1], (20_000, 3)).T.copy()
