@@ -17,10 +17,12 @@ from .layout import (
     BLOCK,
     CARRY,
     CURRENT,
+    CUT,
     ENDLESS,
     GAP,
     LAST_FIRED,
     LAST_PAUSE,
+    LEAST,
     PREVIOUS,
     SCALE,
     SET,
@@ -37,6 +39,7 @@ from .paths import next_uniform, rule, slot_of, stop_run, uniform
 MOST_IN_A_STEP = 20_000
 _LEAST_SHARE, _NEVER = 1e-12, 2.0  # of a step
 _PAST, _ON_IT = 1e-7, 1e-4  # as shares of what a step changes a gap by
+_UNLIKELY = 10.0  # standard deviations of a step's increment
 _PROBE, _BRIEF = 1e-3, 1e-2  # of a step
 
 
@@ -67,41 +70,74 @@ def locate(job: Job, lane: int, path: int, tick: int, t: float, dt: float, dw: P
     for j in range(job.processes):
         rest[j] = dw[j * BLOCK + lane]
     end, walls, slot, probes = t + dt, 0, 0, False
+    since = _open_sums(job, lane, t)
     for parts in range(MOST_IN_A_STEP):
         h = end - t
         if h <= 2 * job.slack or not is_alive(job, lane):
+            _close_sums(job, lane, t - since)
             return
-        for j in range(job.processes):
-            part[j] = rest[j]
-        _try(job, lane, t, h, walls)
+        _try_all(job, lane, t, h, walls)
         draws = tick if parts == 0 else -1
         share, slot, reach, is_noisy = _first_event(job, lane, path, draws, t, h, walls)
         if probes and share * h > _PROBE * dt and h > 2 * _PROBE * dt:
             share, slot = _PROBE * dt / h, -1
         if share < _NEVER:
             share = _end_on(job, lane, path, t, h, walls, share, slot, reach, is_noisy)
-        ends_on_gap = share < _NEVER and slot >= 0 and integers(job.kinds, 0)[slot] == WHEN
-        step = h * min(share, 1.0)
+            if share == _NEVER:
+                _try_all(job, lane, t, h, walls)
+        fires = share < _NEVER and slot >= 0
+        ends_on_gap = fires and integers(job.kinds, 0)[slot] == WHEN
+        lead = slot_of(job, lane, integers(job.leads, 0)[max(slot, 0)])
+        step, was_cut = h * min(share, 1.0), lead[CUT]
         t = end if share >= 1.0 else t + step
         _accept(job, lane, path, tick + parts * 2**40, t, step, not (walls or ends_on_gap))
         for j in range(job.processes):
             rest[j] -= part[j]
         seen, probes = min(t + job.slack, end - job.slack), False
-        if share < _NEVER and slot >= 0 and is_alive(job, lane):
-            bit, column = 1 << (slot - job.columns), slot_of(job, lane, 0)
-            if ends_on_gap and _is_wall(job, lane, path, slot, seen, reach):
-                walls |= bit
-            elif ends_on_gap and not is_noisy:
-                _check_pause(job, lane, slot, t, dt)
+        reflects = ends_on_gap and _is_wall(job, lane, path, slot, seen, reach)
+        if reflects:  # the sums pass over this touch: to use only those that are seen biases them
+            walls |= 1 << (slot - job.columns)
+        else:
+            _close_sums(job, lane, t - since)
+        if fires and is_alive(job, lane):
             fire(job, lane, path, slot, t)
-            if ends_on_gap:
-                holds = rule(job, column, seen, CURRENT + slot, 0.0)
-                slot_of(job, lane, slot)[VALUE] = holds
-                # The flow may take it out of the condition at once, and back within the step.
-                on_it = abs(rule(job, column, seen, GAP + slot, 0.0)) <= _ON_IT * reach
-                probes = bool(holds) and on_it and not is_noisy
+        if ends_on_gap and is_alive(job, lane):
+            lead[CUT] = was_cut if lead[VALUE] > 0 else lead[CUT]
+            column, own = slot_of(job, lane, 0), slot_of(job, lane, slot)
+            own[VALUE] = rule(job, column, seen, CURRENT + slot, 0.0)
+            on_it = abs(rule(job, column, seen, GAP + slot, 0.0)) <= _ON_IT * reach
+            if not (reflects or is_noisy):
+                _check_pause(job, lane, slot, t, dt)
+            elif on_it and not reflects and _adds_up(job, lane, slot, seen):
+                stop_run(job, lane, ENDLESS, slot, 0, t, 0.0)
+            # The flow may take it out of the condition at once, and back within the step.
+            probes = own[VALUE] > 0 and on_it and not is_noisy
         settle(job, lane, path, t, seen)
+        since = since if reflects else _open_sums(job, lane, t)
     stop_run(job, lane, ENDLESS, slot, 0, t, 0.0)
+
+
+@jit
+def _open_sums(job: Job, lane: int, t: float) -> float:
+    """Keep the values with which the next trapezoid begins."""
+    for column in range(job.columns):
+        doubles(job.trial, column * STATE_SIZE)[SUM] = slot_of(job, lane, column)[VALUE]
+    return t
+
+
+@jit
+def _close_sums(job: Job, lane: int, h: float) -> None:
+    for column in range(job.columns if h > 0 and not job.reactions else 0):
+        own, old = slot_of(job, lane, column), doubles(job.trial, column * STATE_SIZE)[SUM]
+        own[SUM] += (old + own[VALUE]) * (h / 2)
+        own[SQUARES] += (old**2 + own[VALUE] ** 2) * (h / 2)
+
+
+@jit
+def _try_all(job: Job, lane: int, t: float, h: float, walls: int) -> None:
+    for j in range(job.processes):
+        _vector(job, 1)[j] = _vector(job, 0)[j]
+    _try(job, lane, t, h, walls)
 
 
 @jit
@@ -180,6 +216,8 @@ def _first_event(
             holds, reach = _holds(job, slot, t, h), abs(a - b)
             spread = _spread(job, column, slot, t + job.slack)
             if spread * math.sqrt(h) > _ON_IT * reach:
+                if rule(job, column, t + job.slack, LEAST + slot, 1e3 * math.sqrt(h)) == 0:
+                    continue  # its edge is a density's zero, which the step itself must reach
                 other = _spread(job, trial, slot, t + h - job.slack) or spread
                 reach += spread * math.sqrt(h)
                 # The same draw as for its state's threshold: both ask how low the bridge went.
@@ -235,7 +273,10 @@ def _end_on(
     reach: float,
     is_noisy: bool,
 ) -> float:
-    """Leave in `trial` the part that ends on an event, just past its gap. Returns its share."""
+    """Leave in `trial` the part that ends on an event, just past its gap. Returns its share.
+
+    That is _NEVER if no likely increments reach the gap, as where the noise dies away towards it.
+    """
     rest, part, bridge = _vector(job, 0), _vector(job, 1), _vector(job, 2)
     for j in range(job.processes):
         bridge[j] = _normal(job, lane, path)
@@ -256,11 +297,13 @@ def _end_on(
             where = column if attempt > 8 or not abs(gap) < reach else doubles(job.trial, 0)
             variance = _spread(job, where, slot, t + job.slack) ** 2
             if attempt > 20 or not variance > 0:
-                break
+                return share if holds else _NEVER
             past *= 4 if attempt > 8 else 1
             for j in range(job.processes):
                 slope = rule(job, where, t + job.slack, SLOPE + slot * job.processes + j, 0.0)
                 part[j] -= (gap + past) * slope / variance
+                if not abs(part[j]) < _UNLIKELY * math.sqrt(h):
+                    return _NEVER
         else:
             low, high = (low, share) if holds else (share, high)
             secant = share * (start + past) / (start - gap)
@@ -279,10 +322,6 @@ def _accept(job: Job, lane: int, path: int, tick: int, t: float, h: float, is_fr
         column[at + VALUE] = column[at + CARRY * (slot < job.states)] = trial[at + VALUE]
         column[at + TOUCHED] = trial[at + TOUCHED]
     renew_outputs(job, lane, t - job.slack)
-    for slot in range(0 if job.reactions else job.columns):
-        own = slot_of(job, lane, slot)
-        own[SUM] += (own[PREVIOUS] + own[VALUE]) * (h / 2)
-        own[SQUARES] += (own[PREVIOUS] ** 2 + own[VALUE] ** 2) * (h / 2)
     attend(job, lane, path, tick, t, h if is_free else 0.0, True)
 
 
@@ -309,6 +348,17 @@ def _is_wall(job: Job, lane: int, path: int, slot: int, t: float, reach: float) 
     wall[job.states] = _spread(job, column, slot, t) ** 2
     wall[job.states + 1] = math.log(next_uniform(job, lane, path))
     return True
+
+
+@jit
+def _adds_up(job: Job, lane: int, slot: int, t: float) -> bool:
+    """Noise crosses an edge that it is on without end. Whether each firing would change more."""
+    column, changes = slot_of(job, lane, 0), False
+    for state in range(job.states):
+        old = column[state * STATE_SIZE]
+        again = rule(job, column, t, SET + slot * job.states + state, old)
+        changes |= abs(again - old) > _ON_IT * max(abs(old), doubles(job.sizes, 0)[state])
+    return changes and _spread(job, column, slot, t) > 0
 
 
 @jit

@@ -12,7 +12,7 @@ import sympy
 
 from ecosde.deterministic.model.equations import TIME, Equations, Reaction, magnitude
 from ecosde.deterministic.model.expressions import Expr
-from ecosde.deterministic.model.functions import Remainder, Stepwise
+from ecosde.deterministic.model.functions import AtMost, Less, Remainder, Stepwise
 from ecosde.deterministic.model.timetable import has_stops, used_inputs
 from ..ito import count_states, flowing_states, proportional_rates, without_reactions
 from ..schemes import EXACT
@@ -140,7 +140,7 @@ def program_for(
 ) -> Program:
     plain, exact = _without_inputs(equations), scheme.name == EXACT
     return Program(
-        equations=without_reactions(plain) if exact else plain,
+        equations=_free_to_cross(without_reactions(plain) if exact else plain),
         scheme=scheme,
         laws=laws,
         varied=tuple(equations.parameters[index] for index in varied),
@@ -148,6 +148,20 @@ def program_for(
         counts=tuple(equations.states[i] for i in count_states(plain) if not plain.signed[i]),
         eventful=is_eventful(equations, scheme.name),
     )
+
+
+def _free_to_cross(equations: Equations) -> Equations:
+    """A density that an event resets at zero is stepped as signed, or it would never get there."""
+    terms = [*equations.drift, *(g for row in equations.noise for g in row)]
+    curved = [part for term in terms for part in term.atoms(sympy.Pow, sympy.log)]
+    partial = [part.args[0] for part in curved if not (part.is_Pow and part.exp.is_Integer)]
+    signed = list(equations.signed)
+    for event in equations.events:
+        for i, _ in event.sets if event.when is not None else ():
+            x = equations.states[i]
+            if event.when.has(Less(x, 0), AtMost(x, 0)) and not any(e.has(x) for e in partial):
+                signed[i] = True
+    return dataclasses.replace(equations, signed=tuple(signed))
 
 
 def _without_inputs(equations: Equations) -> Equations:

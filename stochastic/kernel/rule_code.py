@@ -87,19 +87,21 @@ def _emit_rule(
     def at_level(expression: Expr, state: int | None) -> Lanes:
         return at(time, [own if i == state else each for i, each in enumerate(x)])(expression)
 
-    def least(output: Expr) -> Lanes:
+    def least(expression: Expr) -> Lanes:
         """While each state is within `level` times the sd of its noise."""
         value, ranges = at(time, x), {}
         for i, state in enumerate(equations.states):
-            if output.has(state):
+            if expression.has(state):
                 reach = at_least(value(covariance(equations, i, i)), 0.0).sqrt() * own
-                low = at_least(x[i] - reach, 0.0) if state.is_nonnegative else x[i] - reach
+                low = x[i] - reach if equations.signed[i] else at_least(x[i] - reach, 0.0)
                 ranges[state] = low, x[i] + reach
-        return Bounds(value, ranges)(output)[0]
+        return Bounds(value, ranges)(expression)[0]
 
     for case, expression, state in _rules(program):
         add_case(case, at_level, expression, state)
     for slot, (_, output) in enumerate(equations.outputs, len(x)):
         add_case(LEAST + slot, least, output)
+    for slot, condition in program.conditions.items():
+        add_case(LEAST + slot, least, gap_of(program, condition))
     builder.position_at_end(done)
     return builder.load(result)
