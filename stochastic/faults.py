@@ -13,6 +13,7 @@ from ecosde.deterministic.model.numeric import numpy_function
 from ecosde.deterministic.model.probe import probe
 from .ito import count_states
 from .kernel import layout
+from .schemes import EXACT
 
 LARGEST_COUNT = 2.0**53
 _DIFFUSION = "the diffusion (--scheme auto)"
@@ -77,6 +78,14 @@ def fault_error(model: Model, fault: Array) -> EcosdeError:
         return EcosdeError(
             f"{key}: it sets itself off{helped} without end at t = {t:.4g}. Let its `set` take the "
             "path clear of the condition; if it only fires very often, give a smaller --dt"
+        )
+    if cause == layout.CHATTERS:
+        return EcosdeError(
+            f"{key}: it sets itself off without end at t = {t:.4g}. It leaves the path on the edge "
+            "of its condition, which noise then crosses infinitely often. To fire once, add a "
+            'state `done` that starts at 0, with when = "... and done < 1" and done = 1 in its set'
+            + f"; or use --scheme {EXACT}, in which counts cross only so often"
+            * bool(equations.reactions)
         )
     found = f"{key}: it sets {name} to {value:.6g} {place(model, dict(event.sets)[state], t, x)}"
     if cause == layout.BROKEN_COUNT:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ecosde.deterministic.model import (
     parameter_vector,
     scales_of,
 )
+from ecosde.deterministic.model.expressions import Expr
 from ecosde.deterministic.model.numeric import Function, numpy_function
 from ecosde.deterministic.model.timetable import SAME_TIME, timetable, used_inputs
 from .draws import check_drawable, drawn_values, shared_laws
@@ -24,11 +25,12 @@ from .faults import check_counts, check_sizes, fault_error
 from .ito import count_states, demographic_states
 from .kernel import layout
 from .kernel.addresses import addresses
+from .kernel.edges import edges_of
 from .kernel.layout import BLOCK, JOB, NEAR, STATE_SIZE
-from .kernel.locating import spare_size
 from .kernel.normals import STREAM_SIZE
 from .kernel.program import Program, program_for
 from .kernel.striding import NOISE_ROWS
+from .kernel.trial import spare_size
 from .plan import Batch, Control, Plan
 from .schemes import EXACT, SCHEMES, choose_scheme
 
@@ -135,7 +137,7 @@ class Blocks:
         blocks = -(-self._paths // BLOCK) if resumable else 1
         self._memory = _aligned(blocks * sum(sizes.values())).reshape(blocks, -1)
         parts = np.split(self._memory[0], np.cumsum(list(sizes.values()))[:-1])
-        spare = spare_size(given["states"], given["events"], given["processes"])
+        spare = spare_size(given["states"], given["edges"], given["processes"])
         self._fields: dict[str, Any] = given | {
             **dict(zip(sizes, parts, strict=True)),
             "block_bytes": self._memory[0].nbytes * resumable,
@@ -204,12 +206,15 @@ def _stop_fields(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _slot_fields(plan: Plan, program: Program) -> dict[str, Array]:
+def _slot_fields(plan: Plan, program: Program) -> dict[str, Any]:
     equations, slots = equations_of(plan.model), np.arange(program.slots)
-    has_walls, watched = program.scheme.has_walls, dict(enumerate(equations.columns))
-    leads, kinds = np.zeros((2, program.slots), np.int64)
-    for slot, expression in (watched | program.conditions).items():
-        leads[slot] = next((i for i, x in enumerate(equations.states) if expression.has(x)), 0)
+    has_walls, edges = program.scheme.has_walls, edges_of(program)
+    kinds = np.zeros(program.slots, np.int64)
+
+    def leads(watched: Iterable[Expr]) -> Array:
+        firsts = [next((i for i, x in enumerate(equations.states) if e.has(x)), 0) for e in watched]
+        return np.array(firsts, np.int64)
+
     kinds[list(program.conditions)], kinds[list(program.hazards)] = layout.WHEN, layout.AT_RATE
     members: dict[str, Collection[int]] = {
         "signed": set(range(program.slots)) - set(equations.densities),
@@ -217,7 +222,13 @@ def _slot_fields(plan: Plan, program: Program) -> dict[str, Array]:
         "whole": count_states(equations) if program.reactions else (),
     }
     flags = {name: np.isin(slots, list(own)).astype(np.int64) for name, own in members.items()}
-    return flags | {"leads": leads, "kinds": kinds}
+    return flags | {
+        "leads": leads(equations.columns),
+        "kinds": kinds,
+        "edges": len(edges),
+        "edge_slots": np.array([edge.slot for edge in edges], np.int64),
+        "edge_leads": leads(edge.gap for edge in edges),
+    }
 
 
 @functools.lru_cache(maxsize=64)

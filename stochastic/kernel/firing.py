@@ -44,7 +44,7 @@ def fire(job: Job, lane: int, path: int, slot: int, t: float) -> None:
         old = column[state * STATE_SIZE + VALUE]
         value = rule(job, column, t, SET + slot * job.states + state, old)
         is_density = not integers(job.signed, 0)[state]
-        if not abs(value) <= OVERFLOW or (is_density and value < -_OVERSHOOT * old):
+        if not abs(value) <= OVERFLOW or (is_density and value < min(-_OVERSHOOT * old, old)):
             stop_run(job, lane, BAD_SET, slot, state, t, value)
         if integers(job.whole, 0)[state]:
             nearest = math.floor(value + 0.5)

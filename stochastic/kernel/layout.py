@@ -52,8 +52,8 @@ ALIVE, FLAGGED, RECORD, STOP, ROUNDS, ACTIVE, CURSOR_SIZE = range(7)
 INCREMENTS, HALVINGS, SINGLES, CUTS, JUMPS, KEY_SIZE = 0, 4, 8, 9, 13, 17
 STREAMS = (INCREMENTS, HALVINGS, CUTS, JUMPS)
 
-# What `rule` can be asked for on one path. The index follows: of a column, an event or a pair.
-VARIANCE, DRIFT, CURRENT, GAP, SLOPE, SET, LEAST = range(0, 7 << 20, 1 << 20)
+# What `rule` can be asked for on one path. The index follows: of a slot, an edge or a pair.
+VARIANCE, DRIFT, CURRENT, SET, LEAST, GAP, PASSED, DECIDES, SLOPE = range(0, 9 << 32, 1 << 32)
 TIMED, WHEN, AT_RATE = range(3)  # the kinds of event
 
 # Why a run cannot go on. The job's `fault` holds this, an index, a state, the time and a value.
@@ -64,9 +64,10 @@ TIMED, WHEN, AT_RATE = range(3)  # the kinds of event
     BAD_SET,
     BROKEN_COUNT,
     ENDLESS,
+    CHATTERS,
     EXPLODES,
     OVER_BUDGET,
-) = range(1, 9)
+) = range(1, 10)
 FAULT_SIZE = 5  # the path's states follow
 
 # What the kernel reports for each path and column.
@@ -91,6 +92,7 @@ _WHOLE_NUMBERS = (
     *("key", "parameters", "below", "alert", "record_steps"),  # read
     *("starts", "start_stride"),  # [path, state and then own parameter]; a stride of 0 shares them
     *("signed", "demographic", "whole", "sizes", "leads", "kinds"),  # read, for each slot
+    *("edges", "edge_slots", "edge_leads"),  # how many; each one's event, and its first state
     *("stops", "stop_times", "stop_fires", "inputs", "input_values", "input_offset"),
     *("work", "streams", "noise", "cursor", "block_bytes"),  # the first block's; 0 reuses them
     *("trial", "spare", "control", "fault", "given_increments", "kept_increments"),

@@ -6,31 +6,16 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import sympy
 from numba.core import cgutils
 
 from ecosde.deterministic.model.expressions import Expr
-from ecosde.deterministic.model.functions import Both, Either, IfElse, Less, Unless
 from ..ito import along_noise, covariance, ito_drift, variance_of
 from ..vectors.bounds import Bounds
 from ..vectors.lanes import I64, Lanes, at_least
 from .compiler import RULE, as_intrinsic, c_function
-from .layout import CURRENT, DRIFT, GAP, LEAST, SET, SLOPE, STATE_SIZE, VARIANCE
+from .edges import edges_of
+from .layout import CURRENT, DECIDES, DRIFT, GAP, LEAST, PASSED, SET, SLOPE, STATE_SIZE, VARIANCE
 from .program import Program, forgiving
-
-_FAR = sympy.Float(1e150)
-
-
-def gap_of(program: Program, condition: Expr) -> Expr:
-    """How far a condition is from holding. It is below zero where it does."""
-    if program.is_shared(condition):  # it changes only on a stop
-        return IfElse(condition, -_FAR, _FAR)
-    if isinstance(condition, Unless):
-        return -gap_of(program, condition.args[0])
-    if isinstance(condition, Both | Either):
-        a, b = (gap_of(program, part) for part in condition.args)
-        return IfElse(Less(a, b), b, a) if isinstance(condition, Both) else IfElse(Less(a, b), a, b)
-    return condition.args[0] - condition.args[1]
 
 
 def _rules(program: Program) -> Iterator[tuple[int, Expr, int | None]]:
@@ -46,12 +31,14 @@ def _rules(program: Program) -> Iterator[tuple[int, Expr, int | None]]:
     for slot, rate in program.hazards.items():
         yield CURRENT + slot, forgiving(rate), None
     for slot, condition in program.conditions.items():
-        gap = gap_of(program, condition)
         yield CURRENT + slot, condition, None
-        yield GAP + slot, gap, None
+    for k, edge in enumerate(edges_of(program)):
+        yield GAP + k, edge.gap, None
+        yield PASSED + k, edge.passed, None
+        yield DECIDES + k, edge.decides, None
         for j in range(processes):
-            if (slope := along_noise(equations, j, gap)) != 0:
-                yield SLOPE + slot * processes + j, slope, None
+            if (slope := along_noise(equations, j, edge.gap)) != 0:
+                yield SLOPE + k * processes + j, slope, None
     for slot, event in enumerate(equations.events, program.first_event):
         for i, value in event.sets:
             yield SET + slot * states + i, value, None
@@ -99,9 +86,8 @@ def _emit_rule(
 
     for case, expression, state in _rules(program):
         add_case(case, at_level, expression, state)
-    for slot, (_, output) in enumerate(equations.outputs, len(x)):
-        add_case(LEAST + slot, least, output)
-    for slot, condition in program.conditions.items():
-        add_case(LEAST + slot, least, gap_of(program, condition))
+    watched = [*equations.columns[len(x) :], *(edge.gap for edge in edges_of(program))]
+    for k, expression in enumerate(watched, len(x)):
+        add_case(LEAST + k, least, expression)
     builder.position_at_end(done)
     return builder.load(result)

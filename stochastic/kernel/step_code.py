@@ -16,9 +16,9 @@ from ..vectors.evaluator import Evaluator
 from ..vectors.lanes import F64, I64, WIDTH, Lanes, across, at_least
 from . import layout
 from .compiler import STEP, as_intrinsic, c_function
+from .edges import edges_of
 from .layout import BLOCK, NEAR, PREVIOUS, STATE_SIZE, VALUE
 from .program import Program, forgiving, shared_value
-from .rule_code import gap_of
 
 LEAST_SCALE = 2.0**-672  # so that a total of dying densities does not reach zero by underflow
 
@@ -141,10 +141,12 @@ def _events(
     """Spend the hazards, and tell where an event may have come within the step."""
     due = dt < dt
     for slot, condition in program.conditions.items():
-        held, gap = loops.load(slot * STATE_SIZE + VALUE), gap_of(program, condition)
+        due = due | ~after(condition).equals(loops.load(slot * STATE_SIZE + VALUE))
+    for slot, gap, passed, decides in edges_of(program):
         variance = variance_of(program.equations, gap)
         near = before(gap) * after(gap) < (before(variance) + after(variance)) * (dt * (NEAR / 2))
-        due = due | ~after(condition).equals(held) | (near & held.equals(0.0))
+        armed = before(decides) > loops.load(slot * STATE_SIZE + VALUE)
+        due = due | (armed & (near | (after(passed) > 0.0)))
     for slot, rate in () if program.reactions else program.hazards.items():
         spent = (at_least(before(rate), 0.0) + at_least(after(rate), 0.0)) * (dt * 0.5)
         left = loops.load(slot * STATE_SIZE + VALUE) - spent

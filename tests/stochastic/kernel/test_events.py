@@ -95,6 +95,76 @@ def test_a_noisy_condition_fires_when_it_is_first_met_between_steps(outcomes, as
         assert_mean(hit <= t, 2 * stats.norm.sf(t**-0.5))
 
 
+def wandering(when, sets, unit=1, **more):
+    """Brownian motion from 0, beside a flag and a stock."""
+    return ecosde.Model(
+        start={"X": 0, "flag": 0, "stock": 8},
+        noise={"W": {"X": unit}},
+        signed=["X"],
+        events={"act": {"when": when, "set": sets}},
+        **more,
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_each_comparison_of_a_condition_is_met_in_its_own_units(outcomes, assert_mean, unit):
+    sets = {"flag": "flag + 1", "stock": "stock/2"}
+    model = wandering("not -u <= X <= u and flag < 1", sets, "u", parameters={"u": unit})
+    _, flag, stock = outcomes(model, t_end=1, dt=0.1)["final"].T
+    k = np.arange(1, 20, 2)
+    assert_mean(
+        flag, 1 - 4 / np.pi * np.sum((-1) ** (k // 2) / k * np.exp(-((k * np.pi) ** 2) / 8))
+    )
+    assert set(flag) == {0, 1} and (stock == 8 - 4 * flag).all()
+
+
+def test_a_cap_pays_out_the_overshoot_and_sets_a_flag_once(outcomes, assert_mean):
+    """By Skorokhod's lemma, what is paid out is how far the free path's peak passes the cap."""
+    model = wandering("X > 0.5", {"X": 0.5, "flag": 1, "stock": "stock + X - 0.5"})
+    found = outcomes(model, t_end=1, dt=0.25, burn_in=0)
+    _, flag, stock = found["final"].T
+
+    def paid(t):
+        return 2 * (t**0.5 * stats.norm.pdf(0.5 / t**0.5) - 0.5 * stats.norm.sf(0.5 / t**0.5))
+
+    assert set(flag) == {0, 1}
+    assert_mean(flag, 2 * stats.norm.sf(0.5))
+    assert_mean(stock - 8, paid(1))
+    assert_mean(found["time_mean"][:, 0], -np.trapezoid([0, *map(paid, [0.25, 0.5, 0.75, 1])]) / 4)
+
+
+def test_an_event_that_noise_would_fire_without_end_is_refused(outcomes):
+    with pytest.raises(ecosde.EcosdeError, match=r"events.act: .* without end .* fire once"):
+        outcomes(wandering("X > 0.5", {"stock": "stock/2"}), 64, t_end=1, dt=0.1)
+
+
+def test_a_narrow_window_at_each_paths_own_time_is_met(outcomes):
+    drawn = {"parameters": {"T": 1}, "priors": {"T": "uniform(1, 9)"}}
+    model = wandering("T < t < T + 0.001", {"flag": "flag + 1"}, **drawn)
+    assert (outcomes(model, 200, t_end=10, dt=0.5, uncertain=True)["final"][:, 1] == 1).all()
+
+
+def test_a_density_that_drift_takes_to_zero_is_restocked_there(outcomes):
+    model = one_state(1, "-0.3", events={"restock": {"when": "X < 0", "set": {"X": 1}}})
+    found = outcomes(model, 1, t_end=5, dt=0.3, scheme="split")[0, 0]
+    assert found["final"] == pytest.approx(0.5) and not found["cut"]
+
+
+@pytest.mark.parametrize("edge", [0, 0.01])
+def test_a_density_under_demographic_noise_is_restocked(outcomes, assert_mean, edge):
+    """X has no drift, so each restocking is all that it gains."""
+    sets = {"X": 1, "added": "added + 1 - X"}
+    model = ecosde.Model(
+        start={"X": 1, "added": 0},
+        noise={"W": {"X": "sqrt(X)"}},
+        events={"restock": {"when": f"X <= {edge}", "set": sets}},
+    )
+    x, added = outcomes(model, 5000, t_end=2, dt=0.01)["final"].T
+    assert_mean(x - added, 1)
+    if edge == 0:
+        assert_mean(added > 0, np.exp(-2 / 2))  # Feller's chance of being lost by t = 2
+
+
 def test_a_set_assigns_all_at_once(outcomes):
     model = ecosde.Model(
         start={"X": 1, "Y": 2}, events={"swap": {"at": [0.3], "set": {"X": "Y", "Y": "X"}}}
