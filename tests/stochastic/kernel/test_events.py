@@ -109,7 +109,7 @@ def wandering(when, sets, unit=1, **more):
 @pytest.mark.parametrize("unit", [1e-3, 1e3])
 def test_each_comparison_of_a_condition_is_met_in_its_own_units(outcomes, assert_mean, unit):
     sets = {"flag": "flag + 1", "stock": "stock/2"}
-    model = wandering("not -u <= X <= u and flag < 1", sets, "u", parameters={"u": unit})
+    model = wandering("not (-u <= X <= u) and flag < 1", sets, "u", parameters={"u": unit})
     _, flag, stock = outcomes(model, t_end=1, dt=0.1)["final"].T
     k = np.arange(1, 20, 2)
     assert_mean(
