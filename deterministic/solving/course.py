@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections import Counter, deque
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model import Array
 from .field import Field
+from .pileups import Rounds
 from .regime import ROUNDING, Regime, Watch
 from .resets import EventError, Reset
 from .seasons import Seasons
@@ -42,7 +43,7 @@ class Course:
         self._walls: dict[int, int] = {}  # of those, the ones that an event has put it back on
         self._true: list[float] = []
         self._instant, self._fired = since, Counter[str]()
-        self._times: dict[int, deque[float]] = {}  # at which each event last fired
+        self._rounds = {event: Rounds(switching.resets[event]) for event in switching.whens}
 
     def begin(self, position: Array, resumed: bool) -> Array:
         """A path that is resumed has had its events, and may be on a wall or in a slide."""
@@ -50,7 +51,9 @@ class Course:
         self._place([math.inf] * len(self._switching.edges))
         if resumed:
             self._step_back()
-        self._true = self._conditions(self.regime)
+        # A condition such as t > 0 fails at the start itself, and turns true at once.
+        season = self.regime.season if resumed else self.seasons.instant()
+        self._true = self._conditions(dataclasses.replace(self.regime, season=season))
         return self._go_on(0 if resumed else self.seasons.first_fires)
 
     def halt(
@@ -71,6 +74,12 @@ class Course:
         self._move(position)
         self._place(levels)
         return self._go_on(fires)
+
+    def check_crowding(self, t: float, share: float) -> None:
+        """Blame the events whose last firings all lie within this share of `t` before it."""
+        crowded = [event for event, rounds in self._rounds.items() if rounds.crowd(t, share)]
+        if crowded:
+            raise _endless([self._switching.resets[event].name for event in crowded], t)
 
     def _move(self, position: Array) -> None:
         x = self._field.state(position)
@@ -184,22 +193,19 @@ class Course:
         if t - self._instant > 1e-9 * t:
             self._instant, self._fired = t, Counter()
         self._fired[reset.name] += 1
-        if self._fired.total() > MOST_FIRINGS or self._piles_up(event):
+        if self._fired.total() > MOST_FIRINGS:
             names = [name for name, count in self._fired.items() if count > 1] or [reset.name]
-            who = "events {} set each other" if len(names) > 1 else "event {} sets itself"
-            raise EventError(f"the {who.format(', '.join(names))} off without end at t = {t:.6g}")
+            raise _endless(names, t)
+        if rounds := self._rounds.get(event):
+            rounds.add(t, np.array(self._x))
+            self.check_crowding(t, 1e-7)  # before rounding ends the bounces
+            if (limit := rounds.limit(self.regime)) < self.seasons.next_stop < math.inf:
+                raise _endless([reset.name], limit)
         levels = self.regime.levels(t, self._x)[0]
         after = reset.applied(self._field, t, self._position, values)
         self.firings.append(Firing(reset, t, values, self._position, after))
         self._move(after)
         self._place(levels)
-
-    def _piles_up(self, event: int) -> bool:
-        """Ever shorter waits, as of a bouncing ball, must be caught before rounding ends them."""
-        times = self._times.setdefault(event, deque(maxlen=3))
-        if event in self._switching.whens and self._t not in times:
-            times.append(self._t)
-        return len(times) == 3 and times[-1] - times[0] < 1e-7 * self._t
 
     def _fire_whens(self) -> None:
         count = None
@@ -280,3 +286,8 @@ class Course:
             np.all(np.abs(reset.state(t, there, regime.values) - there) <= 1e-7 * widths)
             for t, there in ((self._t, x), (self._t + lapse, x + lapse * along))
         )
+
+
+def _endless(names: list[str], t: float) -> EventError:
+    who = "events {} set each other" if len(names) > 1 else "event {} sets itself"
+    return EventError(f"the {who.format(', '.join(names))} off without end at t = {t:.6g}")

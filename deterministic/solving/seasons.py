@@ -35,7 +35,14 @@ class Seasons:
     def season(self) -> tuple[float, ...]:
         """The modes of time, and the piece of each input, until the next stop."""
         length = self.next_stop - self.now if self._ahead else 6 * SAME_TIME * self.now
-        t, field = self.now + 0.382 * length, self._field
+        return self._at(self.now + 0.382 * length)
+
+    def instant(self) -> tuple[float, ...]:
+        """The same at this very time, when a switch may be on its edge."""
+        return self._at(self.now)
+
+    def _at(self, t: float) -> tuple[float, ...]:
+        field = self._field
         pieces = (each.series.piece_at(t).tolist() for each in self._switching.inputs)
         modes = self._switching.clocks(t, field.start, field.parameters).tolist()
         return (*modes, *(value for piece in pieces for value in piece))

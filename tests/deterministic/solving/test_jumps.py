@@ -1,6 +1,7 @@
 """The integrator through switches, inputs and events, against closed forms."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -207,6 +208,38 @@ def ball(**sets):
 def test_bounces_that_pile_up_are_named(sets):
     failure = solved(ball(V="-V/2", **sets), 5).failure
     assert "event e0 sets itself off without end at t = 3" in failure
+
+
+def dropped(drag, rebound):
+    """Its height is a density, which the solver follows in logarithms."""
+    drift = {"X": "V", "V": f"-1 - {drag}*V"}
+    return model({"X": 0.5, "V": 0}, drift, when("X <= 0", V=rebound), signed=["V"])
+
+
+@pytest.mark.parametrize(("drag", "time"), [(0, "3$"), (0.3, r"2\.")])
+def test_a_density_is_not_followed_through_all_its_bounces(drag, time):
+    path = solved(dropped(drag, "-V/2"), 5)
+    assert re.search(f"e0 sets itself off without end at t = {time}", path.failure)
+    assert len(path.firings) < 10
+
+
+@pytest.mark.parametrize(
+    ("condition", "rebound"),
+    [("X < 0", "max(-V/2, 0.01)"), ("X < 0", "0.002 - V/2"), ("X < 0 and V < -0.01", "-V/2")],
+)
+def test_bounces_that_stop_shrinking_go_on(condition, rebound):
+    drift = {"X": "V", "V": "-1"}
+    bouncing = model({"X": 0.5, "V": 0}, drift, when(condition, V=rebound), signed=["X", "V"])
+    assert solved(bouncing, 3.05).ending == "done"
+
+
+@pytest.mark.parametrize(
+    ("condition", "count"),
+    [("t > 0", 1), ("t >= 0", 0), ("sin(2*pi*t) > 0", 3), ("mod(t, 1) < 0.1 or t > 2.2", 3)],
+)
+def test_a_condition_in_time_that_turns_true_at_once_fires_at_the_start(condition, count):
+    counter = model({"n": 0}, {"n": "0"}, when(condition, n="n + 1"))
+    assert solved(counter, 2.9).x[0, -1] == pytest.approx(count)
 
 
 def test_no_error_builds_up_over_many_bounces():
