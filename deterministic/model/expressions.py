@@ -64,7 +64,7 @@ _TOKEN = re.compile(
 )
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">="})
 _INSTEAD = {
-    "=": "to compare, write <, <=, > or >=",
+    "=": "to compare, write <, <=, > or >=. For an event at set times, use `every` or `at`",
     "&": "write and",
     "|": "write or, or abs(x)",
     "!": "write not",

@@ -64,6 +64,7 @@ class Jumps:
     ) -> None:
         self._equations, self._values, self._ends = equations, values, (since, until)
         self._known: dict[Expr, Array] = {}
+        self.touches: list[float] = []  # where a level may meet its threshold and turn back
 
     def of(self, switch: Expr) -> Array:
         """Without the jumps of the switches inside it. An input's are its knots."""
@@ -119,6 +120,7 @@ class Jumps:
             middle = (since + until) / 2
             narrow = until - since <= np.spacing(np.maximum(np.abs(middle), 1e-3 * self._ends[1]))
             found.append(until[differs & narrow])
+            self.touches += until[doubtful & narrow].tolist()
             # Bounds that never close belong to a level that lies on the threshold, as sin² + cos².
             hopeless = doubtful.sum() > _MOST_DOUBTFUL + 4 * differs.sum()
             halved = (differs | (doubtful & ~hopeless)) & ~narrow

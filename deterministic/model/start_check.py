@@ -10,10 +10,11 @@ import sympy
 from ..errors import EcosdeError
 from .equations import TIME, Equations, zeros_beside_logs
 from .expressions import Expr
+from .forcing import model_forcing
 from .model import Model, equations_of, parameter_vector, start_vector
 from .numeric import Function, numpy_function
 from .probe import probe
-from .timetable import check_inputs, check_schedules
+from .timetable import check_inputs, check_schedules, input_span, timetable
 
 
 def check_start(model: Model) -> None:
@@ -28,6 +29,7 @@ def check_start(model: Model) -> None:
     values = dict(zip(equations.states + equations.parameters, [*start, *parameters], strict=True))
     check_inputs(equations, 0.0)
     check_schedules(model)
+    _check_conditions(model)
     for (key, term), result in zip(terms, evaluate(0.0, start, parameters), strict=True):
         if math.isfinite(result):
             if result >= 0 or not key.startswith(("reactions.", "events.")):
@@ -47,6 +49,13 @@ def check_start(model: Model) -> None:
         ] + ["t = 0"] * term.has(TIME)
         place = f", where {', '.join(where)}" * bool(where)
         raise EcosdeError(f"{model.name}: {fault} at the start{place}")
+
+
+def _check_conditions(model: Model) -> None:
+    """Listing the first stops refuses a `when` that lasts only an instant, before any work."""
+    timed = any(e.when is not None and e.when.has(TIME) for e in equations_of(model).events)
+    if timed and (forcing := model_forcing(model)) and forcing.period:
+        timetable(model, min(2 * forcing.period, input_span(model)))
 
 
 @functools.lru_cache(maxsize=64)

@@ -14,6 +14,7 @@ from .enclosure import enclose
 from .equations import Equations, Event
 from .expressions import Expr
 from .functions import Input, Series
+from .instants import check_instants
 from .jumps import MAX_STOPS, Jumps, is_of_time, switches_in, too_many_stops
 from .model import Model, equations_of, parameter_vector
 from .numeric import Array
@@ -97,6 +98,7 @@ def stops_between(
     values, near = dict(zip(equations.parameters, parameters, strict=True)), SAME_TIME * until
     jumps = Jumps(equations, values, since - near, until + near)
     groups = [(jumps.of(switch), 0) for switch in time_switches(equations)]
+    check_instants(equations, values, jumps, near)
     groups += [
         (_firings(event, values, since - near, until + near), 1 << index)
         for index, event in enumerate(equations.events)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model import Model, equations_of, parameter_vector
 from ..model.equations import magnitude
+from ..model.idle_events import idle_notes
 from ..model.jumps import switches_in
 from ..model.numeric import numpy_function
 from .field import Field
@@ -39,7 +40,7 @@ def rate_notes(model: Model, path: Path | None) -> list[str]:
 
 
 def long_run_notes(model: Model) -> list[str]:
-    return [
+    return idle_notes(model) + [
         f"the event {event.name} fires only at set times, so it moves the path from the start, "
         "but equilibria, orbits and rates concern the time after it"
         for event in equations_of(model).events

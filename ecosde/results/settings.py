@@ -15,6 +15,8 @@ from ecosde.deterministic.model import (
     scales_of,
     settings_of,
 )
+from ecosde.deterministic.model.equations import TIME
+from ecosde.deterministic.model.idle_events import idle_notes
 from ecosde.deterministic.model.probe import probe
 from ecosde.deterministic.model.timetable import input_span
 from ecosde.ensembles.defaults import DEFAULT_BELOW, DEFAULT_T_END
@@ -62,7 +64,8 @@ def run_notes(plan: Plan, watched: Collection[str]) -> list[str]:
     notes += _threshold_notes(plan.model, below, whole, drawn)
     if counts := [name for name in whole if name in at_zero and below.get(name)]:
         notes.append(f"In whole numbers, the threshold of {', '.join(counts)} means reaching zero.")
-    return notes + chance_notes(plan)
+    idle = idle_notes(plan.model, plan.t_end, drawn)
+    return notes + [f"{note[0].upper()}{note[1:]}." for note in idle] + chance_notes(plan)
 
 
 def chance_notes(plan: Plan) -> list[str]:
@@ -111,6 +114,11 @@ def _end_notes(model: Model, t_end: float) -> list[str]:
     if not usual or _SPAN[0] < t_end / time < _SPAN[1]:
         return []
     word = "short" if t_end <= _SPAN[0] * time else "long"
+    clocked = (
+        e.is_timed or (e.when is not None and e.when.has(TIME)) for e in equations_of(model).events
+    )
+    if word == "short" and any(clocked):
+        return []  # its events keep a time of their own
     return [
         f"The default t_end = {t_end:g} is very {word} for this model, whose fastest terms act "
         f"in about {time:.2g}. Give --t-end, or t_end under [settings]."
