@@ -35,15 +35,7 @@ def read_delimited(text: str, wanted: Sequence[str]) -> Grid:
         (n, _cells(line, separator)) for n, line in above if not _COMMENT.match(line)
     )
     rows = filled(_rows(lines, start, separator, len(header)))
-    # R's write.table puts quoted row names first, and gives them no heading.
-    if (
-        lines[start - 1].startswith('"')
-        and all(
-            len(cells) == len(header) + 1 and re.match(rf'"\d+"[{separator}]', lines[number - 1])
-            for number, cells in rows
-        )
-        and any(tidy(cells[-1]) for _, cells in rows)
-    ):
+    if _has_row_names(lines, start, separator, len(header), rows):
         header = ["", *header]
     named = max(index for index, name in enumerate(header) if name) + 1
     for number, cells in rows:
@@ -58,6 +50,24 @@ def read_delimited(text: str, wanted: Sequence[str]) -> Grid:
                 + hints.get(separator, "")
             )
     return Grid(header, rows, separator)
+
+
+def _has_row_names(
+    lines: Sequence[str], start: int, separator: str, width: int, rows: Sequence[Row]
+) -> bool:
+    """R's write.table numbers the rows in a first column, and gives it no heading."""
+    if any(len(cells) != width + 1 for _, cells in rows) or not any(tidy(c[-1]) for _, c in rows):
+        return False
+    quoted = (re.match(rf'"\d+"[{separator}]', lines[number - 1]) for number, _ in rows)
+    if lines[start - 1].startswith('"') and all(quoted):
+        return True
+    # Without quotes, the extra cell could also come from a decimal comma or be a last column.
+    counted = all(tidy(cells[0]) == str(k) for k, (_, cells) in enumerate(rows, 1))
+    has_points = any(re.search(r"\d\.\d", each) for _, cells in rows for each in map(str, cells))
+    if not counted or len(rows) < 2 or (separator == "," and not has_points):
+        return False
+    warn("the table's header is one name short, so its first column is taken for row numbers")
+    return True
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:

@@ -47,6 +47,7 @@ SAVED = {
     "index": ",year,hares\n0,1990,1234.5\n1,1992,\n2,1991,-0.25\n",
     "numbered": "#,year,hares\n1,1990,1234.5\n2,1992\n3,1991,-0.25\n",
     "R's row names": '"year" "hares"\n"1" 1990 1234.5\n"2" 1992 NA\n"3" 1991 -0.25\n',
+    "R's, with tabs": '"year"\t"hares"\n"1"\t1990\t1234.5\n"2"\t1992\tNA\n"3"\t1991\t-0.25\n',
     "order and case": "HARES,Year\n1234.5,1990\n#N/A,1992\n-0.25,1991\n",
     "semicolons": "sep=;\nyear;hares\n1990;1.234,5\n1992;-\n1991;-0,25\n",
     "tabs": "year\thares\n1990\t1 234,5\n1992\tN/A\n1991\t-,25\n",
@@ -69,6 +70,13 @@ def test_a_table_means_the_same_however_it_was_saved(saved, name):
 )
 def test_the_code_page_is_the_one_that_spells_the_column(saved, name, encoding):
     assert read(saved(CLEAN.replace("hares", name).encode(encoding)), ("year", name)) == COLUMNS
+
+
+@pytest.mark.parametrize("separator", "\t,; ")
+def test_row_numbers_without_quotes_or_a_heading_are_told(saved, separator):
+    text = "year,hares\n1,1990,1234.5\n2,1992,NA\n3,1991,-0.25\n".replace(",", separator)
+    with pytest.warns(EcosdeWarning, match="taken for row numbers"):
+        assert read(saved(text)) == COLUMNS
 
 
 def test_rows_keep_the_numbers_that_an_editor_shows(saved):
@@ -169,6 +177,7 @@ def test_a_change_to_summer_time_adds_no_hour():
         ('year,hares,note\n1,2,"\n3,4,"\n5,6,', "row 2: a quote is not closed"),
         ("Counts\n" + CLEAN.replace("hares", "hare"), "column 'hares'; did you mean 'hare'"),
         ("year,hares,hares\n1,2,3", "2 columns are called 'hares'"),
+        ("year,hares\n1,3,5\n2,4,5", "row 2 has 3 cells.*decimal commas"),
         ("1990,3\n1991,4", "no row names the columns"),
         ("year,hares\n\n", "no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0", "neither a text table nor"),
