@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import EcosdeError
-from ..model import Span
+from ..model import Model, Span, equations_of
 from .field import Field
 from .flow import integrate
 
@@ -34,3 +34,17 @@ def _after_onset(field: Field) -> Field:
     if path.failure:
         raise EcosdeError(path.failure)
     return field.lasting().through(path.x[:, -1])
+
+
+def reported_field(model: Model) -> tuple[Field, list[str]]:
+    """The field with its outputs, or else a note: they must not change the kind of attractor."""
+    plain = Field.of(model)
+    whole = Field.of(model, outputs=True) if equations_of(model).outputs else plain
+    if _rhythm(whole) == _rhythm(plain):
+        return whole, []
+    return plain, ["the outputs follow a time of their own, so only `trajectory` has them"]
+
+
+def _rhythm(field: Field) -> tuple[object, ...]:
+    forcing = field.lasting().forcing
+    return forcing is None, forcing and forcing.period, field.end

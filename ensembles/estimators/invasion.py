@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from ecosde.deterministic.model import Array, Model, definition_of, equations_of
 from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.model.probe import probe
-from ecosde.deterministic.model.timetable import has_stops
+from ecosde.deterministic.model.timetable import has_stops, input_span
 from ecosde.stochastic.invasion import Invader, Rate
 from ecosde.stochastic.invasion.residents import course
 from ecosde.stochastic.invasion.stages import growth_when_rare
@@ -56,7 +56,7 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
         series = zip(
             *([own, *np.array_split(own, 2)] for own in (growth, _times(plan))), strict=True
         )
-        averages.append([_tapered_mean(*part) for part in series])
+        averages.append([_time_mean(plan, *part) for part in series])
         outcomes.append(batch.outcomes)
     whole, early, late = np.concatenate(averages, axis=1)
     outcome = np.concatenate(outcomes)
@@ -68,14 +68,14 @@ def rate_by_simulation(plan: Plan, species: int, paths: int, pool: Pool) -> Rate
         raise UnsuitableError("its stages grow too fast to be kept rare")
 
     cautions = stepping_cautions(plan, outcome)
-    trend = late - early
+    trend = (late - early) * (not is_measured(plan.model))
     if abs(trend.mean()) > 4 * mean_of(trend).se + _ALIKE[jumps] * abs(growth).mean():
         cautions.append(UNSETTLED)
     error = mean_of(whole).se
     if error < 1e-9 * abs(growth).mean():  # the paths are all alike, so the halves tell its error
         error = max(error, abs(float(trend.mean())))
     if jumps:  # where they fall between records is the same on every path
-        error = math.hypot(error, _sampling_error(growth.mean(1), _times(plan)))
+        error = math.hypot(error, _sampling_error(plan, growth.mean(1)))
     return Rate(float(whole.mean()), error, float(stdtrit(paths - 1, 0.975)), tuple(cautions))
 
 
@@ -85,13 +85,18 @@ def jumps_alike(model: Model) -> bool:
     return has_stops(equations) or any(event.when is not None for event in equations.events)
 
 
+def is_measured(model: Model) -> bool:
+    """Whether it has inputs, and so no long run: all of the run then counts alike in a rate."""
+    return input_span(model) < math.inf
+
+
 def rate_watch(invader: Invader) -> Watch:
     """What the choice of a step looks at, in the model `while_rare`."""
 
     def measure(plan: Plan, batch: Batch) -> dict[str, Watched]:
         growth = _growth(invader, plan, batch)
         values = np.full(batch.outcomes.shape, np.nan)
-        values[:, invader.species] = _tapered_mean(growth, _times(plan))
+        values[:, invader.species] = _time_mean(plan, growth, _times(plan))
         floor = _NEGLIGIBLE * (abs(np.nan_to_num(growth)).mean() + 1 / plan.t_end)
         return {"rate": Watched("invasion rate", values, floor)}
 
@@ -169,21 +174,32 @@ def _restraint(invader: Invader, start: Array) -> float:
 
 def _growth(invader: Invader, plan: Plan, batch: Batch) -> Array:
     """[time, path], after the burn-in."""
-    x = batch.samples[plan.record_steps >= plan.burn_in_steps].swapaxes(0, 1)
+    x = batch.samples[_counted(plan)].swapaxes(0, 1)
     return growth_when_rare(invader.diffusion, invader.stages, x, _times(plan)[:, None])
 
 
 def _times(plan: Plan) -> Array:
-    return np.asarray(plan.times[plan.record_steps >= plan.burn_in_steps])
+    return np.asarray(plan.times[_counted(plan)])
 
 
-def _sampling_error(series: Array, times: Array) -> float:
+def _counted(plan: Plan) -> Array:
+    return np.asarray(plan.record_steps >= (0 if is_measured(plan.model) else plan.burn_in_steps))
+
+
+def _sampling_error(plan: Plan, series: Array) -> float:
     """From how the means of every third record differ."""
-    return mean_of(np.array([_tapered_mean(series[k::3], times[k::3]) for k in range(3)])).se
+    times = _times(plan)
+    if is_measured(plan.model):  # with no taper, each part must keep both ends
+        parts = (np.union1d(np.arange(k, len(times), 3), [0, len(times) - 1]) for k in range(3))
+        means = np.array([_time_mean(plan, series[part], times[part]) for part in parts])
+        return float(np.abs(means - _time_mean(plan, series, times)).mean() / 2)
+    return mean_of(np.array([_time_mean(plan, series[k::3], times[k::3]) for k in range(3)])).se
 
 
-def _tapered_mean(series: Array, times: Array) -> Array:
+def _time_mean(plan: Plan, series: Array, times: Array) -> Array:
     """A Hann window keeps the odd part of a cycle, at either end, out of the mean."""
+    if is_measured(plan.model):
+        return np.asarray(np.trapezoid(series, times, axis=0) / (times[-1] - times[0]))
     # Records fall on steps, so their gaps are uneven.
     gaps = np.gradient(times)
     window = gaps * np.sin(np.pi * (np.cumsum(gaps) - gaps / 2) / gaps.sum()) ** 2

@@ -11,7 +11,7 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, equations_of
-from ecosde.deterministic.model.timetable import has_stops
+from ecosde.deterministic.model.timetable import has_stops, input_span
 from ecosde.stochastic.plan import OUTCOME, Batch, Plan
 from ..running.cautions import failed_paths
 from ..running.columns import unsigned_columns
@@ -136,7 +136,10 @@ def _verdicts(
         elif name in unsigned and _is_absent(batch, state):
             lost[name] = "absent", f"{name} starts at zero and stays there"
         elif dies_out(plan, batch, state):
-            lost[name] = "dies out", f"{name} dies out: {_decline(batch, state, growth)}"
+            lost[name] = "dies out", f"{name} dies out: {_decline(plan, batch, state, growth)}"
+            if input_span(plan.model) < math.inf and _rises_at_last(samples[:, state]):
+                why = f"it is all but gone, but grows again as the run ends at t = {plan.t_end:.4g}"
+                lost[name] = "not settled", f"{name} has not settled: {why}"
         else:
             cause = settling.unsettled.get(state)
             drift = _drift(plan, state, samples[:, state])
@@ -146,7 +149,7 @@ def _verdicts(
                 if name in unsigned and abs(growth.mean) > 4 * growth.se:
                     cause += f", and its growth rate is {growth.mean:.3g}"
                 elif name in unsigned and np.isneginf(batch.outcomes["growth"][:, state]).any():
-                    cause += f", and {_decline(batch, state, growth)}"
+                    cause += f", and {_decline(plan, batch, state, growth)}"
                 lost[name] = "not settled", f"{name} has not settled: {cause}"
             elif drift > _SLIGHT_DRIFT:
                 drifting.append(name)
@@ -174,9 +177,17 @@ def _is_absent(batch: Batch, state: int) -> bool:
     return bool(batch.moments[:, state, 1].max() == 0 and not (means > 0).any())
 
 
-def _decline(batch: Batch, state: int, growth: Mean) -> str:
+def _rises_at_last(values: Array) -> bool:
+    """On most paths of [time, path], over the last twentieth."""
+    return bool((values[-1] > values[-2 - len(values) // 20]).mean() > 0.5)
+
+
+def _decline(plan: Plan, batch: Batch, state: int, growth: Mean) -> str:
     if gone := np.isneginf(batch.outcomes["growth"][:, state]).mean():
         return f"{gone:.1%} of the paths have reached zero"
+    if input_span(plan.model) < math.inf:
+        since = plan.burn_in_steps * plan.dt
+        return f"its growth rate from t = {since:.4g} to {plan.t_end:.4g} is {growth.mean:.3g}"
     return f"its long-run growth rate is {growth.mean:.3g}"
 
 

@@ -28,12 +28,12 @@ from ecosde.deterministic.model.forcing import Forcing
 from ecosde.deterministic.model.timetable import input_span
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
-from ecosde.deterministic.solving.long_run import long_run
+from ecosde.deterministic.solving.long_run import long_run, reported_field
 from ecosde.deterministic.solving.notes import long_run_notes, ode_notes, rate_notes, search_notes
 from ecosde.results.base import Result
 from ecosde.results.text import section, sentence, state_text
 from . import text
-from .tables import Envelopes, Response, Stroboscopic, Trajectory, reported_field
+from .tables import Envelopes, Response, Stroboscopic, Trajectory
 from .text import equilibrium_table
 
 _Part = TypeVar("_Part")

@@ -12,9 +12,10 @@ from ecosde.deterministic.cycles.attractors import settle
 from ecosde.deterministic.equilibria.search import search
 from ecosde.deterministic.equilibria.stability import Equilibrium, classify
 from ecosde.deterministic.errors import EcosdeError, warn
-from ecosde.deterministic.model import Array, Model, Span, check_start, columns_of, equations_of
+from ecosde.deterministic.model import Array, Model, Span, check_start, columns_of
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
+from ecosde.deterministic.solving.long_run import reported_field
 from ecosde.deterministic.solving.notes import ode_notes, rate_notes
 from ecosde.deterministic.solving.path import Path
 from ecosde.progress import progress_bar
@@ -137,20 +138,6 @@ class Response(Table):
             }
             for value, kind, period, *figures in self._table.itertuples(index=False)
         ]
-
-
-def reported_field(model: Model) -> tuple[Field, list[str]]:
-    """The field with its outputs, or else a note: they must not change the kind of attractor."""
-    plain = Field.of(model)
-    whole = Field.of(model, outputs=True) if equations_of(model).outputs else plain
-    if _rhythm(whole) == _rhythm(plain):
-        return whole, []
-    return plain, ["the outputs follow a time of their own, so only `trajectory` has them"]
-
-
-def _rhythm(field: Field) -> tuple[object, ...]:
-    forcing = field.lasting().forcing
-    return forcing is None, forcing and forcing.period, field.end
 
 
 def _columns_in_time(model: Model, path: Path) -> pd.DataFrame:

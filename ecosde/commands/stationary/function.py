@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from ecosde.deterministic.cycles.attractors import Attractor, find_attractor
+from ecosde.deterministic.cycles.attractors import Attractor, settle
 from ecosde.deterministic.errors import EcosdeError, count, number, positive
-from ecosde.deterministic.model import Model, ModelLike, equations_of, load, scales_of, start_vector
+from ecosde.deterministic.model import Model, ModelLike, equations_of, load, scales_of
 from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.model.timetable import check_inputs, input_span
+from ecosde.deterministic.solving.long_run import reported_field
 from ecosde.ensembles.estimators.accuracy import Accuracy
 from ecosde.ensembles.estimators.burn_in import (
     PILOT_PATHS,
@@ -132,7 +133,7 @@ def stationary(
             start = min(settling.burn_in, limit / 2) if burn_in is None else burn_in
             times = start, limit - start, period
         plan = laid_out(plan, *times)
-        usual = np.array([*attractor.mean.values()]) if attractor.mean else start_vector(model)
+        usual = np.array([(attractor.mean or model.start)[name] for name in model.states])
         steps = plan.steps * (1 if dt or plan.is_stepless else _FINER)
         paths = paths or usual_paths(plan, steps + plan.t_end * jump_rate(plan, usual))
         check_memory(Request(plan, paths).memory())
@@ -161,6 +162,7 @@ def stationary(
 def _without_noise(model: Model) -> Attractor:
     """It is only shown beside the law, so its failure must not cost the law."""
     try:
-        return find_attractor(model)
+        field = reported_field(model)[0]
+        return settle(field, field.start)
     except (ValueError, ArithmeticError, LookupError) as error:
         return Attractor("other", note=str(error))

@@ -46,6 +46,7 @@ def threshold(
             simulation; or auto, which is quadrature where that applies. Only simulation uses
             paths, steps and a seed.
         t_end: By default it follows the slowest state. The first quarter of it is burn-in.
+            With inputs, it is as long as they last, and all of it counts.
     """
     model = load(model)
     (span,) = read_spans(model, vary)

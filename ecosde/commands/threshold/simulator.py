@@ -49,15 +49,16 @@ class Simulator:
         self._typical = max((span.applied(model, anchors[k]) for k in (1, 0, 2)), key=has_noise)
         if options["t_end"] is not None:
             self._lay_out(options["t_end"])
+        elif invasion.is_measured(model):
+            self._lay_out(input_span(model))
         else:
             horizons = [invasion.horizon(invader) for invader in self._invaders.values()]
             usual = float(
                 np.median(horizons or [invasion.TURNOVERS * scales_of(self._typical).time])
             )
             for factor in _LONGER:
-                self._lay_out(t_end := min(factor * usual, input_span(model)))
-                last = factor == _LONGER[-1] or t_end == input_span(model)
-                if last or all(map(self._settles, self._invaders)):
+                self._lay_out(factor * usual)
+                if factor == _LONGER[-1] or all(map(self._settles, self._invaders)):
                     break
         warn(*self._cautions())
 
