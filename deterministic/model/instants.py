@@ -20,6 +20,10 @@ _ROUNDINGS = np.arange(-4, 5)[:, None]  # a jump's time is known to a few floats
 _MOST_CASES, _MOST_TIMES = 64, 20_000
 
 
+class InstantError(EcosdeError):
+    """A condition lasts no time."""
+
+
 def check_instants(
     equations: Equations, values: Mapping[Expr, float], jumps: Jumps, near: float
 ) -> None:
@@ -41,7 +45,7 @@ def check_instants(
                 before, after = (_holds(case, values, t + side * near) for side in (-1, 1))
                 differs = np.any([each != before for each in during], axis=0)
                 for k in np.flatnonzero((before == after) & differs)[:1]:
-                    raise EcosdeError(
+                    raise InstantError(
                         f"events.{event.name}.when {'fails' if before[k] else 'holds'} only for "
                         f"an instant at t = {t[k]:.6g}, which a run cannot see. For set times, "
                         "use `every` or `at`; or move its threshold, so that it lasts"
@@ -49,7 +53,7 @@ def check_instants(
 
 
 def _holds(condition: Expr, values: Mapping[Expr, float], t: Array) -> Array:
-    return np.broadcast_to(enclose(condition, values, t, t)[0], t.shape) != 0
+    return np.broadcast_to(enclose(condition, values, t, t)[0] != 0, t.shape)
 
 
 def _cases(equations: Equations, condition: Expr) -> Iterator[Expr]:

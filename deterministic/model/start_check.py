@@ -11,10 +11,12 @@ from ..errors import EcosdeError
 from .equations import TIME, Equations, zeros_beside_logs
 from .expressions import Expr
 from .forcing import model_forcing
+from .instants import InstantError, check_instants
+from .jumps import Jumps
 from .model import Model, equations_of, parameter_vector, start_vector
 from .numeric import Function, numpy_function
 from .probe import probe
-from .timetable import check_inputs, check_schedules, input_span, timetable
+from .timetable import SAME_TIME, check_inputs, check_schedules, input_span
 
 
 def check_start(model: Model) -> None:
@@ -52,10 +54,18 @@ def check_start(model: Model) -> None:
 
 
 def _check_conditions(model: Model) -> None:
-    """Listing the first stops refuses a `when` that lasts only an instant, before any work."""
-    timed = any(e.when is not None and e.when.has(TIME) for e in equations_of(model).events)
-    if timed and (forcing := model_forcing(model)) and forcing.period:
-        timetable(model, min(2 * forcing.period, input_span(model)))
+    """Refuse a `when` that lasts only an instant before any work. Each run checks its own times."""
+    equations = equations_of(model)
+    timed = any(e.when is not None and e.when.has(TIME) for e in equations.events)
+    if timed and (forcing := model_forcing(model)):
+        until = min(2 * (forcing.period or max(forcing.moments, default=0.0)), input_span(model))
+        values = dict(zip(equations.parameters, parameter_vector(model).tolist(), strict=True))
+        try:
+            check_instants(equations, values, Jumps(equations, values, 0, until), SAME_TIME * until)
+        except InstantError:
+            raise
+        except EcosdeError:
+            pass  # too many jumps to list, which a shorter run may not meet
 
 
 @functools.lru_cache(maxsize=64)

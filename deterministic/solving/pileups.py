@@ -43,7 +43,7 @@ class Rounds:
             return np.inf
 
         def jump_at(time: float, state: Array) -> Array:
-            return np.abs(self._reset.state(time, state, regime.values) - state)
+            return np.asarray(abs(self._reset.state(time, state, regime.values) - state))
 
         was, jump = jump_at(self._times[-2], last), jump_at(t, x)
         fading = (jump > 0) & (np.abs(jump / was - factor) < 0.05 * (1 - factor))  # unlike a count

@@ -30,9 +30,10 @@ def test_a_condition_of_an_instant_is_refused(condition, fault, noise):
         ecosde.simulate(halved(noise, when=condition), t_end=10, paths=2)
 
 
-def test_the_analysis_refuses_it_too():
+@pytest.mark.parametrize("condition", ["mod(t, 1) <= 0", "5 <= t <= 5"])
+def test_the_analysis_refuses_it_too(condition):
     with pytest.raises(EcosdeError, match="only for an instant"):
-        ecosde.analyze(halved(when="mod(t, 1) <= 0"))
+        ecosde.analyze(halved(when=condition))
 
 
 def test_an_equality_is_pointed_to_set_times():
