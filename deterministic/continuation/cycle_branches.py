@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cycles import orbits
-from ..cycles.attractors import path_of, settle
+from ..cycles.attractors import settle
+from ..cycles.outcome import path_of
 from ..model import Array, Span
 from ..solving.field import Field
 from .arclength import POSITIONS_A_SPAN, Curve

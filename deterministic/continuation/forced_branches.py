@@ -10,7 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..cycles import orbits
-from ..cycles.attractors import Attractor, path_of, settle
+from ..cycles.attractors import settle
+from ..cycles.outcome import Attractor, path_of
 from ..equilibria.search import search
 from ..model import Array, Span
 from ..solving.field import Field

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ..cycles.attractors import Attractor, path_of, settle
+from ..cycles.attractors import settle
 from ..cycles.orbits import log_multipliers
+from ..cycles.outcome import Attractor, path_of
 from ..model import Array, Model, resolve
 from ..model.numeric import NEARLY_ZERO
 from ..solving.field import Field

@@ -8,7 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
+from ecosde.deterministic.cycles.attractors import settle
+from ecosde.deterministic.cycles.outcome import Attractor, path_of
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, Model
 from ecosde.deterministic.model.functions import Input

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ecosde.deterministic.cycles.attractors import Attractor, path_of
+from ecosde.deterministic.cycles.outcome import Attractor, path_of
 from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Array, Model, columns_of, equations_of
 from ecosde.deterministic.model.equations import TIME

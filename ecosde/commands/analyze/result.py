@@ -12,7 +12,8 @@ import pandas as pd
 
 from ecosde.deterministic.criteria.bounds import Bound, Dulac, dulac_sign, is_planar, ultimate_bound
 from ecosde.deterministic.criteria.invasion import Invasion, invasion_condition
-from ecosde.deterministic.cycles.attractors import Attractor, path_of, settle
+from ecosde.deterministic.cycles.attractors import settle
+from ecosde.deterministic.cycles.outcome import Attractor, path_of
 from ecosde.deterministic.equilibria.search import search
 from ecosde.deterministic.equilibria.stability import Equilibrium, classify
 from ecosde.deterministic.errors import EcosdeError, choice, count, excuse, positive, warn

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ecosde.deterministic.criteria.bounds import Bound, Dulac
 from ecosde.deterministic.criteria.invasion import UNSETTLED, Invasion
-from ecosde.deterministic.cycles.attractors import Attractor
 from ecosde.deterministic.cycles.orbits import SMALLEST_MULTIPLIER
+from ecosde.deterministic.cycles.outcome import Attractor
 from ecosde.deterministic.equilibria.stability import Equilibrium
 from ecosde.deterministic.model import Model
 from ecosde.deterministic.solving.field import Field

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ecosde.deterministic.cycles.attractors import Attractor
+from ecosde.deterministic.cycles.outcome import Attractor
 
 _GREEK = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter

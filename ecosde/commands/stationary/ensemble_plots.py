@@ -10,7 +10,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from ecosde.deterministic.cycles.attractors import path_of
+from ecosde.deterministic.cycles.outcome import path_of
 from ecosde.deterministic.errors import EcosdeError, choice
 from ecosde.deterministic.model import Model, columns_of, resolve
 from ecosde.ensembles.estimators.marginals import bins_of, is_discrete

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from ecosde.deterministic.cycles.attractors import Attractor, settle
+from ecosde.deterministic.cycles.attractors import settle
+from ecosde.deterministic.cycles.outcome import Attractor
 from ecosde.deterministic.errors import EcosdeError, count, number, positive
 from ecosde.deterministic.model import Model, ModelLike, equations_of, load, scales_of
 from ecosde.deterministic.model.forcing import model_forcing

@@ -8,7 +8,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from ecosde.deterministic.cycles.attractors import Attractor
+from ecosde.deterministic.cycles.outcome import Attractor
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, resolve
 from ecosde.ensembles.estimators.burn_in import resolution

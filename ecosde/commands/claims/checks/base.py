@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping
 from typing import Concatenate, ParamSpec
 
 from ecosde.deterministic.criteria.bounds import dulac_sign
-from ecosde.deterministic.cycles.attractors import Attractor, settle
+from ecosde.deterministic.cycles.attractors import settle
+from ecosde.deterministic.cycles.outcome import Attractor
 from ecosde.deterministic.equilibria.search import search
 from ecosde.deterministic.equilibria.stability import Equilibrium, classify
 from ecosde.deterministic.errors import EcosdeError

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ecosde.deterministic.cycles.attractors import path_of
+from ecosde.deterministic.cycles.outcome import path_of
 from ecosde.deterministic.model import Model
 from ..claim import REFUTED, Finding
 from .base import ABSENT, Which, attractor, exact, from_afar, holds, point, ranges

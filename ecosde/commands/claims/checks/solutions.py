@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ecosde.deterministic.criteria.bounds import ultimate_bound
-from ecosde.deterministic.cycles.attractors import path_of
+from ecosde.deterministic.cycles.outcome import path_of
 from ecosde.deterministic.model import Model, scales_of
 from ecosde.deterministic.solving.field import Field
 from ecosde.deterministic.solving.flow import integrate
