@@ -75,12 +75,6 @@ class Course:
         self._place(levels)
         return self._go_on(fires)
 
-    def check_crowding(self, t: float, share: float) -> None:
-        """Blame the events whose last firings all lie within this share of `t` before it."""
-        crowded = [event for event, rounds in self._rounds.items() if rounds.crowd(t, share)]
-        if crowded:
-            raise _endless([self._switching.resets[event].name for event in crowded], t)
-
     def _move(self, position: Array) -> None:
         x = self._field.state(position)
         self._position = position
@@ -198,7 +192,8 @@ class Course:
             raise _endless(names, t)
         if rounds := self._rounds.get(event):
             rounds.add(t, np.array(self._x))
-            self.check_crowding(t, 1e-7)  # before rounding ends the bounces
+            if rounds.crowd():
+                raise _endless([reset.name], t)
             if (limit := rounds.limit(self.regime)) < self.seasons.next_stop < math.inf:
                 raise _endless([reset.name], limit)
         levels = self.regime.levels(t, self._x)[0]

@@ -150,8 +150,6 @@ class _Run:
             elif leg.s <= 1e-9 * elapsed:
                 grown = np.abs(field.state(self.position)) > 10 * self._usual
                 ending = "blow-up" if grown[fastest] else "singular"
-                if course and ending == "singular":
-                    course.check_crowding(t, 1e-2)
         if course and ending is None:
             arrived |= self.elapsed >= until
             self.elapsed = until if arrived else self.elapsed

@@ -110,16 +110,20 @@ class Leg:
         return np.where(now > 0, np.maximum(now, self._faintest), 1e-9)
 
     def _solver(self, duration: float, tolerance: float, longest: float) -> Any:
-        speed = np.abs(self._speeds(0.0, self.y)).max()
+        speeds = np.array(self._speeds(0.0, self.y))
+        speed, lifts = np.abs(speeds).max(), speeds[self.absent & (speeds > 0)]
         stiffness = np.abs(self._jacobian(0.0, self.y)).max()
         carried = np.full(len(self.y) - self.n, 100 * tolerance)
         relative = np.where(self._levels < 1, max(tolerance, 1e-13), 1e-13)
+        first = min(1 / max(1e6 * speed, stiffness, 1e6 / duration), longest)
+        if self.field.beyond and len(lifts):  # a faint bounce off zero must not fit in one step
+            first = min(first, max(1e-3 * lifts.min() * self.field.time**2, 1e-14 * first))
         return LSODA(
             self._with_tangents if self.shape else self._speeds,
             0.0,
             self.y,
             duration,
-            first_step=min(1 / max(1e6 * speed, stiffness, 1e6 / duration), longest),
+            first_step=first,
             max_step=longest,
             rtol=np.append(relative, carried),
             atol=np.append(tolerance * self._levels, carried),

@@ -24,9 +24,11 @@ class Rounds:
             self._times.append(t)
             self._states.append(x)
 
-    def crowd(self, t: float, share: float) -> bool:
-        """Whether the last three lie within this share of `t` before it."""
-        return len(self._times) > 2 and t - self._times[-3] < share * t
+    def crowd(self) -> bool:
+        """Whether they are so close, or closing so fast, that rounding is about to end them."""
+        waits, brief = np.diff(self._times), 1e-7 * self._times[-1]
+        collapse = len(waits) > 2 and waits[-1] < 0.1 * waits[-2] < 0.01 * waits[-3]
+        return bool(len(waits) > 1 and waits[-1] + waits[-2] * (not collapse) < brief)
 
     def limit(self, regime: Regime) -> float:
         """The time at which they pile up, if that can be foreseen; else infinity.

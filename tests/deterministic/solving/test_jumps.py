@@ -223,6 +223,10 @@ def test_a_density_is_not_followed_through_all_its_bounces(drag, time):
     assert len(path.firings) < 10
 
 
+def test_a_density_does_not_fall_through_a_faint_bounce():
+    assert "e0 sets itself off without end" in solved(dropped(0, "V^2/2"), 5).failure
+
+
 @pytest.mark.parametrize(
     ("condition", "rebound"),
     [("X < 0", "max(-V/2, 0.01)"), ("X < 0", "0.002 - V/2"), ("X < 0 and V < -0.01", "-V/2")],
