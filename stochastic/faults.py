@@ -72,6 +72,11 @@ def fault_error(model: Model, fault: Array) -> EcosdeError:
     key = f"events.{event.name}"
     if cause == layout.BAD_EVENT_RATE:
         return rate_error(model, key, t, x)
+    if cause == layout.ENDLESS and event.when is None:
+        return EcosdeError(
+            f"{key}: its rate is so high at t = {t:.4g} that no step gets past its firings. Write "
+            "what happens so often as a reaction, or give a smaller --dt"
+        )
     if cause == layout.ENDLESS:
         others = [e.name for e in equations.events if e.when is not None and e is not event]
         helped = f", alone or through {', '.join(others[:8])}," if others else ""

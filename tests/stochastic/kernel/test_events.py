@@ -185,6 +185,7 @@ def test_a_set_assigns_all_at_once(outcomes):
             r"events.(up|down): it sets itself off",
         ),
         ({"take": {"at": [1], "set": {"X": "X - 5"}}}, r"events.take: it sets X to -4"),
+        ({"rain": {"rate": 1e9, "set": {"X": "X"}}}, r"events.rain: its rate is so high"),
         ({"storm": {"rate": "X - 0.5", "set": {"X": "X"}}}, r"events.storm: its rate is negative"),
     ],
 )
