@@ -82,7 +82,8 @@ def fault_error(model: Model, fault: Array) -> EcosdeError:
         helped = f", alone or through {', '.join(others[:8])}," if others else ""
         return EcosdeError(
             f"{key}: it sets itself off{helped} without end at t = {t:.4g}. Let its `set` take the "
-            "path clear of the condition; if it only fires very often, give a smaller --dt"
+            "path clear of the condition. To switch on and off at one level, write ifelse in the "
+            "equations. If it only fires very often, give a smaller --dt"
         )
     if cause == layout.CHATTERS:
         return EcosdeError(

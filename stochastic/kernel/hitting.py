@@ -13,6 +13,7 @@ from .layout import (
     GAP,
     LEAST,
     PASSED,
+    RIGHT_ON,
     SLOPE,
     STATE_SIZE,
     VALUE,
@@ -22,6 +23,7 @@ from .trial import BRIDGE, PART, REST, STANDS, at_ends, increments, spread_of, t
 
 _LEAST_SHARE, NEVER = 1e-12, 2.0  # of a step
 _PAST, ON_IT = 1e-7, 1e-4  # as shares of what a step changes a gap by
+_PARALLEL = 0.999  # a correlation
 _UNLIKELY = 10.0  # standard deviations of a step's increment
 
 
@@ -53,10 +55,7 @@ def meet_edge(
 ) -> tuple[float, float, bool]:
     """The share of the tried step at which it is met; how far its gap moves; whether by noise."""
     column, now = slot_of(job, lane, 0), t + job.slack
-    held = slot_of(job, lane, integers(job.edge_slots, 0)[edge])[VALUE]
-    if held or wall_of(job, edge)[job.states + STANDS]:
-        return NEVER, 0.0, False
-    if not rule(job, column, now, DECIDES + edge, 0.0):
+    if wall_of(job, edge)[job.states + STANDS] or not _is_armed(job, lane, edge, now, h):
         return NEVER, 0.0, False
     a, b = at_ends(job, lane, GAP + edge, t, h)
     passed, reach = at_ends(job, lane, PASSED + edge, t, h)[1] > 0, abs(a - b)
@@ -70,7 +69,40 @@ def meet_edge(
     index = tick * job.states + integers(job.edge_leads, 0)[edge]
     u = uniform(job, path, index) if tick >= 0 else next_uniform(job, lane, path)
     share = _hitting_share(job, lane, path, a, b, spread, other, h, 0.0 if passed else u)
+    if share < NEVER and _is_behind_another(job, lane, edge, now, h):
+        return NEVER, 0.0, False
     return share, reach + spread * math.sqrt(h), True
+
+
+@jit
+def _is_armed(job: Job, lane: int, edge: int, t: float, h: float) -> bool:
+    """To pass it would fire its event. Right on an edge, noise undoes a condition at once."""
+    column = slot_of(job, lane, 0)
+    if not rule(job, column, t, DECIDES + edge, 0.0):
+        return False
+    if not slot_of(job, lane, integers(job.edge_slots, 0)[edge])[VALUE]:
+        return True
+    gap = abs(rule(job, column, t, GAP + edge, 0.0))
+    return gap < RIGHT_ON * spread_of(job, column, edge, t) * math.sqrt(h)
+
+
+@jit
+def _is_behind_another(job: Job, lane: int, edge: int, t: float, h: float) -> bool:
+    """Whether the same noise must first pass a nearer edge, or an equal one listed first."""
+    column = slot_of(job, lane, 0)
+    spread = spread_of(job, column, edge, t)
+    distance, tie = rule(job, column, t, GAP + edge, 0.0) / spread, RIGHT_ON * math.sqrt(h)
+    for other in range(job.edges):
+        if other != edge and _is_armed(job, lane, other, t, h):
+            its_spread, shared = spread_of(job, column, other, t), 0.0
+            for j in range(job.processes):
+                slope = rule(job, column, t, SLOPE + edge * job.processes + j, 0.0)
+                shared += slope * rule(job, column, t, SLOPE + other * job.processes + j, 0.0)
+            lead = distance - rule(job, column, t, GAP + other, 0.0) / its_spread
+            first = other < edge or wall_of(job, other)[job.states + STANDS] > 0
+            if shared > _PARALLEL * spread * its_spread and lead > (-tie if first else tie):
+                return True
+    return False
 
 
 @jit

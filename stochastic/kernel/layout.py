@@ -76,6 +76,7 @@ OUTCOMES = ("final", "time_mean", "time_square", "growth", "first_below", "cut",
 # A bridge between two points that are both further from the threshold than sqrt(NEAR) standard
 # deviations of a step crosses it with a probability under exp(-2 NEAR), and is not looked at.
 NEAR = 10.0
+RIGHT_ON = 1e-9  # of such a standard deviation
 
 OVERFLOW = 1e100  # a path beyond this has failed; squares and their sums still fit
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from .attention import attend
 from .compiler import STRETCH, Job, c_function, call_jump, doubles, integers, jit, words
 from .firing import fire, settle
 from .layout import (
@@ -97,6 +98,8 @@ def _attend_jump(job: Job, lane: int, path: int, end: float, seen: float) -> Non
         if value < 0 and not integers(job.signed, 0)[state]:
             stop_run(job, lane, NEGATIVE_COUNT, channel, state, t, value)
             return
+    if job.edges:  # it has fallen, even if an event restocks it at once
+        attend(job, lane, path, 0, t, 0.0, True)
     channel -= job.reactions
     for slot in range(job.columns, job.columns + job.events):
         if integers(job.kinds, 0)[slot] == AT_RATE:

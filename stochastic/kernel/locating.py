@@ -67,14 +67,16 @@ def locate(job: Job, lane: int, path: int, tick: int, t: float, dt: float, dw: P
         if slot >= 0:
             fire(job, lane, path, slot, t)
         if edge >= 0:
-            holds = slot_of(job, lane, slot)[VALUE] = rule(job, column, seen, CURRENT + slot, 0.0)
-            stays = not reflects and is_on_edge(job, column, edge, seen, reach)
+            slot_of(job, lane, slot)[VALUE] = rule(job, column, seen, CURRENT + slot, 0.0)
+        settle(job, lane, path, t, seen)
+        if edge >= 0 and not reflects:
+            stays = is_on_edge(job, column, edge, seen, reach)
             if is_noisy and stays and adds_up(job, lane, edge, seen):
                 stop_run(job, lane, CHATTERS, slot, 0, t, 0.0)
-            if not (is_noisy or reflects):
+            if not is_noisy:
                 _check_pause(job, lane, slot, t, dt)
-                probes = stays and holds > 0  # the flow may take it out at once, and back in time
-        settle(job, lane, path, t, seen)
+                # The flow may take it out of the condition at once, and back within the step.
+                probes = stays and slot_of(job, lane, slot)[VALUE] > 0
         walled, since = walled or reflects, since if reflects else _open_sums(job, lane, t)
     stop_run(job, lane, ENDLESS, max(slot, job.columns), 0, t, 0.0)
 

@@ -145,7 +145,10 @@ def _events(
     for slot, gap, passed, decides in edges_of(program):
         variance = variance_of(program.equations, gap)
         near = before(gap) * after(gap) < (before(variance) + after(variance)) * (dt * (NEAR / 2))
-        armed = before(decides) > loops.load(slot * STATE_SIZE + VALUE)
+        on_it = before(gap) * before(gap) < before(variance) * (dt * layout.RIGHT_ON**2)
+        armed = (before(decides) > 0.0) & (
+            on_it | loops.load(slot * STATE_SIZE + VALUE).equals(0.0)
+        )
         due = due | (armed & (near | (after(passed) > 0.0)))
     for slot, rate in () if program.reactions else program.hazards.items():
         spent = (at_least(before(rate), 0.0) + at_least(after(rate), 0.0)) * (dt * 0.5)

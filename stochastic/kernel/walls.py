@@ -37,8 +37,10 @@ def raise_wall(job: Job, lane: int, path: int, edge: int, t: float, reach: float
         fired[state * STATE_SIZE] += _change(job, column, edge, state, t)
     after = rule(job, fired, t, GAP + edge, 0.0)
     gain = after - rule(job, column, t, GAP + edge, 0.0)
-    is_back = gain > 0 and not rule(job, fired, t, PASSED + edge, 0.0)
-    if not (is_back and is_on_edge(job, fired, edge, t, reach)):
+    swing = spread_of(job, column, edge, t)
+    # Under noise, `>=` is the same as `>`.
+    is_back = after > -0.01 * gain if swing else not rule(job, fired, t, PASSED + edge, 0.0)
+    if not (gain > 0 and is_back and is_on_edge(job, fired, edge, t, reach)):
         return False
     undone = doubles(job.spare, 0)  # what takes the path past the edge again
     for state in range(job.states):
@@ -59,7 +61,7 @@ def raise_wall(job: Job, lane: int, path: int, edge: int, t: float, reach: float
                 return False
             wall[state] = change
     wall[job.states + STANDS] = 1.0
-    wall[job.states + SWING] = spread_of(job, column, edge, t) ** 2
+    wall[job.states + SWING] = swing**2
     wall[job.states + DEPTH] = math.log(next_uniform(job, lane, path))
     return True
 
@@ -69,7 +71,7 @@ def adds_up(job: Job, lane: int, edge: int, t: float) -> bool:
     """Noise crosses an edge that it is on without end. Whether each firing would change more."""
     column, changes = slot_of(job, lane, 0), False
     for state in range(job.states):
-        changes |= abs(_change(job, column, edge, state, t)) > 1e-6 * abs(
+        changes |= abs(_change(job, column, edge, state, t)) > 1e-9 * abs(
             column[state * STATE_SIZE]
         )
     return changes and spread_of(job, column, edge, t) > 0

@@ -118,9 +118,10 @@ def test_each_comparison_of_a_condition_is_met_in_its_own_units(outcomes, assert
     assert set(flag) == {0, 1} and (stock == 8 - 4 * flag).all()
 
 
-def test_a_cap_pays_out_the_overshoot_and_sets_a_flag_once(outcomes, assert_mean):
+@pytest.mark.parametrize("when", ["X > 0.5", "X >= 0.5"])
+def test_a_cap_pays_out_the_overshoot_and_sets_a_flag_once(outcomes, assert_mean, when):
     """By Skorokhod's lemma, what is paid out is how far the free path's peak passes the cap."""
-    model = wandering("X > 0.5", {"X": 0.5, "flag": 1, "stock": "stock + X - 0.5"})
+    model = wandering(when, {"X": 0.5, "flag": 1, "stock": "stock + X - 0.5"})
     found = outcomes(model, t_end=1, dt=0.25, burn_in=0)
     _, flag, stock = found["final"].T
 
@@ -131,6 +132,29 @@ def test_a_cap_pays_out_the_overshoot_and_sets_a_flag_once(outcomes, assert_mean
     assert_mean(flag, 2 * stats.norm.sf(0.5))
     assert_mean(stock - 8, paid(1))
     assert_mean(found["time_mean"][:, 0], -np.trapezoid([0, *map(paid, [0.25, 0.5, 0.75, 1])]) / 4)
+
+
+def test_edges_on_one_noise_are_met_nearest_first_and_then_in_the_order_written(outcomes):
+    events = {
+        "beyond": {"when": "X > 0.51", "set": {"beyond": 1}},
+        "count": {"when": "X > 0.5", "set": {"count": "count + 1"}},
+        "harvest": {"when": "2*X > 1", "set": {"X": "X - 0.5", "crops": "crops + 1"}},
+        "late": {"when": "X > 0.5", "set": {"beyond": 1}},
+    }
+    start = dict.fromkeys(["X", "beyond", "count", "crops"], 0)
+    model = ecosde.Model(start=start, noise={"W": {"X": 1}}, signed=["X"], events=events)
+    _, beyond, count, crops = outcomes(model, 2000, t_end=1, dt=0.25)["final"].T
+    assert not beyond.any() and (count == crops).all() and crops.max() > 3
+
+
+def test_a_cap_from_the_start_keeps_a_conserved_total(outcomes):
+    model = ecosde.Model(
+        start={"A": 400, "B": 600},
+        reactions={"turn": {"rate": "A", "change": {"A": -1, "B": 1}}},
+        events={"cap": {"when": "B >= 600", "set": {"A": "A + B - 600", "B": 600}}},
+    )
+    a, b = outcomes(model, 100, t_end=1, dt=0.01)["final"].T
+    assert a + b == pytest.approx(1000, abs=1e-2) and b.max() <= 600
 
 
 def test_an_event_that_noise_would_fire_without_end_is_refused(outcomes):

@@ -144,6 +144,14 @@ def test_a_condition_fires_on_the_jump_that_makes_it_true(outcomes):
     assert_law(outcomes(model, t_end=2, dt=2, **EXACT)["final"][:, 0], law)
 
 
+def test_a_count_that_is_restocked_at_once_has_still_fallen(outcomes, assert_mean):
+    restock = {"restock": {"when": "X < 1", "set": {"X": 1}}}
+    model = network({"X": 1}, {"death": ("X", {"X": -1})}, events=restock)
+    found = outcomes(model, t_end=2, dt=1, below=0, **EXACT)[:, 0]
+    assert (found["final"] == 1).all()
+    assert_mean(np.isfinite(found["first_below"]), 1 - np.exp(-2))
+
+
 def test_an_output_that_moves_with_time_is_followed_between_jumps():
     model = arrivals("1e-9", start={"X": 1}, outputs={"seen": "X*(1 + 0.999*sin(2*pi*t))"})
     run = ecosde.simulate(model, t_end=200, paths=64, seed=1, **EXACT).to_dict()
