@@ -6,6 +6,7 @@ written for its one network, and returns the number of events as well.
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numba
@@ -157,4 +158,5 @@ def with_rebop(network, seeds):
     # Its own `run` wraps each path in a Dataset, which takes as long as 20,000 events.
     core = system.gillespie
     core.set_init(network.start)
-    return [core.run(network.t_end, 1, seed=s, var_names=[first])[1][first][-1] for s in seeds]
+    run = partial(core.run, network.t_end, 1, params={}, var_names=[first])
+    return [run(seed=seed)[1][first][-1] for seed in seeds]
