@@ -162,7 +162,13 @@ def end_on(
             break
         holds = at_ends(job, lane, PASSED + edge, t, share * h)[1] > 0
         start, gap = at_ends(job, lane, GAP + edge, t, share * h)
-        if holds and (gap > -2 * past or (not is_noisy and high - low < 4 * _LEAST_SHARE)):
+        # Only an overshoot shows whether the event is a wall, so `>=` too must have one.
+        beyond = holds and (is_noisy or gap <= -past / 4)
+        if beyond and gap > -2 * past:
+            break
+        if holds and not is_noisy and high - low < 4 * _LEAST_SHARE:
+            if not beyond:  # the step ends right on the edge
+                _prolong(job, lane, _PAST)
             break
         if is_noisy:  # the time is drawn, so it is the increments that must fit it: Newton's method
             column, again = slot_of(job, lane, 0), False
@@ -177,8 +183,15 @@ def end_on(
                 if not abs(part[j]) < _UNLIKELY * math.sqrt(h):
                     return NEVER
         else:
-            low, high = (low, share) if holds else (share, high)
+            low, high = (low, share) if beyond else (share, high)
             secant = share * (start + past) / (start - gap)
             share = secant if attempt < 6 and low < secant < high else (low + high) / 2
             share = high if high - low < 4 * _LEAST_SHARE else share
     return share
+
+
+@jit
+def _prolong(job: Job, lane: int, share: float) -> None:
+    for state in range(job.states):
+        tried = doubles(job.trial, state * STATE_SIZE)
+        tried[VALUE] += share * (tried[VALUE] - slot_of(job, lane, state)[VALUE])

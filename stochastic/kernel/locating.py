@@ -26,7 +26,7 @@ from .layout import (
     VALUE,
 )
 from .paths import rule, slot_of, stop_run
-from .trial import PART, REST, STANDS, increments, try_rest, wall_of
+from .trial import PART, REST, STANDS, increments, push_back, try_rest, wall_of
 from .walls import adds_up, is_on_edge, raise_wall
 
 MOST_IN_A_STEP = 20_000
@@ -66,6 +66,8 @@ def locate(job: Job, lane: int, path: int, tick: int, t: float, dt: float, dw: P
             _close_sums(job, lane, t - since)
         if slot >= 0:
             fire(job, lane, path, slot, t)
+        if reflects:
+            push_back(job, column, edge, seen, 0.0, reach)
         if edge >= 0:
             slot_of(job, lane, slot)[VALUE] = rule(job, column, seen, CURRENT + slot, 0.0)
         settle(job, lane, path, t, seen)

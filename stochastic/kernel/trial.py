@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .compiler import Job, Pointer, call_step, doubles, jit
-from .layout import BLOCK, CARRY, GAP, SCALE, SLOPE, STATE_SIZE, VALUE
+from .layout import BLOCK, CARRY, GAP, PASSED, SCALE, SLOPE, STATE_SIZE, VALUE
 from .paths import rule, slot_of
 
 REST, PART, BRIDGE = range(3)  # increments: those that are left, those tried, and their bridge
@@ -59,9 +59,20 @@ def try_part(job: Job, lane: int, t: float, h: float) -> None:
         if wall[n + STANDS]:
             a, b = at_ends(job, lane, GAP + edge, t, h)
             swing = math.sqrt((a - b) ** 2 - 2 * wall[n + SWING] * h * wall[n + DEPTH])
-            depth = max(swing - a - b, 0.0) * (0.5 + 1e-12)
-            for state in range(job.states):
-                trial[state * STATE_SIZE + VALUE] += depth * wall[state]
+            push_back(
+                job, trial, edge, t + h - job.slack, max(swing - a - b, 0.0) / 2, abs(a) + abs(b)
+            )
+
+
+@jit
+def push_back(job: Job, column: Pointer, edge: int, t: float, depth: float, reach: float) -> None:
+    """By this depth, and then by just enough that the edge is not passed, be it `>` or `>=`."""
+    for attempt in range(16):
+        for state in range(job.states):
+            column[state * STATE_SIZE + VALUE] += depth * wall_of(job, edge)[state]
+        if not rule(job, column, t, PASSED + edge, 0.0):
+            return
+        depth = 1e-15 * 8.0**attempt * reach
 
 
 @jit

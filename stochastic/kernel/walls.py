@@ -6,7 +6,7 @@ import math
 
 from .compiler import Job, Pointer, doubles, integers, jit
 from .hitting import ON_IT
-from .layout import DECIDES, GAP, PASSED, SET, STATE_SIZE
+from .layout import DECIDES, GAP, SET, STATE_SIZE
 from .paths import next_uniform, rule, slot_of
 from .trial import DEPTH, STANDS, SWING, spread_of, wall_of
 
@@ -37,10 +37,7 @@ def raise_wall(job: Job, lane: int, path: int, edge: int, t: float, reach: float
         fired[state * STATE_SIZE] += _change(job, column, edge, state, t)
     after = rule(job, fired, t, GAP + edge, 0.0)
     gain = after - rule(job, column, t, GAP + edge, 0.0)
-    swing = spread_of(job, column, edge, t)
-    # Under noise, `>=` is the same as `>`.
-    is_back = after > -0.01 * gain if swing else not rule(job, fired, t, PASSED + edge, 0.0)
-    if not (gain > 0 and is_back and is_on_edge(job, fired, edge, t, reach)):
+    if not (gain > 0 and after > -0.01 * gain and is_on_edge(job, fired, edge, t, reach)):
         return False
     undone = doubles(job.spare, 0)  # what takes the path past the edge again
     for state in range(job.states):
@@ -61,7 +58,7 @@ def raise_wall(job: Job, lane: int, path: int, edge: int, t: float, reach: float
                 return False
             wall[state] = change
     wall[job.states + STANDS] = 1.0
-    wall[job.states + SWING] = swing**2
+    wall[job.states + SWING] = spread_of(job, column, edge, t) ** 2
     wall[job.states + DEPTH] = math.log(next_uniform(job, lane, path))
     return True
 

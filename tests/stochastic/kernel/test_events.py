@@ -147,6 +147,16 @@ def test_edges_on_one_noise_are_met_nearest_first_and_then_in_the_order_written(
     assert not beyond.any() and (count == crops).all() and crops.max() > 3
 
 
+@pytest.mark.parametrize("dt", [0.25, 0.07])  # the cap is met on the end of a step, and within one
+def test_a_cap_without_noise_holds_and_pays_out(outcomes, dt):
+    model = ecosde.Model(
+        start={"X": 1, "paid": 0},
+        drift={"X": "1"},
+        events={"cap": {"when": "X >= 2", "set": {"X": 2, "paid": "paid + X - 2"}}},
+    )
+    assert outcomes(model, 1, t_end=3, dt=dt, scheme="euler")["final"][0] == pytest.approx([2, 2])
+
+
 def test_a_cap_from_the_start_keeps_a_conserved_total(outcomes):
     model = ecosde.Model(
         start={"A": 400, "B": 600},
