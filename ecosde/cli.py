@@ -55,14 +55,14 @@ def _app(args: list[str]) -> typer.Typer:
 
 def _check_readings(args: list[str], commands: Mapping[str, Callable[..., None]]) -> None:
     """A command that cannot read a model in the way asked for names those that can."""
+
+    def takes(name: str, flag: str) -> bool:
+        return flag[2:] in inspect.signature(with_flags(commands[name])).parameters
+
     for flag in sorted({arg.partition("=")[0] for arg in args} & _READINGS):
-        takers = [
-            name
-            for name, command in commands.items()
-            if flag[2:] in inspect.signature(with_flags(command)).parameters
-        ]
-        if args[0] in commands.keys() - takers:
-            raise ecosde.EcosdeError(f"{args[0]} has no {flag}. These do: {', '.join(takers)}")
+        if args[0] in commands and not takes(args[0], flag):
+            takers = ", ".join(name for name in commands if takes(name, flag))
+            raise ecosde.EcosdeError(f"{args[0]} has no {flag}. These do: {takers}")
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:

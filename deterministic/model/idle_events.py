@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
-from .model import Model, equations_of, parameter_vector, start_vector
+from .model import Model, equations_of, parameter_values, parameter_vector, start_vector
 from .numeric import numpy_function
 from .timetable import SAME_TIME, event_times
 
@@ -13,7 +13,7 @@ from .timetable import SAME_TIME, event_times
 def idle_notes(model: Model, t_end: float = math.inf, drawn: Collection[str] = ()) -> list[str]:
     """Nothing is said of a trigger that depends on the `drawn` values."""
     equations, parameters, notes = equations_of(model), parameter_vector(model), []
-    values = dict(zip(equations.parameters, parameters.tolist(), strict=True))
+    values = parameter_values(model)
     for event in equations.events:
         parts = [e for e in (event.when, event.every, event.first, *event.at) if e is not None]
         if any(equations.names.get(s) in drawn for part in parts for s in part.free_symbols):

@@ -16,7 +16,7 @@ from .calendar import Calendar, date_text, read_date
 from .constants import constant
 from .distributions import Prior
 from .equations import Equations, Written, build_equations, located
-from .expressions import canonical
+from .expressions import Expr, canonical
 from .inputs import input_table, read_inputs
 from .intervals import Interval
 from .latex import latex_lines
@@ -320,6 +320,11 @@ def start_vector(model: Model) -> Array:
 
 def parameter_vector(model: Model) -> Array:
     return np.array(list(model._parameters.values()), float)
+
+
+def parameter_values(model: Model) -> dict[Expr, float]:
+    """By their symbols."""
+    return dict(zip(equations_of(model).parameters, parameter_vector(model).tolist(), strict=True))
 
 
 def _rebuild(definition: dict[str, Any]) -> Model:

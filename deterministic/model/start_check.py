@@ -13,7 +13,7 @@ from .expressions import Expr
 from .forcing import model_forcing
 from .instants import InstantError, check_instants
 from .jumps import Jumps
-from .model import Model, equations_of, parameter_vector, start_vector
+from .model import Model, equations_of, parameter_values, parameter_vector, start_vector
 from .numeric import Function, numpy_function
 from .probe import probe
 from .timetable import SAME_TIME, check_inputs, check_schedules, input_span
@@ -59,7 +59,7 @@ def _check_conditions(model: Model) -> None:
     timed = any(e.when is not None and e.when.has(TIME) for e in equations.events)
     if timed and (forcing := model_forcing(model)):
         until = min(2 * (forcing.period or max(forcing.moments, default=0.0)), input_span(model))
-        values = dict(zip(equations.parameters, parameter_vector(model).tolist(), strict=True))
+        values = parameter_values(model)
         try:
             check_instants(equations, values, Jumps(equations, values, 0, until), SAME_TIME * until)
         except InstantError:

@@ -16,7 +16,7 @@ from .expressions import Expr
 from .functions import Input, Series
 from .instants import check_instants
 from .jumps import MAX_STOPS, Jumps, is_of_time, switches_in, too_many_stops
-from .model import Model, equations_of, parameter_vector
+from .model import Model, equations_of, parameter_values, parameter_vector
 from .numeric import Array
 
 SAME_TIME = 1e-12  # as a share of the last time
@@ -47,6 +47,11 @@ def input_span(model: Model) -> float:
     return inputs_end(equations_of(model))
 
 
+def is_measured(model: Model) -> bool:
+    """Whether it has inputs, and so no long run."""
+    return input_span(model) < math.inf
+
+
 def inputs_end(equations: Equations) -> float:
     return min((_end_of(each.series) for each in used_inputs(equations)), default=math.inf)
 
@@ -64,9 +69,8 @@ def time_switches(equations: Equations) -> tuple[Expr, ...]:
 
 def check_schedules(model: Model) -> None:
     """Refuse parameters that give an event no valid times."""
-    equations = equations_of(model)
-    values = dict(zip(equations.parameters, parameter_vector(model).tolist(), strict=True))
-    for event in equations.events:
+    values = parameter_values(model)
+    for event in equations_of(model).events:
         if event.is_timed:
             event_times(event, values)
 

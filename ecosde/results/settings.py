@@ -28,6 +28,7 @@ from ecosde.ensembles.running.columns import (
 )
 from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.stochastic.plan import Plan
+from .text import sentence
 
 _SPAN = (3.0, 1e5)  # of the model's fastest time scale, that a sensible end time is
 _SHARE = (1e-9, 0.2)  # of a density's size, that a sensible threshold is
@@ -65,7 +66,7 @@ def run_notes(plan: Plan, watched: Collection[str]) -> list[str]:
     if counts := [name for name in whole if name in at_zero and below.get(name)]:
         notes.append(f"In whole numbers, the threshold of {', '.join(counts)} means reaching zero.")
     idle = idle_notes(plan.model, plan.t_end, drawn)
-    return notes + [f"{note[0].upper()}{note[1:]}." for note in idle] + chance_notes(plan)
+    return notes + list(map(sentence, idle)) + chance_notes(plan)
 
 
 def chance_notes(plan: Plan) -> list[str]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosde.deterministic.model import Array, Model, equations_of, scales_of
+from ecosde.deterministic.model import Array, Model, equations_of, parameter_values, scales_of
 from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.model.probe import probe
 from ecosde.deterministic.model.timetable import event_times, has_stops
@@ -57,7 +57,7 @@ def one_off_times(model: Model) -> list[float]:
     equations, forcing = equations_of(model), model_forcing(model)
     if forcing is None or not has_stops(equations):
         return []
-    values = dict(zip(equations.parameters, model.parameters.values(), strict=True))
+    values = parameter_values(model)
     schedules = [event_times(e, values) for e in equations.events if e.every is not None]
     late = [float(first) for (first,), every in schedules if every and first > every]
     return sorted([*forcing.moments, *late])

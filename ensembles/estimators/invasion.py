@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from ecosde.deterministic.model import Array, Model, definition_of, equations_of
 from ecosde.deterministic.model.forcing import model_forcing
 from ecosde.deterministic.model.probe import probe
-from ecosde.deterministic.model.timetable import has_stops, input_span
+from ecosde.deterministic.model.timetable import has_stops, is_measured
 from ecosde.stochastic.invasion import Invader, Rate
 from ecosde.stochastic.invasion.residents import course
 from ecosde.stochastic.invasion.stages import growth_when_rare
@@ -83,11 +83,6 @@ def jumps_alike(model: Model) -> bool:
     """Whether its states or its equations can jump at the same times on every path."""
     equations = equations_of(model)
     return has_stops(equations) or any(event.when is not None for event in equations.events)
-
-
-def is_measured(model: Model) -> bool:
-    """Whether it has inputs, and so no long run: all of the run then counts alike in a rate."""
-    return input_span(model) < math.inf
 
 
 def rate_watch(invader: Invader) -> Watch:
@@ -183,6 +178,7 @@ def _times(plan: Plan) -> Array:
 
 
 def _counted(plan: Plan) -> Array:
+    """With inputs there is no long run, so all of the run counts alike."""
     return np.asarray(plan.record_steps >= (0 if is_measured(plan.model) else plan.burn_in_steps))
 
 

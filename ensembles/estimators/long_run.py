@@ -11,7 +11,7 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array, equations_of
-from ecosde.deterministic.model.timetable import has_stops, input_span
+from ecosde.deterministic.model.timetable import has_stops, is_measured
 from ecosde.stochastic.plan import OUTCOME, Batch, Plan
 from ..running.cautions import failed_paths
 from ..running.columns import unsigned_columns
@@ -137,7 +137,7 @@ def _verdicts(
             lost[name] = "absent", f"{name} starts at zero and stays there"
         elif dies_out(plan, batch, state):
             lost[name] = "dies out", f"{name} dies out: {_decline(plan, batch, state, growth)}"
-            if input_span(plan.model) < math.inf and _rises_at_last(samples[:, state]):
+            if is_measured(plan.model) and _rises_at_last(samples[:, state]):
                 why = f"it is all but gone, but grows again as the run ends at t = {plan.t_end:.4g}"
                 lost[name] = "not settled", f"{name} has not settled: {why}"
         else:
@@ -185,7 +185,7 @@ def _rises_at_last(values: Array) -> bool:
 def _decline(plan: Plan, batch: Batch, state: int, growth: Mean) -> str:
     if gone := np.isneginf(batch.outcomes["growth"][:, state]).mean():
         return f"{gone:.1%} of the paths have reached zero"
-    if input_span(plan.model) < math.inf:
+    if is_measured(plan.model):
         since = plan.burn_in_steps * plan.dt
         return f"its growth rate from t = {since:.4g} to {plan.t_end:.4g} is {growth.mean:.3g}"
     return f"its long-run growth rate is {growth.mean:.3g}"

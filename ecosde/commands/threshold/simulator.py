@@ -12,7 +12,7 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, warn
 from ecosde.deterministic.model import Model, Span, has_noise, scales_of
-from ecosde.deterministic.model.timetable import input_span
+from ecosde.deterministic.model.timetable import input_span, is_measured
 from ecosde.ensembles.estimators import invasion
 from ecosde.ensembles.estimators.step_choice import StepChoice, choose_step
 from ecosde.ensembles.running.planning import make_plan, path_count
@@ -49,7 +49,7 @@ class Simulator:
         self._typical = max((span.applied(model, anchors[k]) for k in (1, 0, 2)), key=has_noise)
         if options["t_end"] is not None:
             self._lay_out(options["t_end"])
-        elif invasion.is_measured(model):
+        elif is_measured(model):
             self._lay_out(input_span(model))
         else:
             horizons = [invasion.horizon(invader) for invader in self._invaders.values()]
