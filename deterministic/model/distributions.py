@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,19 +92,25 @@ FAMILIES = {
 }
 
 
-def read_call(key: str, text: object) -> tuple[str, list[str]]:
+_FORMS = {name: family.arguments for name, family in FAMILIES.items()}
+OBSERVED_FORMS = _FORMS | {"exact": ("state",)}
+
+
+def read_call(
+    key: str, text: object, forms: Mapping[str, tuple[str, ...]] = _FORMS
+) -> tuple[str, list[str]]:
     """The name of the family in a text such as "normal(0, 1)", and the text of each argument."""
     call = isinstance(text, str) and re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text, re.DOTALL)
     if not call:
         raise EcosdeError(f'{key} must be a distribution such as "normal(0, 1)", got {brief(text)}')
     name = call[1].lower()
-    if name not in FAMILIES:
-        raise EcosdeError(f"{key}: {unknown('distribution', call[1], FAMILIES)}")
-    family, given = FAMILIES[name], parted(call[2])
-    if len(given) != len(family.arguments) or any(
+    if name not in forms:
+        raise EcosdeError(f"{key}: {unknown('distribution', call[1], forms)}")
+    given = parted(call[2])
+    if len(given) != len(forms[name]) or any(
         re.fullmatch(r"\s*(\w+\s*=.*)?", each) for each in given
     ):
-        form = f"{name}({', '.join(family.arguments)})"
+        form = f"{name}({', '.join(forms[name])})"
         raise EcosdeError(f"{key}: write {form}, with values in that order; got {brief(text)}")
     return name, given
 
@@ -129,7 +136,7 @@ class Prior:
         if not family.valid(*arguments):
             raise EcosdeError(f"{key}: {brief(text)} needs {family.demand}")
         prior = cls(str(text).strip(), name, arguments, low, high)
-        if prior._shares()[1] < _LEAST_MASS:
+        if prior._shares[1] < _LEAST_MASS:
             raise EcosdeError(
                 f"{key}: {brief(text)} gives no probability to the allowed values, "
                 f"from {low:g} to {high:g}"
@@ -143,10 +150,25 @@ class Prior:
     def discrete(self) -> bool:
         return FAMILIES[self.name].discrete
 
+    @functools.cached_property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value, of the family and within the range."""
+        low, high = self._law.support(*self._scipy_arguments)
+        first, last = self._ends()
+        return float(max(low, first)), float(min(high, last))
+
+    def log_density(self, values: Array) -> Array:
+        """Of the cut law, and -inf outside it. For a discrete law, the log of the probability."""
+        values = np.asarray(values, float)
+        low, high = self.support
+        uncut = self._uncut("logpmf" if self.discrete else "logpdf", values)
+        inside = (values >= low) & (values <= high) & ~np.isnan(uncut)
+        return np.where(inside, uncut - math.log(self._shares[1]), -np.inf)
+
     def quantile(self, u: Array) -> Array:
         """The inverse of the distribution function: uniform `u` gives draws."""
         u = np.clip(np.asarray(u, float), _EDGE, 1 - _EDGE)
-        below, inside, above = self._shares()
+        below, inside, above = self._shares
         # Each value is found from its nearer tail, since 1 - 1e-20 is 1.
         lower, upper = below + u * inside, above + (1 - u) * inside
         left = lower <= upper
@@ -159,19 +181,26 @@ class Prior:
             values[~left] = self._uncut("isf", upper[~left])
         return np.clip(values, *self._ends())
 
-    def _uncut(self, method: str, x: Array) -> Array:
+    @property
+    def _law(self) -> Any:
         from scipy import stats
 
-        family = FAMILIES[self.name]
-        function = getattr(getattr(stats, family.scipy_name), method)
+        return getattr(stats, FAMILIES[self.name].scipy_name)
+
+    @property
+    def _scipy_arguments(self) -> tuple[Any, ...]:
+        return FAMILIES[self.name].scipy_arguments(*self.arguments)
+
+    def _uncut(self, method: str, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.asarray(function(x, *family.scipy_arguments(*self.arguments)))
+            return np.asarray(getattr(self._law, method)(x, *self._scipy_arguments))
 
     def _ends(self) -> Array:
         if self.discrete:
             return np.array([np.ceil(max(self.low, 0.0)), np.floor(self.high)])
         return np.array([self.low, self.high])
 
+    @functools.cached_property
     def _shares(self) -> tuple[float, float, float]:
         """The probability of the uncut law below the range, in it, and above it."""
         ends = self._ends() - [self.discrete, 0]

@@ -51,6 +51,15 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Observed:
+    """How a column of the counts arises. The one argument of "exact" is a state."""
+
+    column: str
+    family: str  # a key of FAMILIES, or "exact"
+    arguments: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
 class Written:
     """All that the equations are built from, as the user wrote it."""
 
@@ -65,6 +74,7 @@ class Written:
     events: tuple[Event, ...] = ()
     outputs: Table = ()
     inputs: tuple[tuple[str, Series], ...] = ()
+    observed: tuple[Observed, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +99,7 @@ class Equations:
     outputs: tuple[tuple[str, Expr], ...] = ()
     inputs: tuple[Expr, ...] = ()  # each an Input of TIME, with an entry in `names`
     own_drift: tuple[Expr, ...] = ()  # without the reactions'
+    observed: tuple[Observed, ...] = ()
 
     @property
     def own_processes(self) -> int:
@@ -262,6 +273,7 @@ def build_equations(written: Written) -> Equations:
         outputs=tuple((name, lookup(canonical(name))) for name, _ in written.outputs),
         inputs=tuple(inputs),
         own_drift=own_drift,
+        observed=tuple(_observed(each, read) for each in written.observed),
     )
 
 
@@ -280,6 +292,11 @@ def _reaction(written: Reaction, states: tuple[str, ...], read: Callable[..., Ex
         for state, text in written.change
     )
     return Reaction(written.name, read(f"{key}.rate", written.rate), tuple(change))
+
+
+def _observed(written: Observed, read: Callable[..., Expr]) -> Observed:
+    arguments = (read(f"observed.{written.column}", text) for text in written.arguments)
+    return Observed(written.column, written.family, tuple(arguments))
 
 
 def _event(written: Event, states: tuple[str, ...], read: Callable[..., Expr]) -> Event:

@@ -76,7 +76,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 
 
 def _label(name: str) -> str:
-    """A reaction's or an event's name. Only word characters get through."""
+    """The name of a reaction, an event or a column. Only word characters get through."""
     return r"\mathrm{" + r"\ ".join(re.findall(r"[^\W_]+", name)) + "}"
 
 
@@ -86,7 +86,7 @@ def _number(value: float) -> str:
 
 
 def latex_lines(equations: Equations, priors: Mapping[str, Prior]) -> list[str]:
-    """One line for each state, reaction, event, output, input and prior, aligned at the &."""
+    """One line for each state, reaction, event, output, input, count and prior, aligned at &."""
     plain = {each: sympy.Symbol(f"u{index}") for index, each in enumerate(equations.inputs)}
     names = {symbol: latex_name(name) for symbol, name in equations.names.items()}
     names |= {symbol: names[each] + "(t)" for each, symbol in plain.items()}
@@ -113,6 +113,11 @@ def latex_lines(equations: Equations, priors: Mapping[str, Prior]) -> list[str]:
             rf"{show(each)} &:\ \text{{{len(times)} values, {each.series.interpolation}, for }}"
             rf" {_number(times[0])} \le t \le {_number(times[-1])}"
         )
+    for each in equations.observed:
+        arguments = r",\ ".join(map(show, each.arguments))
+        is_exact = each.family == "exact"
+        law = f"= {arguments}" if is_exact else rf"\sim \mathrm{{{each.family}}}({arguments})"
+        lines.append(rf"\text{{observed }} {_label(each.column)} &{law}")
     starts = [equations.names[state] for state in equations.states]
     return lines + [_prior(name, name in starts, prior) for name, prior in priors.items()]
 

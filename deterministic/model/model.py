@@ -24,10 +24,12 @@ from .numeric import Array
 from .rules import check_rules
 from .sections import (
     event_table,
+    observed_text,
     reaction_table,
     read_events,
     read_expressions,
     read_named,
+    read_observed,
     read_reactions,
     read_table,
     read_text,
@@ -67,6 +69,7 @@ class Model:
         inputs: Mapping[str, Any] | None = None,
         outputs: Mapping[str, str | float] | None = None,
         priors: Mapping[str, str] | None = None,
+        observed: Mapping[str, str] | None = None,
     ) -> None:
         self.name = read_text("name", name)
         self.description = read_text("description", description)
@@ -125,6 +128,7 @@ class Model:
             events=read_events(events, self.states, calendar),
             outputs=read_expressions("outputs", outputs, outputs),
             inputs=series,
+            observed=read_observed(observed),
         )
         for state in self.states:
             if state not in dict(written.drift) and not (written.reactions or written.events):
@@ -202,6 +206,7 @@ class Model:
             "reactions": {each.name: reaction_table(each) for each in written.reactions},
             "events": {each.name: event_table(each) for each in written.events},
             "outputs": dict(written.outputs),
+            "observed": {each.column: observed_text(each) for each in written.observed},
             "priors": {name: prior.text for name, prior in self._priors.items()},
             "presets": {
                 key: parameters | ({"start": start} if start else {})

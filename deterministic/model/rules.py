@@ -1,12 +1,18 @@
-"""Refuse reactions and events that are wrong whatever the parameters are."""
+"""Refuse reactions, events and laws of counts that are wrong whatever the parameters are."""
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections import Counter
 
 from ..errors import EcosdeError
-from .equations import Equations, Event, located
+from .distributions import FAMILIES
+from .equations import Equations, Event, Observed, located
 from .expressions import Expr
+
+# Whatever a family's other arguments are, one of these is valid for the one that is left.
+_TRIALS = (-math.inf, math.ulp(0.0), 1.0, math.inf)
 
 
 def check_rules(equations: Equations) -> None:
@@ -18,6 +24,32 @@ def check_rules(equations: Equations) -> None:
     for event in equations.events:
         with located(f"events.{event.name}"):
             _check_trigger(event, equations)
+    exact: dict[Expr, str] = {}
+    for each in equations.observed:
+        with located(f"observed.{each.column}"):
+            if each.family != "exact":
+                _check_law(each)
+                continue
+            [state] = each.arguments
+            if state not in equations.states:
+                raise EcosdeError(
+                    f"exact takes one state, got {equations.text(state)}. "
+                    "Give anything else an error, as with normal(mean, sd)"
+                )
+            if exact.setdefault(state, each.column) != each.column:
+                raise EcosdeError(
+                    f"the column {exact[state]} is {equations.text(state)} itself already; "
+                    "a state has at most one exact column"
+                )
+
+
+def _check_law(observed: Observed) -> None:
+    """Refuse constants that no value of the other arguments makes valid."""
+    family = FAMILIES[observed.family]
+    choices = [(float(each),) if each.is_number else _TRIALS for each in observed.arguments]
+    if not any(family.valid(*values) for values in itertools.product(*choices)):
+        form = f"{observed.family}({', '.join(family.arguments)})"
+        raise EcosdeError(f"{form} needs {family.demand}")
 
 
 def _check_rate(rate: Expr) -> None:

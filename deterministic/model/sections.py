@@ -7,12 +7,14 @@ from typing import Any
 
 from ..errors import EcosdeError, brief, choice, number, unknown
 from .calendar import Calendar, read_date
-from .equations import Event, Reaction, Table, located
+from .distributions import OBSERVED_FORMS, read_call
+from .equations import Event, Observed, Reaction, Table, located
 from .expressions import canonical
 
 MAX_NAMES = 2000
 MAX_REACTIONS = 300
 MAX_EVENTS = 50
+MAX_OBSERVED = 100
 MAX_TITLE = 80
 _TRIGGERS = ("at", "every", "when", "rate")
 
@@ -66,8 +68,7 @@ def read_entries(section: str, tables: object, most: int, form: str) -> dict[str
     if len(entries) > most:
         raise EcosdeError(f"a model has at most {most} {section}, got {len(entries)}")
     for name, entry in entries.items():
-        if not (name.strip() and name.isprintable() and len(name) <= MAX_TITLE):
-            raise EcosdeError(f"{section}: {brief(name)} is no name of 1 to {MAX_TITLE} characters")
+        _check_title(section, name)
         if not isinstance(entry, Mapping):
             raise EcosdeError(
                 f"{section}.{name} must be a table such as {form}, got {brief(entry)}. "
@@ -120,6 +121,28 @@ def read_events(tables: object, states: Iterable[str], calendar: Calendar) -> tu
     return tuple(events)
 
 
+def read_observed(table: object) -> tuple[Observed, ...]:
+    entries = read_table("observed", table)
+    if len(entries) > MAX_OBSERVED:
+        raise EcosdeError(f"observed has at most {MAX_OBSERVED} columns, got {len(entries)}")
+    observed = []
+    for column, text in entries.items():
+        _check_title("observed", column)
+        if isinstance(text, Mapping) and text:  # TOML parts a bare key at its points
+            dotted = f"{column}.{next(iter(text))}"
+            raise EcosdeError(
+                f'observed.{column} must be a distribution such as "poisson(N)", not a table. '
+                f'A column whose name has a point goes in quotes: "{dotted}" = ...'
+            )
+        family, arguments = read_call(f"observed.{column}", text, OBSERVED_FORMS)
+        observed.append(Observed(column, family, tuple(each.strip() for each in arguments)))
+    return tuple(observed)
+
+
+def observed_text(observed: Observed) -> str:
+    return f"{observed.family}({', '.join(observed.arguments)})"
+
+
 def reaction_table(reaction: Reaction) -> dict[str, Any]:
     return {"rate": reaction.rate, "change": dict(reaction.change)}
 
@@ -128,6 +151,11 @@ def event_table(event: Event) -> dict[str, Any]:
     parts = {part: getattr(event, part) for part in ("every", "first", "when", "rate")}
     given = {part: text for part, text in parts.items() if text is not None}
     return (given or {"at": list(event.at)}) | {"set": dict(event.sets)}
+
+
+def _check_title(section: str, name: str) -> None:
+    if not (name.strip() and name.isprintable() and len(name) <= MAX_TITLE):
+        raise EcosdeError(f"{section}: {brief(name)} is no name of 1 to {MAX_TITLE} characters")
 
 
 def _expression(key: str, value: object) -> str:

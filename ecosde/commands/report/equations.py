@@ -47,7 +47,7 @@ def equation_lines(model: Model) -> list[list[Markup]]:
 
 
 def rule_tables(model: Model) -> list[list[dict[str, str]]]:
-    """Its reactions, its events and its priors, as rows by column title. Only markup is safe."""
+    """Its reactions, events, counts and priors, as rows by column title. Only markup is safe."""
     definition = definition_of(model)
     reactions = [
         {"Reaction": name, "Rate": _math(*_sum(each["rate"]))}
@@ -59,11 +59,15 @@ def rule_tables(model: Model) -> list[list[dict[str, str]]]:
         | {"Sets, all at once": _assignments(each["set"], lambda _, text: _sum(text))}
         for name, each in definition.get("events", {}).items()
     ]
+    observed = [
+        {"Column of the counts": column, "Arises as": text}
+        for column, text in definition.get("observed", {}).items()
+    ]
     priors = [
         {"Not known": "the start of " * (name in model.states) + _math(_name(name)), "Prior": text}
         for name, text in definition.get("priors", {}).items()
     ]
-    return [rows for rows in (reactions, events, priors) if rows]
+    return [rows for rows in (reactions, events, observed, priors) if rows]
 
 
 def _assignments(table: Mapping[str, str], value: Callable[[str, str], list[Markup]]) -> Markup:
