@@ -15,7 +15,16 @@ from sympy.printing.str import StrPrinter
 
 from ..errors import EcosdeError
 from .expressions import Expr, canonical, parse
-from .functions import IfElse, Remainder, Series, Stepwise, input_function, needs_brackets
+from .functions import (
+    Both,
+    Either,
+    IfElse,
+    Remainder,
+    Series,
+    Stepwise,
+    input_function,
+    needs_brackets,
+)
 
 TIME = sympy.Symbol("t", real=True)
 MAX_TERM_CHAIN = 30
@@ -151,12 +160,23 @@ class Equations:
 
 
 class _Plain(StrPrinter):  # type: ignore[misc]
-    """Prints the functions that jump as a model file writes them."""
+    """Prints functions as a model file writes them."""
+
+    def _print_Exp1(self, _constant: Expr) -> str:
+        return "exp(1)"
+
+    def _print_LatticeOp(self, call: Expr) -> str:
+        return f"{type(call).__name__.lower()}({self.stringify(call.args, ', ')})"
+
+    _print_Abs = _print_LatticeOp
 
     def _print_Function(self, call: Expr) -> str:
         if isinstance(call, Stepwise | Remainder | IfElse):
             forms = ("({})" if needs_brackets(call, part) else "{}" for part in call.args)
-            return call.form.format(*map(str.format, forms, map(self._print, call.args)))
+            parts = list(map(self._print, call.args))
+            if isinstance(call, Both | Either):  # a condition that is settled is a number
+                parts = [{"1": "0 < 1", "0": "1 < 0"}.get(part, part) for part in parts]
+            return call.form.format(*map(str.format, forms, parts))
         return str(super()._print_Function(call))
 
 

@@ -100,10 +100,20 @@ def parse(
     return expression
 
 
+def replace_name(text: str, name: str, replacement: str) -> str:
+    plain = _plain(text)
+    replaced = _TOKEN.sub(lambda token: replacement if token[0] == name else token[0], plain)
+    return text if replaced == plain else replaced
+
+
+def _plain(text: str) -> str:
+    text = re.sub("[²³]", lambda m: "^" + canonical(m[0]), plain_signs(text))
+    return canonical(text).translate(_SIGNS)
+
+
 def tokenise(text: str) -> tuple[str, list[str]]:
     """Python source in which each name and number is `_<index>`, so `lambda` is a name too."""
-    text = re.sub("[²³]", lambda m: "^" + canonical(m[0]), plain_signs(text))
-    text = canonical(text).translate(_SIGNS)
+    text = _plain(text)
     pieces: list[str] = []
     words: list[str] = []
     depth, previous, after_value = 0, "", False
@@ -262,7 +272,10 @@ def _check_exponent(exponent: Expr) -> None:
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:
-    _check_exponent(exponent if exponent.is_number else exponent.as_coeff_Add()[0])
+    offset = exponent if exponent.is_number else exponent.as_coeff_Add()[0]
+    if abs(offset) > MAX_EXPONENT and any(each.name == "t" for each in exponent.free_symbols):
+        return sympy.exp(exponent * sympy.log(base))  # such as 1.01^(t - 1959)
+    _check_exponent(offset)
     if exponent.is_Rational and exponent.q > 2:
         # SymPy would factorise the coefficient and raise its primes to powers near q.
         coefficient, rest = base.as_coeff_Mul()

@@ -12,7 +12,7 @@ import numpy as np
 import tomli_w
 
 from ..errors import EcosdeError, brief, choice, positive
-from .calendar import Calendar, date_text, read_date
+from .calendar import calendar_of, date_text, read_date
 from .constants import constant
 from .distributions import Prior
 from .equations import Equations, Written, build_equations, located
@@ -106,9 +106,7 @@ class Model:
             key: _setting(key, value, columns)
             for key, value in read_table("settings", settings).items()
         }
-        calendar = Calendar(
-            self._settings.get("time_unit"), read_date(self._settings.get("start_date"))
-        )
+        calendar = calendar_of(self._settings)
         series = read_inputs(inputs, calendar)
         if calendar.start:
             self._settings["start_date"] = date_text(calendar.start)

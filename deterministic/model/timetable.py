@@ -20,6 +20,7 @@ from .model import Model, equations_of, parameter_values, parameter_vector
 from .numeric import Array
 
 SAME_TIME = 1e-12  # as a share of the last time
+NEVER = 1e300  # in `at`, where the parameters put a time before a moved t = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ def is_measured(model: Model) -> bool:
 
 
 def inputs_end(equations: Equations) -> float:
-    return min((_end_of(each.series) for each in used_inputs(equations)), default=math.inf)
+    return min((end_of(each.series) for each in used_inputs(equations)), default=math.inf)
 
 
 def used_inputs(equations: Equations) -> list[Expr]:
@@ -77,7 +78,7 @@ def check_schedules(model: Model) -> None:
 
 def check_inputs(equations: Equations, t_end: float) -> None:
     for each in used_inputs(equations):
-        name, first, last = equations.names[each], each.series.times[0], _end_of(each.series)
+        name, first, last = equations.names[each], each.series.times[0], end_of(each.series)
         if first > SAME_TIME * t_end:
             raise EcosdeError(
                 f"the input {name} begins at t = {first:.10g}, but a run begins at t = 0. "
@@ -140,7 +141,8 @@ def event_times(event: Event, values: Mapping[Expr, float]) -> tuple[Array, floa
         return result
 
     if event.every is None:
-        return np.array([value("at", each) for each in event.at]), None
+        times = np.array([value("at", each) for each in event.at])
+        return times[times < NEVER], None
     every = value("every", event.every)
     return np.array([every if event.first is None else value("first", event.first)]), every
 
@@ -156,7 +158,7 @@ def _firings(event: Event, values: Mapping[Expr, float], since: float, until: fl
     return times[(times >= since) & (times <= until)]
 
 
-def _end_of(series: Series) -> float:
+def end_of(series: Series) -> float:
     """A step's last value holds as long as the others usually do, so 12 rows cover 12 months."""
     if series.interpolation == "step" and len(series.times) > 1:
         return series.times[-1] + float(np.median(np.diff(series.pieces[0])))

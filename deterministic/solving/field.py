@@ -188,7 +188,7 @@ class Field:
         equations = self.code.equations
         values = dict(zip(equations.parameters, self.parameters.tolist(), strict=True))
         named = (e for e in equations.events if e.at or e.first is not None)
-        return max((float(event_times(event, values)[0].max()) for event in named), default=0.0)
+        return float(max((t for event in named for t in event_times(event, values)[0]), default=0))
 
     def seasons(self) -> Array:
         """A time in each stretch between the drift's jumps, so that samples miss no short one."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
@@ -124,3 +125,16 @@ def elapsed(origin: datetime, dates: Sequence[datetime], unit: str) -> list[floa
         return whole + (date - anniversary(whole)) / (anniversary(whole + 1) - anniversary(whole))
 
     return [count(date) for date in local]
+
+
+def after(origin: datetime, time: float, unit: str) -> datetime:
+    """The inverse of `elapsed`."""
+    if unit in _SECONDS:
+        base, rest = origin, time * _SECONDS[unit]
+    else:
+        whole = math.floor(time)
+        base, following = (
+            origin + relativedelta(months=k * _MONTHS[unit]) for k in (whole, whole + 1)
+        )
+        rest = (time - whole) * (following - base).total_seconds()
+    return base + timedelta(seconds=round(rest, 3))

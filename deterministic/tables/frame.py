@@ -13,7 +13,7 @@ def read_frame(frame: Any, wanted: Sequence[str]) -> Grid:
     """Rows are numbered from 0, as by `iloc`. The index is a column too, and a Series' time."""
     import pandas as pd
 
-    if isinstance(frame, pd.Series) and frame.index.nlevels == 1:
+    if isinstance(frame, pd.Series) and frame.index.nlevels == 1 and len(wanted) <= 2:
         columns = list(zip(["time", *wanted][-2:], (frame.index, frame), strict=True))
     elif isinstance(frame, pd.DataFrame):
         levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]

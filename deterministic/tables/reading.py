@@ -27,6 +27,7 @@ def load_table(
     sheet: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    flags: bool = False,
 ) -> Table:
     """The table in a file or a DataFrame. Its header is the row that names all of `columns`."""
     decimal = None if decimal is None else choice("decimal mark", decimal, MARKS)
@@ -34,7 +35,7 @@ def load_table(
     grid = _grid(source, columns, sheet)
     if not grid.rows:
         raise EcosdeError("the table has no rows below its header")
-    return Table(grid, decimal, dates)
+    return Table(grid, decimal, dates, flags)
 
 
 def _grid(source: object, columns: Sequence[str], sheet: str | None) -> Grid:

@@ -11,11 +11,15 @@ from typing import TypeVar
 
 from ..errors import EcosdeError, brief, unknown
 from . import dates, decimals
-from .cells import Cell, Grid, cell, folded
+from .cells import Cell, Grid, cell, folded, tidy
 
 Value = TypeVar("Value")
 
 _TIME_NAMES = ("t", "time", "date", "datetime", "hour", "day", "week", "month", "year")
+
+
+def is_time_name(name: str) -> bool:
+    return folded(name).removesuffix("s") in _TIME_NAMES
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Table:
     grid: Grid
     decimal: str | None = None  # these two settle what the cells leave open
     date_order: str | None = None
+    flags: bool = False  # whether a user gives those two as options, and not in a model file
 
     @property
     def rows(self) -> list[int]:
@@ -34,11 +39,36 @@ class Table:
     def time_column(self) -> str:
         """The one column whose name says that it is the time."""
         header = self.grid.header
-        names = [name for name in header if folded(name).removesuffix("s") in _TIME_NAMES]
+        names = [name for name in header if is_time_name(name)]
         if len(names) != 1:
             listed = ", ".join(filter(None, header))
             raise EcosdeError(f"give `time`, the column that holds the times. Known: {listed}")
         return names[0]
+
+    def heading(self, name: str) -> str:
+        """The table's own spelling of a column's name."""
+        return self.grid.header[self._position(name)]
+
+    def holds(self, name: str, kind: str) -> bool:
+        """Whether it has cells, and all are of this kind: "numbers" or "dates"."""
+        cells = [each for each in self._cells(self._position(name)) if each is not None]
+        if kind == "dates":
+            found = (isinstance(c, datetime) or dates.readings(_packed(c)) for c in cells)
+        else:
+            found = (_readings(c, float, decimals.MARKS, decimals.readings) for c in cells)
+        return bool(cells) and all(found)
+
+    def labels(self, name: str) -> list[str | None]:
+        """The cells as text. A number is the same from a workbook as from a text file."""
+        position = self._position(name)
+        labels: list[str | None] = []
+        for each, (_, row) in zip(self._cells(position), self.grid.rows, strict=True):
+            if each is None:  # "none" is a common name for a treatment
+                word = tidy(row[position]) if position < len(row) else ""
+                labels.append(word if word.casefold() == "none" else None)
+            else:
+                labels.append(re.sub(r"^(-?\d+)\.0$", r"\1", str(each)).removesuffix(" 00:00:00"))
+        return labels
 
     def numbers(self, name: str) -> list[float | None]:
         cells = self._cells(self._position(name))
@@ -47,7 +77,8 @@ class Table:
         mark = self.decimal or self._shown(name, cells, found, "decimal mark")
         if not mark and any(map(_is_ambiguous, found)):
             mark = self._usual_mark(cells)
-        fix = 'a decimal mark or a thousands separator; give decimal = "." or ","'
+        option = "--decimal" if self.flags else "decimal ="
+        fix = f'a decimal mark or a thousands separator; give {option} "." or ","'
         values = self._settled(name, cells, found, mark, f"may hold {fix}")
         for row, each, value in zip(self.rows, cells, values, strict=True):
             if value is not None and not math.isfinite(value):
@@ -73,7 +104,8 @@ class Table:
         found = [_readings(each, datetime, dates.ORDERS, dates.readings) for each in cells]
         self._check_kind(name, cells, found, "a number, or a date with its year in full")
         order = self.date_order or self._shown(name, cells, found, "order of day and month")
-        fix = 'write it as 2024-01-31, or give dates = "day-first" or "month-first"'
+        option = "--dates" if self.flags else "dates ="
+        fix = f'write it as 2024-01-31, or give {option} "day-first" or "month-first"'
         values = self._settled(name, cells, found, order, f"is an ambiguous date; {fix}")
         zoned = {bool(v.tzinfo): row for row, v in zip(self.rows, values, strict=True) if v}
         if len(zoned) > 1:
