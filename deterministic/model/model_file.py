@@ -7,6 +7,7 @@ import os
 import re
 import tomllib
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path, PureWindowsPath
 from typing import Any, TypeAlias
 
@@ -22,6 +23,7 @@ MAX_BYTES = 16 * 2**20  # room for the most values that inputs may hold
 MAX_CHARACTERS = 256 * 1024  # without those values
 _INPUT_LIST = re.compile(r"\b(?:times|values)[ \t]*=[ \t]*\[[-+\d.,eE\s]*\]")
 _BUILT_IN = resources.files("ecosde.deterministic") / "built_in"
+_EXAMPLES = resources.files("ecosde.deterministic") / "examples"
 _KEYS = tuple(inspect.signature(Model).parameters)
 _BARE_KEY = re.compile(r"(?m)(^[ \t]*\[?|[{,.][ \t]*)([^\W\d]\w*)(?=[ \t]*[=\].])")
 _BARE_NUMBER = re.compile(
@@ -31,7 +33,21 @@ _STRING = re.compile(r'("""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*"|
 
 
 def built_in_names() -> list[str]:
-    return sorted(f.name[:-5] for f in _BUILT_IN.iterdir() if f.name.endswith(".toml"))
+    """The papers' models, and then the examples."""
+    return _names_in(_BUILT_IN) + example_names()
+
+
+def example_names() -> list[str]:
+    """The built-in models that come with counts."""
+    return _names_in(_EXAMPLES)
+
+
+def example_counts(name: str) -> bytes:
+    return (_EXAMPLES / f"{name}.csv").read_bytes()
+
+
+def _names_in(folder: Traversable) -> list[str]:
+    return sorted(f.name[:-5] for f in folder.iterdir() if f.name.endswith(".toml"))
 
 
 def load(model: ModelLike) -> Model:
@@ -49,7 +65,8 @@ def model_text(source: str | os.PathLike[str]) -> str:
     if not isinstance(source, str | os.PathLike):
         raise EcosdeError(f"a model is a name, a path or an ecosde.Model, got {brief(source)}")
     if source in built_in_names():
-        return (_BUILT_IN / f"{source}.toml").read_text(encoding="utf-8")
+        folder = _EXAMPLES if source in example_names() else _BUILT_IN
+        return (folder / f"{source}.toml").read_text(encoding="utf-8")
     try:
         with Path(source).expanduser().open("rb") as file:
             data = file.read(MAX_BYTES + 1)

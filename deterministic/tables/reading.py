@@ -29,7 +29,7 @@ def load_table(
     dates: str | None = None,
     flags: bool = False,
 ) -> Table:
-    """The table in a file or a DataFrame. Its header is the row that names all of `columns`."""
+    """The table in a file, its bytes or a DataFrame. Its header names all of `columns`."""
     decimal = None if decimal is None else choice("decimal mark", decimal, MARKS)
     dates = None if dates is None else choice("order of dates", dates, ORDERS)
     grid = _grid(source, columns, sheet)
@@ -39,7 +39,8 @@ def load_table(
 
 
 def _grid(source: object, columns: Sequence[str], sheet: str | None) -> Grid:
-    data = _content(source) if isinstance(source, str | os.PathLike) else None
+    source = _content(source) if isinstance(source, str | os.PathLike) else source
+    data = source if isinstance(source, bytes) else None
     # By content, since programs export text under the name .xls.
     if data and data.startswith(b"PK\3\4"):
         return read_workbook(data, columns, sheet)

@@ -16,6 +16,7 @@ from ecosde.deterministic.errors import EcosdeError, EcosdeWarning, brief
 from ecosde.deterministic.model import Model, equations_of, settings_of
 from ecosde.deterministic.model.calendar import Calendar, calendar_of, date_text
 from ecosde.deterministic.model.equations import located
+from ecosde.deterministic.model.model_file import example_counts, example_names
 from ecosde.deterministic.model.sections import read_text
 from ecosde.deterministic.model.timetable import SAME_TIME
 from ecosde.deterministic.tables import Table, listed_rows, load_table
@@ -37,7 +38,7 @@ def read_counts(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Counts:
-    """The columns of [observed] in a file or a DataFrame. `t0` is a number or a date."""
+    """The columns of [observed] in a file, a DataFrame or an example. `t0` may be a date."""
     columns = tuple(each.column for each in equations_of(model).observed)
     if not columns:
         raise EcosdeError(
@@ -48,10 +49,14 @@ def read_counts(
     wanted = [*(read_text(key, name) for key, name in given.items() if name is not None), *columns]
     is_file = isinstance(data, str | os.PathLike)
     with located(Path(str(data)).name) if is_file else contextlib.nullcontext():
+        notes = []
+        if isinstance(data, str) and data in example_names() and not Path(data).is_file():
+            notes.append(f"The counts of {data} are simulated, not field data.")
+            data = example_counts(data)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", EcosdeWarning)
             table = load_table(data, wanted, sheet=sheet, decimal=decimal, dates=dates, flags=True)
-        notes = [_sentence(str(w.message)) for w in caught if w.category is EcosdeWarning]
+        notes += [_sentence(str(w.message)) for w in caught if w.category is EcosdeWarning]
         check_distinct(table, wanted)
         labels = [""] * len(table.rows) if series is None else table.labels(series)
         if time is None:
