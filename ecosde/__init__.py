@@ -16,6 +16,7 @@ _HOMES = {name: f"commands.{name}.function" for name in _COMMANDS} | {
     "Model": "deterministic.model",
     "load": "deterministic.model",
     "Run": "commands.simulate.result",
+    "Fit": "commands.fit.result",
     "open": "commands.show.function",
     "Claim": "commands.claims.claim",
     "Finding": "commands.claims.claim",
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
     from ecosde.commands.claims.claim import Finding as Finding
     from ecosde.commands.claims.function import claims as claims
     from ecosde.commands.extinction.function import extinction as extinction
+    from ecosde.commands.fit.function import fit as fit
+    from ecosde.commands.fit.result import Fit as Fit
+    from ecosde.commands.likelihood.function import likelihood as likelihood
     from ecosde.commands.models.function import models as models
     from ecosde.commands.report.function import report as report
     from ecosde.commands.show.function import open as open

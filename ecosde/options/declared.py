@@ -24,8 +24,11 @@ class Option(NamedTuple):
     in_settings: bool = False  # the model's own value comes before the default
 
 
-class Sampling(TypedDict, total=False):
+class Paths(TypedDict, total=False):
     paths: Annotated[int | None, Option(int, "Number of paths.")]
+
+
+class Working(TypedDict, total=False):
     seed: Annotated[int | None, Option(int, "If not given: 0 for claims and report, else drawn.")]
     threads: Annotated[int | None, Option(int, "All cores by default. No result depends on it.")]
     progress: Annotated[
@@ -33,12 +36,15 @@ class Sampling(TypedDict, total=False):
     ]
 
 
-class Stepping(Sampling, total=False):
+class End(TypedDict, total=False):
     t_end: Annotated[float | None, Option(float, "End time.", DEFAULT_T_END, in_settings=True)]
+
+
+class Step(TypedDict, total=False):
     dt: Annotated[float | None, Option(float, "Largest step. If not given, one is chosen.")]
 
 
-class Running(Stepping, total=False):
+class Means(TypedDict, total=False):
     scheme: Annotated[
         str | None,
         Option(
@@ -50,6 +56,34 @@ class Running(Stepping, total=False):
     ]
     scheduler: Annotated[str | None, Option(str, "Run on this Dask scheduler.", metavar="ADDRESS")]
     client: Annotated[Any, Option(None, "Run on this Dask client.")]
+
+
+class Sampling(Paths, Working): ...
+
+
+class Stepping(Sampling, End, Step): ...
+
+
+class Running(Stepping, Means): ...
+
+
+class Table(TypedDict, total=False):
+    time: Annotated[str | None, Option(str, "The column of times or dates.", metavar="COLUMN")]
+    series: Annotated[
+        str | None,
+        Option(str, "The column of sites, which share the parameters.", metavar="COLUMN"),
+    ]
+    t0: Annotated[
+        float | str | None,
+        Option(str, "When the start holds; by default, at the first row.", metavar="TIME"),
+    ]
+    dates: Annotated[str | None, Option(str, "day-first or month-first, if the table is unclear.")]
+    decimal: Annotated[str | None, Option(str, "The decimal mark, if the table is unclear.")]
+    sheet: Annotated[str | None, Option(str, "Of an Excel file.", metavar="NAME")]
+
+
+class Filtering(Table, Step, Working, Means, total=False):
+    particles: Annotated[int | None, Option(int, "Of one filter. If not given, chosen.")]
 
 
 class Refining(TypedDict, total=False):

@@ -3,14 +3,14 @@
 import dataclasses
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ecosde.deterministic.errors import EcosdeError, brief
-from ecosde.ensembles.storage.files import check_writable
+from ecosde.ensembles.storage.files import check_apart, check_writable
 from .declared import declared
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MODEL = "A built-in name, or a file."
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help=_MODEL)]
 OptionalModel = Annotated[str | None, typer.Argument(metavar="[MODEL]", help=_MODEL)]
+Data = Annotated[str, typer.Argument(metavar="DATA", help="The counts: a CSV or Excel file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Species = Annotated[str | None, typer.Option(metavar="STATE", help="The state to look at.")]
 Method = Annotated[str | None, typer.Option(help="ensemble (the default) or kolmogorov.")]
@@ -53,9 +54,15 @@ class Changes:
         for text in self.start or []:
             model = model.with_start(assignments("--start", [text]))
         if uncertain:
-            _check_not_drawn(model, "--set", self.sets or [])
-            _check_not_drawn(model, "--start", self.start or [])
+            from ecosde.ensembles.running.drawn import check_not_drawn
+
+            for option, texts in (("--set", self.sets), ("--start", self.start)):
+                check_not_drawn(model, option, _named(model, option, texts))
         return model
+
+    def names(self, model: "Model") -> list[str]:
+        """What --set and --start gave a value."""
+        return _named(model, "--set", self.sets) + _named(model, "--start", self.start)
 
     def applied_if_any(self, name: str | None, uncertain: bool = False) -> "Model | None":
         if name is None and self:
@@ -73,8 +80,8 @@ class Output:
     )
     as_json: Json = False
 
-    def check(self, out: Path | None = None) -> None:
-        """Call before the work starts."""
+    def check(self, out: Path | None = None, read: Sequence[str | Path] = ()) -> None:
+        """Call before the work starts. `read` names the files that no output may replace."""
         if self.plot is not None:
             import matplotlib
 
@@ -85,8 +92,10 @@ class Output:
         targets = [check_writable(path) for path in (self.plot, self.csv, out) if path is not None]
         if len(set(targets)) < len(targets):
             raise EcosdeError("two outputs have the same file name")
+        for target in targets:
+            check_apart(target, read)
 
-    def finish(self, result: Any, out: Path | None = None) -> None:
+    def finish(self, result: Any, out: Path | None = None, **picture: Any) -> None:
         """Save and print. Neither a full disk nor a closed pipe loses the other."""
         try:
             if out is not None:
@@ -100,7 +109,7 @@ class Output:
         if self.plot is not None:
             from ecosde.plots.style import save_picture
 
-            save_picture(result.plot(), self.plot)
+            save_picture(result.plot(**picture), self.plot)
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -152,13 +161,11 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _check_not_drawn(model: "Model", option: str, texts: list[str]) -> None:
+def _named(model: "Model", option: str, texts: list[str] | None) -> list[str]:
     from ecosde.deterministic.model import resolve
-    from ecosde.ensembles.running.drawn import check_not_drawn
 
-    names = [name for tied in assignments(option, texts) for name in tied.split(",")]
-    known = [*model.parameters, *model.states]
-    check_not_drawn(model, option, [resolve("name", name, known) for name in names])
+    names = [name for tied in assignments(option, texts or []) for name in tied.split(",")]
+    return [resolve("name", name, [*model.parameters, *model.states]) for name in names]
 
 
 def _precision(texts: list[str] | None) -> Any:

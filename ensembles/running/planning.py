@@ -76,7 +76,7 @@ def make_plan(
         model=model,
         engine=engine,
         scheme=scheme,
-        seed=secrets.randbits(32) if seed is None else count("seed", seed, least=0),
+        seed=seed_from(seed),
         t_end=t_end,
         steps=steps,
         burn_in_steps=min(round(steps * burn_in / t_end), steps - 1),
@@ -85,6 +85,10 @@ def make_plan(
         free_step=dt is None,
         uncertain=bool(uncertain),
     )
+
+
+def seed_from(seed: object) -> int:
+    return secrets.randbits(32) if seed is None else count("seed", seed, least=0)
 
 
 def scheme_name(model: Model, name: str, free_step: bool, uncertain: bool = False) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,6 +30,14 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
         probe.touch()
         probe.unlink()
     return target
+
+
+def check_apart(target: Path, read: Iterable[object]) -> None:
+    """Refuse to write over any of `read` that is a file."""
+    for source in read:
+        with contextlib.suppress(OSError):
+            if isinstance(source, str | os.PathLike) and target.samefile(Path(source).expanduser()):
+                raise EcosdeError(f"cannot write {source}: this command reads it")
 
 
 @contextlib.contextmanager

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,8 @@ from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import equations_of
 from ecosde.deterministic.model.model_file import from_toml
 from ecosde.stochastic.plan import OUTCOME, Plan
-from .files import atomic_path, check_version
+from .files import check_version
+from .netcdf import opened_netcdf, write_netcdf
 from .run_data import QUANTILES, RunData
 
 FORMAT, FORMAT_VERSION = "ecosde run", 1
@@ -61,35 +60,15 @@ def to_dataset(data: RunData) -> xr.Dataset:
 
 
 def save_run(data: RunData, path: str | os.PathLike[str]) -> None:
-    dataset = to_dataset(data)
-    checked = {
-        name: {"fletcher32": True} for name, array in dataset.data_vars.items() if array.size
-    }
-    # Through a Python file, a full disk is an OSError; HDF5's own writer can crash on one.
-    with atomic_path(path) as temporary, temporary.open("w+b") as file:
-        dataset.to_netcdf(file, engine="h5netcdf", encoding=checked)
+    write_netcdf(xr.DataTree(to_dataset(data)), path)
 
 
 def load_run(path: str | os.PathLike[str]) -> RunData:
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            if file.read(4) != b"\x89HDF":
-                raise EcosdeError("it is not an ecosde result")
-            file.seek(0)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a foreign file's oddities are not the point
-                with xr.open_dataset(file, engine="h5netcdf", decode_times=False) as dataset:
-                    return _from_dataset(dataset)
-    except EcosdeError as error:
-        cause = str(error)
-    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
-        cause = str(error.strerror)
-    except Exception as error:  # HDF5 reports damage with errors of many kinds
-        cause = f"it is truncated or damaged ({error})"
-    raise EcosdeError(f"cannot open {path}: {cause}")
+    with opened_netcdf(path) as tree:
+        return read_run(tree)
 
 
-def _from_dataset(dataset: xr.Dataset) -> RunData:
+def read_run(dataset: xr.DataTree) -> RunData:
     if dataset.attrs.get("format") != FORMAT:
         raise EcosdeError("it is a NetCDF or HDF5 file, but not an ecosde result")
     check_version(int(dataset.attrs["format_version"]), FORMAT_VERSION)

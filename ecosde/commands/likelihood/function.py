@@ -1,0 +1,36 @@
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from ecosde.deterministic.errors import warn
+from ecosde.deterministic.model import ModelLike, load
+from ecosde.ensembles.fitting.checks import diffusion_cautions
+from ecosde.ensembles.fitting.estimate import estimate
+from ecosde.ensembles.fitting.scoring import Scorer
+from ecosde.ensembles.running.planning import seed_from
+from ecosde.options.declared import shared_options
+from ecosde.options.running import workers
+from ecosde.options.scoring import effort_from, problem_from
+from ecosde.progress import progress_bar
+from . import Options
+from .result import Likelihood
+
+
+@shared_options()
+def likelihood(model: ModelLike, data: Any, **options: Unpack[Options]) -> Likelihood:
+    """The log likelihood of counts at the model's own values, with its standard error.
+
+    Args:
+        data: A CSV or Excel file, or a DataFrame, with the columns under [observed].
+    """
+    seed, effort = seed_from(options["seed"]), effort_from(options)
+    problem = problem_from(load(model), data, options, fitted=False)
+    with workers(options) as pool, progress_bar("likelihood", options["progress"]) as report:
+        scorer = Scorer(problem, pool, seed)
+        found = estimate(scorer, **effort, progress=report)
+        cautions = diffusion_cautions(problem, lambda: np.empty(0))
+    result = Likelihood(problem, found, seed, [*found.cautions, *cautions])
+    warn(*result.warnings)
+    return result

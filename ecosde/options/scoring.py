@@ -1,0 +1,26 @@
+"""From the shared options to the counts, and to how they are scored."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ecosde.deterministic.errors import count, positive
+from ecosde.deterministic.model import Model
+from ecosde.ensembles.fitting.counts import read_counts
+from ecosde.ensembles.fitting.problem import Problem
+from .declared import Table
+from .running import Given
+
+
+def problem_from(model: Model, data: object, options: Given, fitted: bool) -> Problem:
+    counts = read_counts(model, data, **{name: options[name] for name in Table.__annotations__})
+    return Problem(model, counts, options["scheme"], fitted)
+
+
+def effort_from(options: Given) -> dict[str, Any]:
+    """The step and the particles, each None if it is to be chosen."""
+    dt, particles = options["dt"], options["particles"]
+    return {
+        "dt": None if dt is None else positive("dt", dt),
+        "particles": None if particles is None else count("particles", particles),
+    }

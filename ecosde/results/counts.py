@@ -1,0 +1,42 @@
+"""What a likelihood and a fit both say of their counts, and of how they were scored."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ecosde.ensembles.fitting.counts import Counts
+from ecosde.ensembles.fitting.findings import Tuning
+
+
+def counts_record(counts: Counts) -> dict[str, Any]:
+    return {
+        "counts": int((~np.isnan(counts.values)).sum()),
+        "t0": counts.starts.min(),
+        "t_last": counts.times.max(),
+        "series": {
+            name: {"t0": start, "t_last": counts.times[counts.which == i].max()}
+            for i, (name, start) in enumerate(zip(counts.series, counts.starts, strict=True))
+            if name
+        },
+    }
+
+
+def counts_text(counts: Counts) -> str:
+    record = counts_record(counts)
+    several = f" in {len(counts.series)} series" * (len(counts.series) > 1)
+    span = " to ".join(counts.text_of(record[end]) for end in ("t0", "t_last"))
+    number = f"{record['counts']:,} count{'s' * (record['counts'] != 1)}"
+    return f"{number}{several}, {counts.time_name} {span}"
+
+
+def tuning_record(scheme: str, tuning: Tuning, seed: int) -> dict[str, Any]:
+    return {"scheme": scheme, "dt": tuning.dt, "particles": tuning.particles, "seed": seed}
+
+
+def tuning_text(scheme: str, tuning: Tuning, seed: int) -> str:
+    step = f", dt = {tuning.dt:.4g}" * math.isfinite(tuning.dt)
+    particles = f", {tuning.particles:,} particles a filter" * bool(tuning.particles)
+    return f"scheme {scheme}{step}{particles}, seed {seed}"
