@@ -1,4 +1,4 @@
-"""Each path's own values, drawn from the model's priors."""
+"""Each path's own values, drawn from the model's priors or dealt from a deck."""
 
 from __future__ import annotations
 
@@ -9,23 +9,33 @@ from ecosde.deterministic.model import Array, Model, equations_of, priors_of, ra
 from ecosde.deterministic.model.conservation import exchanges
 from ecosde.deterministic.model.equations import Equations
 from .ito import count_states
-from .plan import Plan
+from .plan import Deck, Plan
 from .schemes import EXACT
 
-_PRIORS = 1  # keeps these streams apart from others of the same seed
+_PRIORS, _SHUFFLE = 1, 7  # keep these streams apart from others of the same seed
 
 
 def drawn_values(plan: Plan, first: int, paths: int) -> dict[str, Array]:
     """By the name of a parameter or a start. Those of path i depend only on the seed and i."""
     model, values = plan.model, {}
+    if deck := plan.deck:
+        dealt = deck.values[dealt_rows(deck, plan.seed, first, paths)]
+        values = dict(zip(deck.names, dealt.T, strict=True))
+    elif plan.uncertain:
+        for k, (name, prior) in enumerate(priors_of(model).items()):
+            stream = np.random.PCG64(np.random.SeedSequence(plan.seed, spawn_key=(_PRIORS, k)))
+            bits = stream.advance(first).random_raw(paths) >> np.uint64(12)
+            values[name] = prior.quantile((bits + 0.5) * 2.0**-52)
     counts = count_states(equations_of(model)) if plan.scheme == EXACT else ()
-    for k, (name, prior) in enumerate(priors_of(model).items() if plan.uncertain else ()):
-        stream = np.random.PCG64(np.random.SeedSequence(plan.seed, spawn_key=(_PRIORS, k)))
-        bits = stream.advance(first).random_raw(paths) >> np.uint64(12)
-        values[name] = prior.quantile((bits + 0.5) * 2.0**-52)
-        if name in [model.states[i] for i in counts]:
-            values[name] = np.rint(values[name])
-    return values
+    whole = [model.states[i] for i in counts]
+    return {name: np.rint(own) if name in whole else own for name, own in values.items()}
+
+
+def dealt_rows(deck: Deck, seed: int, first: int, paths: int) -> Array:
+    """The row of each path. None is dealt twice until all have been, which adds the least noise."""
+    shuffler = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SHUFFLE,)))
+    order = shuffler.permutation(len(deck.values))
+    return order[(first + np.arange(paths)) % len(order)]
 
 
 def shared_laws(model: Model, varied: tuple[int, ...]) -> Array:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,20 @@ from .schemes import EXACT, LSODA, choose_scheme
 # For each path and state. Averages and `growth`, the mean rate of change of the logarithm, run
 # from the burn-in on. A time that never came is infinite, and a failed path's values are NaN.
 OUTCOME = np.dtype([(name, np.float64) for name in OUTCOMES])
+
+
+@dataclass(frozen=True)
+class Deck:
+    """Sets of values that paths take in turn, such as the draws of a posterior."""
+
+    names: tuple[str, ...]  # of parameters, and of states for their starts
+    values: Array = field(compare=False, repr=False)  # [row, name]
+    families: Array = field(compare=False, repr=False)  # [row]; different ones are independent
+    digest: bytes = field(init=False)  # a plan is the key of caches
+
+    def __post_init__(self) -> None:
+        both = self.values.tobytes() + self.families.tobytes()
+        object.__setattr__(self, "digest", hashlib.sha256(both).digest())
 
 
 @dataclass(frozen=True)
@@ -33,7 +48,8 @@ class Plan:
     records: int  # evenly spread times, from 0 to t_end, at which moments and samples are taken
     refined: bool = False
     free_step: bool = False  # whether the step is ours to choose
-    uncertain: bool = False  # whether each path draws its own values from the priors
+    uncertain: bool = False  # whether each path draws its own values
+    deck: Deck | None = None  # what it draws them from, if not from the priors
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -53,10 +69,17 @@ class Plan:
         return not program_for(equations_of(self.model), scheme, 0, self.drawn).flows
 
     @property
+    def drawn_names(self) -> tuple[str, ...]:
+        """The parameters that each path draws, and the states whose starts it does."""
+        if not self.uncertain:
+            return ()
+        return self.deck.names if self.deck else tuple(priors_of(self.model))
+
+    @property
     def drawn(self) -> tuple[int, ...]:
         """The indices of the parameters that each path draws."""
-        priors = priors_of(self.model) if self.uncertain else {}
-        return tuple(i for i, name in enumerate(self.model.parameters) if name in priors)
+        names = self.drawn_names
+        return tuple(i for i, name in enumerate(self.model.parameters) if name in names)
 
     @property
     def dt(self) -> float:

@@ -84,7 +84,7 @@ def binomial_interval(events: int, trials: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def beta_interval(events: int, trials: int, level: float = 0.05) -> tuple[float, float]:
+def beta_interval(events: float, trials: float, level: float = 0.05) -> tuple[float, float]:
     """The same interval without statsmodels, which takes as long to load as a small run does."""
     from scipy.special import betaincinv
 

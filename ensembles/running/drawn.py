@@ -11,7 +11,8 @@ from ecosde.stochastic.plan import Plan
 
 def drawn_in(plan: Plan) -> dict[str, str]:
     """Each parameter or start that is drawn, with its prior as it was written."""
-    return {name: prior.text for name, prior in priors_of(plan.model).items() if plan.uncertain}
+    priors = priors_of(plan.model)
+    return {name: "the fit" if plan.deck else priors[name].text for name in plan.drawn_names}
 
 
 def check_not_drawn(model: Model, option: str, names: Iterable[str]) -> None:

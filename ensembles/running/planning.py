@@ -23,7 +23,7 @@ from ecosde.deterministic.model import (
     resolve,
     settings_of,
 )
-from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.plan import Deck, Plan
 from ecosde.stochastic.schemes import EXACT, LSODA, choose_scheme
 from ..defaults import DEFAULT_BELOW, DEFAULT_T_END
 
@@ -47,10 +47,11 @@ def make_plan(
     burn_in: float | None = None,
     records: int = 0,
     uncertain: bool = False,
+    deck: Deck | None = None,
 ) -> Plan:
     """`dt` is the largest step: it shrinks until a whole number of steps ends at `t_end`.
 
-    Without it the step is left free, for `choose_step`.
+    Without it the step is left free, for `choose_step`. A `deck` makes the plan uncertain.
     """
     t_end = end_time(model, t_end)
     ratio = max(_FREE_STEPS, records - 1) if dt is None else t_end / positive("dt", dt)
@@ -64,6 +65,7 @@ def make_plan(
         raise EcosdeError(f"uncertain must be True or False, got {brief(uncertain)}")
     if uncertain and not priors_of(model):
         raise EcosdeError(f"uncertain draws from [priors], and {model.name} has none")
+    uncertain = uncertain or deck is not None
     if choice("engine", engine, ("numba", "sdeint")) == "numba":
         scheme = scheme_name(model, scheme, dt is None, uncertain)
     elif uncertain or scheme == EXACT:
@@ -84,6 +86,7 @@ def make_plan(
         records=min(records, steps + 1),
         free_step=dt is None,
         uncertain=bool(uncertain),
+        deck=deck,
     )
 
 
