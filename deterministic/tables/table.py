@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -67,7 +68,8 @@ class Table:
                 word = tidy(row[position]) if position < len(row) else ""
                 labels.append(word if word.casefold() == "none" else None)
             else:
-                labels.append(re.sub(r"^(-?\d+)\.0$", r"\1", str(each)).removesuffix(" 00:00:00"))
+                text = unicodedata.normalize("NFC", str(each)).removesuffix(" 00:00:00")
+                labels.append(re.sub(r"^(-?\d+)\.0$", r"\1", text))
         return labels
 
     def numbers(self, name: str) -> list[float | None]:

@@ -21,7 +21,7 @@ from ecosde.deterministic.model.sections import read_text
 from ecosde.deterministic.model.timetable import SAME_TIME
 from ecosde.deterministic.tables import Table, listed_rows, load_table
 from .counts_checks import check_counts, notes_on
-from .counts_columns import check_distinct, other_series, time_column
+from .counts_columns import check_day_numbers, check_distinct, other_series, time_column
 from .counts_record import Counts
 
 __all__ = ["Counts", "read_counts"]
@@ -63,6 +63,7 @@ def read_counts(
             time, remarks = time_column(table, wanted, labels)
             notes += remarks
         counts = _read(table, settings_of(model), columns, time, series, labels, t0)
+        check_day_numbers(counts)
         check_counts(model, counts, chosen_start=t0 is not None)
         if series is None:
             notes += other_series(table, [*wanted, time], counts)

@@ -14,6 +14,7 @@ from ecosde.deterministic.model.equations import TIME, Equations, Event, Observe
 from ecosde.deterministic.model.expressions import Expr
 from ecosde.deterministic.model.timetable import SAME_TIME, end_of, used_inputs
 from ecosde.deterministic.tables import listed_rows
+from ecosde.deterministic.tables.cells import folded
 from .counts_record import Counts
 
 _Support = tuple[Callable[[Array], Array], str]
@@ -56,7 +57,7 @@ def notes_on(model: Model, counts: Counts) -> Iterator[str]:
     for index, name in enumerate(counts.series):
         if empty[counts.which == index].all():
             yield f"The series {brief(name)} holds no count."
-        if (other := spellings.setdefault(name.casefold(), name)) != name:
+        if (other := spellings.setdefault(folded(name).strip(".,;"), name)) != name:
             yield f"{brief(other)} and {brief(name)} are taken for two series."
     for each in equations.observed:
         first = each.arguments[0]
@@ -75,7 +76,7 @@ def _where(rows: Array, column: str) -> str:
 
 
 def _check_support(equations: Equations, observed: Observed, values: Array, rows: Array) -> None:
-    law, support = f"a {observed.family}", _SUPPORTS.get(observed.family)
+    law, support = observed.family, _SUPPORTS.get(observed.family)
     if observed.family == "exact" and observed.arguments[0].is_nonnegative:
         law, support = f"the density {equations.text(observed.arguments[0])}", _NOT_NEGATIVE
     if support is None or not (wrong := ~support[0](values) & ~np.isnan(values)).any():
@@ -91,7 +92,7 @@ def _check_support(equations: Equations, observed: Observed, values: Array, rows
         kind, advice = "is too large", "Give shares, not percentages"
     raise EcosdeError(
         f"{_where(rows[wrong], observed.column)}: {value:.15g} {kind}, and "
-        f"{law.replace('a exp', 'an exp')} has only values {support[1]}. {advice}"
+        f"{law} has only values {support[1]}. {advice}"
     )
 
 

@@ -10,10 +10,13 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, brief
 from ecosde.deterministic.tables import Table, listed_rows
+from ecosde.deterministic.tables.cells import folded
 from ecosde.deterministic.tables.table import is_time_name
 from .counts_record import Counts
 
 _NO_NAME = re.compile(r"|index|unnamed: \d+|\.\.\.\d+", re.IGNORECASE)  # from pandas and R
+_TIME_IN_UNITS = re.compile(r"(t|time)([ .](in )?[a-z]+| ?[(\[].*)|yr|gen(eration)?s?")
+_DAY_NUMBERS = (10_000, 75_000)  # a spreadsheet's, from 1927 to 2105
 
 
 def check_distinct(table: Table, wanted: Sequence[str]) -> None:
@@ -43,6 +46,17 @@ def time_column(
         if listed
         else "the table has no column for the times. Add one, and call it time"
     )
+
+
+def check_day_numbers(counts: Counts) -> None:
+    """A spreadsheet that loses a date's format leaves the days since 1900."""
+    low, high = _DAY_NUMBERS
+    is_date = "date" in folded(counts.time_name).split() and not counts.dated
+    if is_date and np.all((counts.times > low) & (counts.times < high)):
+        raise EcosdeError(
+            f"row {counts.rows[0]}, column {brief(counts.time_name)}: {counts.times[0]:g} looks "
+            "like a spreadsheet's number for a date. Format the column as dates, or call it time"
+        )
 
 
 def other_series(table: Table, used: Sequence[str], counts: Counts) -> list[str]:
@@ -80,6 +94,8 @@ def _only_time(table: Table, others: Sequence[str], labels: Sequence[str | None]
         for name in others
         if table.holds(name, "numbers")
     }
+    if worded := [name for name in numbers if _TIME_IN_UNITS.fullmatch(folded(name))]:
+        return worded[0] if len(worded) == 1 else None
     named = [name for name in numbers if not _NO_NAME.fullmatch(name)]
     uncounted = [name for name in numbers if not _numbers_rows(numbers[name])]
     found = [name for name in named if name in uncounted] or named or uncounted

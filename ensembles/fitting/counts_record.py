@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array
 from ecosde.deterministic.model.calendar import Calendar, read_date
+
+_YEARS_AHEAD = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,15 @@ class Counts:
 
     def time_of(self, what: str, value: object) -> float:
         """The time of a user's number or date. `what` names it in an error."""
-        return self.calendar.time_of(what, value)
+        calendar = self.calendar
+        time = calendar.time_of(what, value)
+        is_bare = self.dated and not calendar.date_in(what, value)
+        if is_bare and calendar.start and 0 <= time - calendar.start.year < _YEARS_AHEAD:
+            raise EcosdeError(
+                f"{what}: {time:g} may be a year, or {calendar.unit}s since {self.start_date}. "
+                f"Write a date, such as {time:.0f}-01-01 or {self.text_of(time)}"
+            )
+        return time
 
     def text_of(self, time: float) -> str:
         """A time as the table gives it: a date, or a number."""

@@ -88,3 +88,21 @@ def test_a_cut_poisson_keeps_the_ratios_of_its_counts(mean, low, high):
 def test_a_bad_prior_is_refused(text, message):
     with pytest.raises(EcosdeError, match=f"^priors.a.*{message}"):
         prior(text, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("law", "support", "value", "density"),
+    [
+        (prior("normal(0, 2)", 0), (0, math.inf), 2, math.exp(-1 / 2) / math.sqrt(2 * math.pi)),
+        (prior("exponential(2)", 300), (300, math.inf), 301, 2 * math.exp(-2)),
+        (prior("uniform(-1, 3)", 0, 9), (0, 3), 1, 1 / 3),
+        (prior("loguniform(1, exp(2))"), (1, math.e**2), 5, 1 / 10),
+        (prior("beta(2, 1)", high=0.5), (0, 0.5), 0.25, 2),
+        (prior("poisson(1)", 0.5), (1, math.inf), 2, 1 / (2 * math.e - 2)),
+        (prior("binomial(2, 0.5)"), (0, 2), 1, 1 / 2),
+    ],
+)
+def test_the_density_is_that_of_the_cut_law(law, support, value, density):
+    assert law.support == pytest.approx(support)
+    found = law.log_density(np.array([value, support[0] - 0.1, support[1] + 0.1, math.nan]))
+    assert np.exp(found) == pytest.approx([density, 0, 0, 0])
