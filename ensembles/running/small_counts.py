@@ -14,7 +14,7 @@ from .reactions import reaction_changes, reaction_rates
 from .request import Request
 
 # In jumps from zero. docs/statistics.md has the errors on each side of these.
-_FEW, _LOW_THRESHOLD = 20, 100
+FEW, _LOW_THRESHOLD = 20, 100
 _PATHS, _RECORDS = 64, 1001
 _SHARE = 0.01  # of the paths
 _PROBES = 2000
@@ -44,7 +44,7 @@ def count_caution(trace: Plan, traced: Batch, outcomes: Array) -> str | None:
     )
     jumps, found = abs(changes[active]).max(axis=0, initial=0.0), []
     for state in equations_of(model).densities:
-        own, few = outcomes[sound, state], _FEW * jumps[state]
+        own, few = outcomes[sound, state], FEW * jumps[state]
         ends_small = (own["final"] < few).mean() >= _SHARE and np.ptp(own["final"]) > 0
         fallen = own["first_below"][own["first_below"] > 0]
         falls = np.isfinite(fallen).sum()

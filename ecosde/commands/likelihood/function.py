@@ -6,7 +6,7 @@ import numpy as np
 
 from ecosde.deterministic.errors import warn
 from ecosde.deterministic.model import ModelLike, load
-from ecosde.ensembles.fitting.checks import diffusion_cautions
+from ecosde.ensembles.fitting.checks import diffusion_cautions, is_diffusion_of_counts
 from ecosde.ensembles.fitting.estimate import estimate
 from ecosde.ensembles.fitting.scoring import Scorer
 from ecosde.ensembles.running.planning import seed_from
@@ -16,6 +16,8 @@ from ecosde.options.scoring import effort_from, problem_from
 from ecosde.progress import progress_bar
 from . import Options
 from .result import Likelihood
+
+_PATHS = 9
 
 
 @shared_options()
@@ -30,7 +32,10 @@ def likelihood(model: ModelLike, data: Any, **options: Unpack[Options]) -> Likel
     with workers(options) as pool, progress_bar("likelihood", options["progress"]) as report:
         scorer = Scorer(problem, pool, seed)
         found = estimate(scorer, **effort, progress=report)
-        cautions = diffusion_cautions(problem, lambda: np.empty(0))
-    result = Likelihood(problem, found, seed, [*found.cautions, *cautions])
+        cautions = list(found.cautions)
+        if is_diffusion_of_counts(problem):
+            paths = scorer.trace(np.empty((_PATHS, 0)), found.tuning).smoothed
+            cautions += diffusion_cautions(problem.model, np.nanmedian(paths, axis=0))
+    result = Likelihood(problem, found, seed, cautions)
     warn(*result.warnings)
     return result
