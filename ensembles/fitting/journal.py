@@ -95,6 +95,7 @@ def _frames(file: BinaryIO) -> Iterator[bytes]:
     size = os.fstat(file.fileno()).st_size
     while len(head := file.read(_HEAD.size)) == _HEAD.size:
         length, checksum = _HEAD.unpack(head)
-        if not 0 < length <= size or zlib.crc32(content := file.read(length)) != checksum:
+        fits = 0 < length <= size - file.tell()
+        if not fits or zlib.crc32(content := file.read(length)) != checksum:
             return
         yield content
