@@ -131,7 +131,7 @@ class _Law:
 
 
 def _residuals(law: _Law, counts: Array, random: np.random.Generator) -> Array:
-    """Randomised quantile residuals (Dunn and Smyth 1996) of the replicates at one time.
+    """Randomised quantile residuals of the replicates at one time.
 
     Each is judged given those before it, since they share a state.
     """
