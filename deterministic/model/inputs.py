@@ -91,7 +91,7 @@ def _from_table(
 ) -> tuple[Array, Array, Array]:
     texts = {key: read_text(key, entry[key]) for key in _OF_TABLE if key in entry}
     time, column = texts.pop("time", None), texts.pop("column", name)
-    table = load_table(entry["file"], [time, column] if time else [column], **texts)
+    table = load_table(entry["file"], [time, column] if time else [column], flags=False, **texts)
     time = time or table.time_column()
     if not table.has_dates(time):
         times: Sequence[float | None] = table.numbers(time)

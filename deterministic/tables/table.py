@@ -54,10 +54,10 @@ class Table:
         """Whether it has cells, and all are of this kind: "numbers" or "dates"."""
         cells = [each for each in self._cells(self._position(name)) if each is not None]
         if kind == "dates":
-            found = (isinstance(c, datetime) or dates.readings(_packed(c)) for c in cells)
+            found = [isinstance(c, datetime) or bool(dates.readings(_packed(c))) for c in cells]
         else:
-            found = (_readings(c, float, decimals.MARKS, decimals.readings) for c in cells)
-        return bool(cells) and all(found)
+            found = [bool(_readings(c, float, decimals.MARKS, decimals.readings)) for c in cells]
+        return bool(found) and all(found)
 
     def labels(self, name: str) -> list[str | None]:
         """The cells as text. A number is the same from a workbook as from a text file."""

@@ -55,7 +55,7 @@ def notes_on(model: Model, counts: Counts) -> Iterator[str]:
             yield f"The column {brief(column)} holds no count."
     spellings: dict[str, str] = {}
     for index, name in enumerate(counts.series):
-        if empty[counts.which == index].all():
+        if missing[counts.which == index].all():
             yield f"The series {brief(name)} holds no count."
         if (other := spellings.setdefault(folded(name).strip(".,;"), name)) != name:
             yield f"{brief(other)} and {brief(name)} are taken for two series."

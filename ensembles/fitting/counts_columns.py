@@ -67,9 +67,10 @@ def other_series(table: Table, used: Sequence[str], counts: Counts) -> list[str]
     for column in filled.T:
         _, group, size = np.unique(counts.times[column], return_inverse=True, return_counts=True)
         repeated[column] |= size[group] > 1
-    sites = [name for name in _others(table, used) if _parts(table, name, times, repeated.any())]
+    repeats = bool(repeated.any())
+    sites = [name for name in _others(table, used) if _parts(table, name, times, repeats)]
     notes = []
-    if repeated.any():
+    if repeats:
         where = listed_rows(sorted(counts.rows[repeated].tolist()))
         notes.append(f"Counts at one time are replicates of one population: {where}.")
     if sites:

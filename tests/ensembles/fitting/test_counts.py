@@ -221,7 +221,7 @@ def test_an_input_must_cover_the_counts(read, use):
 
     assert read(CLEAN, lasting([1900, 1904])).times[-1] == 1904
     for times in ([0, 4], [1901, 1910]):
-        with pytest.raises(ecosde.EcosdeError, match="rain lasts from .* from 1900 to 1904"):
+        with pytest.raises(ecosde.EcosdeError, match=r"rain lasts from .* from 1900 to 1904"):
             read(CLEAN, lasting(times))
 
 
