@@ -28,7 +28,7 @@ _DIMENSIONS = {
     | {"correlation": "unknown other", "profiles": "unknown point pair"},
     "draws": {"values": "chain draw unknown", "last": "chain draw series state"}
     | dict.fromkeys(("loglik", "walker"), "chain draw"),
-    "predictions": {"picked": "pick", "replicates": "chain pick row column"}
+    "fitted": {"picked": "pick", "replicates": "chain pick row column"}
     | {"residuals": "row column", "series": "point", "times": "point"}
     | {"states": "level point state"}
     | dict.fromkeys(("course", "band"), "level point column"),
@@ -53,7 +53,7 @@ def to_tree(data: FitData) -> xr.DataTree:
         "versions": json.dumps(data.versions),
     }
     estimates = {name: ("parameter", values) for name, values in data.estimates.items()}
-    records = {"counts": data.counts, "draws": data.found.draws, "predictions": data.predictions}
+    records = {"counts": data.counts, "draws": data.found.draws, "fitted": data.predictions}
     fields = {"found": found} | {
         name: {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
         for name, record in records.items()

@@ -16,7 +16,7 @@ from ecosde.plots.style import colour, key_above, literal
 
 _DROP = stats.chi2.ppf(0.95, 1) / 2
 _BINS, _DRAWN = 36, 1500
-_WIDEST = 3  # the prior is shown to this many of the posterior's widths on each side
+_WIDEST = 1.5  # the prior is shown to this many of the posterior's widths on each side
 _LOG_RATIO = 30  # of the ends of an axis, beyond which it is logarithmic
 
 

@@ -28,7 +28,8 @@ _TITLES = {
     "residuals": "One-step residuals: independent and standard normal if the model is right",
 }
 _MOST_PANELS, _MOST_PAIRS, _OVERVIEW_PAIRS = 40, 28, 4
-_WIDTH, _HEIGHTS = 12.0, {1: 3.6, 2: 3.0, 3: 2.6, 4: 2.2}  # inches; a row's, by its panels
+_WIDTH, _HEADING = 12.0, 0.3  # inches
+_HEIGHTS = {1: 3.6, 2: 3.0, 3: 2.6, 4: 2.3}  # of a row, by its panels
 
 
 @styled()
@@ -94,15 +95,18 @@ def _new_axes(
 ) -> list[Axes]:
     width = min(_WIDTH, 4.0 * max(across for _, across in parts.values()) + 2)
     shapes = [(math.ceil(len(own) / across), across) for own, across in parts.values()]
-    heights = [rows * _HEIGHTS[across] + 0.4 for rows, across in shapes]
+    heights = [each for rows, across in shapes for each in (_HEADING, rows * _HEIGHTS[across])]
     figure = plt.figure(figsize=(width, sum(heights) + 0.3), layout="constrained")
     figure.suptitle(literal(data.model.name) + " (not converged)" * (not data.found.converged))
-    blocks = figure.subfigures(len(parts), squeeze=False, height_ratios=heights)[:, 0]
-    axes = []
-    for block, shape, (kind, (own, _)) in zip(blocks, shapes, parts.items(), strict=True):
+    # Not subfigures, on which a user's `ax.figure.savefig` would fail.
+    blocks, axes = figure.add_gridspec(len(heights), height_ratios=heights), []
+    for k, (kind, (own, _)) in enumerate(parts.items()):
         title = _TITLES[kind]
         if kind == "counts" and series is None and len(data.counts.series) > _most_series(data):
             title += f": the first {_most_series(data)} of {len(data.counts.series)} series"
-        block.suptitle(title, x=0.01, ha="left", fontweight="bold", fontsize="medium")
-        axes += [block.add_subplot(*shape, index + 1) for index in range(len(own))]
+        heading = figure.add_subplot(blocks[2 * k].subgridspec(1, 1)[0])
+        heading.text(0, 0, title, fontweight="bold")
+        heading.set_axis_off()
+        grid = blocks[2 * k + 1].subgridspec(*shapes[k])
+        axes += [figure.add_subplot(grid[index]) for index in range(len(own))]
     return axes
