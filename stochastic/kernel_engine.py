@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,14 @@ from ecosde.deterministic.model import (
     Array,
     equations_of,
     parameter_vector,
-    scales_of,
 )
-from ecosde.deterministic.model.expressions import Expr
 from ecosde.deterministic.model.numeric import Function, numpy_function
 from ecosde.deterministic.model.timetable import SAME_TIME, timetable, used_inputs
 from .draws import check_drawable, drawn_values, shared_laws
 from .faults import check_counts, check_sizes, fault_error
-from .ito import count_states, demographic_states
 from .kernel import layout
 from .kernel.addresses import addresses
-from .kernel.edges import edges_of
+from .kernel.fields import aligned, program_fields, record_of, stream_key
 from .kernel.layout import BLOCK, JOB, NEAR, STATE_SIZE
 from .kernel.normals import STREAM_SIZE
 from .kernel.program import Program, program_for
@@ -33,10 +30,6 @@ from .kernel.striding import NOISE_ROWS
 from .kernel.trial import spare_size
 from .plan import Batch, Control, Plan
 from .schemes import EXACT, SCHEMES, choose_scheme
-
-
-def stream_key(seed: int) -> Array:
-    return np.random.SeedSequence(seed).generate_state(layout.KEY_SIZE, np.uint64)
 
 
 def _program(plan: Plan, varied: tuple[int, ...]) -> tuple[Program, Array]:
@@ -60,7 +53,7 @@ class KernelEngine:
     def __init__(self, plan: Plan, varied: tuple[int, ...] | None = None) -> None:
         self.plan = plan
         self.program, laws = _program(plan, plan.drawn if varied is None else varied)
-        program, stepped = self.program, self.program.equations
+        program = self.program
         untimed: dict[str, Any] = {"inputs": 0, "slack": 0.0}
         timed = _stop_fields(plan) if program.eventful else untimed
         driver, functions = addresses(program)
@@ -74,16 +67,8 @@ class KernelEngine:
         self.fields: dict[str, Any] = {
             **functions,
             **timed,
-            **_slot_fields(plan, program),
+            **program_fields(plan.model, equations_of(plan.model), program),
             "t_end": plan.t_end,
-            "states": len(stepped.states),
-            "columns": len(stepped.columns),
-            "events": len(stepped.events),
-            "slots": program.slots,
-            "processes": len(stepped.processes),
-            "reactions": len(program.reactions),
-            "eventful": program.eventful,
-            "flows": program.flows,
             "steps": plan.steps,
             "burn_in_steps": plan.burn_in_steps,
             "refined": plan.refined,
@@ -91,7 +76,6 @@ class KernelEngine:
             "record_steps": plan.record_steps,
             "key": stream_key(plan.seed),
             "parameters": np.r_[values, timed["slack"], laws.ravel()],
-            "sizes": np.clip(scales_of(plan.model).sizes, 2.0**-30, 2.0**60),
             "below": below,
             # Just above zero, so that landing exactly on a threshold of zero is seen.
             "alert": np.where(below == 0, 1e-300, below * np.exp(np.minimum(reach, 200))),
@@ -135,7 +119,7 @@ class Blocks:
             "cursor": BLOCK,
         }
         blocks = -(-self._paths // BLOCK) if resumable else 1
-        self._memory = _aligned(blocks * sum(sizes.values())).reshape(blocks, -1)
+        self._memory = aligned(blocks * sum(sizes.values())).reshape(blocks, -1)
         parts = np.split(self._memory[0], np.cumsum(list(sizes.values()))[:-1])
         spare = spare_size(given["states"], given["edges"], given["processes"])
         self._fields: dict[str, Any] = given | {
@@ -147,8 +131,8 @@ class Blocks:
             "first_path": batch.first,
             "paths": self._paths,
             "sample_paths": batch.samples.shape[2],
-            "trial": _aligned(sizes["work"] * engine.program.eventful),
-            "spare": _aligned(spare),
+            "trial": aligned(sizes["work"] * engine.program.eventful),
+            "spare": aligned(spare),
             "fault": np.zeros(layout.FAULT_SIZE + given["states"]),
             "moments": batch.moments,
             "samples": batch.samples,
@@ -174,9 +158,7 @@ class Blocks:
     def advance(self, step: int, control: Control, budget: int = 0) -> bool:
         """Go on to the end of this step. False if that takes over `budget` rounds of jumps."""
         span = {"from_step": self._next_step, "to_step": step, "budget": budget}
-        job = np.zeros(1, JOB)
-        for name, value in (self._fields | span | {"control": control.words}).items():
-            job[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
+        job = record_of(JOB, self._fields | span | {"control": control.words})
         self._engine.driver(job.ctypes.data)
         self._next_step, fault = step + 1, self._fields["fault"]
         if fault[0] not in (0, layout.OVER_BUDGET):
@@ -206,38 +188,7 @@ def _stop_fields(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _slot_fields(plan: Plan, program: Program) -> dict[str, Any]:
-    equations, slots = equations_of(plan.model), np.arange(program.slots)
-    has_walls, edges = program.scheme.has_walls, edges_of(program)
-    kinds = np.zeros(program.slots, np.int64)
-
-    def leads(watched: Iterable[Expr]) -> Array:
-        firsts = [next((i for i, x in enumerate(equations.states) if e.has(x)), 0) for e in watched]
-        return np.array(firsts, np.int64)
-
-    kinds[list(program.conditions)], kinds[list(program.hazards)] = layout.WHEN, layout.AT_RATE
-    members: dict[str, Collection[int]] = {
-        "signed": set(range(program.slots)) - set(equations.densities),
-        "demographic": demographic_states(program.equations) if has_walls else (),
-        "whole": count_states(equations) if program.reactions else (),
-    }
-    flags = {name: np.isin(slots, list(own)).astype(np.int64) for name, own in members.items()}
-    return flags | {
-        "leads": leads(equations.columns),
-        "kinds": kinds,
-        "edges": len(edges),
-        "edge_slots": np.array([edge.slot for edge in edges], np.int64),
-        "edge_leads": leads(edge.gap for edge in edges),
-    }
-
-
 @functools.lru_cache(maxsize=64)
 def _steady_variances(program: Program) -> Function:
     rates = map(program.steady_variance, range(len(program.equations.columns)))
     return numpy_function(program.equations, [sympy.S.Zero if r is None else r for r in rates])
-
-
-def _aligned(size: int) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    spare = np.zeros(size + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size]

@@ -47,7 +47,7 @@ class Task:
 class Errand:
     """Work that runs small tasks of its own on the worker, such as a pilot, and returns a value."""
 
-    plan: Plan
+    plan: Plan | None  # whose engine it needs
     function: Callable[[Control], Any]
     work: int = _TASK_WORK
 
@@ -156,7 +156,8 @@ class ThreadPool:
             stack.callback(control.stop)
             for task in tasks:
                 # Compile here, where Ctrl-C can reach it.
-                future = executor.submit(run_task, task, control, engine_for(task.plan))
+                engine = task.plan and engine_for(task.plan)
+                future = executor.submit(run_task, task, control, engine)
                 running.append((task, future))
                 if len(running) > 4 * self.threads:
                     yield oldest()

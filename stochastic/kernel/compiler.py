@@ -59,7 +59,7 @@ def _pointer_to(element: Any) -> Any:
 doubles, integers, words = map(_pointer_to, (types.float64, types.int64, types.uint64))
 
 
-def _caller(signature: Any) -> Any:
+def caller(signature: Any) -> Any:
     def typed(_: Any, address: Any, arguments: Any) -> Any:
         def emit(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
             result, *kinds = map(context.get_value_type, (signature.return_type, *signature.args))
@@ -73,7 +73,7 @@ def _caller(signature: Any) -> Any:
 
 
 # A driver reaches a model through addresses, so it is compiled once for all models.
-call_step, call_jump, call_rule, call_stretch = map(_caller, (STEP, JUMP, RULE, STRETCH))
+call_step, call_jump, call_rule, call_stretch = map(caller, (STEP, JUMP, RULE, STRETCH))
 
 
 def as_intrinsic(signature: Any, emit: Callable[..., Any]) -> Any:

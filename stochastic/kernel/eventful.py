@@ -39,7 +39,7 @@ def _run_block(job: Job, first: int, used: int) -> None:
             if step > 0:
                 is_last = until >= end - near
                 _cut_increments(job, dw, until - t, 0.0 if is_last else end - until)
-                _advance(job, first, step + cursor[STOP] * (job.steps + 1), t, until)
+                advance(job, first, step + cursor[STOP] * (job.steps + 1), t, until)
             if due:
                 _pass_stop(job, first, until)
             if until >= end - near:
@@ -57,22 +57,28 @@ def _open(job: Job, first: int, used: int) -> None:
     _read_inputs(job)
     for lane in range(used):
         path = job.first_path + first + lane
-        for slot in range(job.columns, job.columns + job.events):
-            own = slot_of(job, lane, slot)
-            own[layout.FIRINGS], own[layout.LAST_PAUSE] = 0.0, math.inf
-            own[layout.LAST_FIRED] = -math.inf
-            own[VALUE] = rule(job, slot_of(job, lane, 0), 0.0, CURRENT + slot, 0.0)
-            if integers(job.kinds, 0)[slot] == layout.AT_RATE:
-                draw_hazard(job, lane, path, slot)
-        bits = words(job.work, (job.slots - 1) * layout.STATE_SIZE + layout.BITS)
-        bits[lane] = split_mix(words(job.key, 0)[JUMPS], ~path)
-        own = slot_of(job, lane, job.slots - 1)
-        own[layout.SPENT], own[layout.CHANNEL], own[layout.WINDOW] = 0.0, 0.0, math.inf
+        arm(job, lane, path, 0.0)
         # A state that an event sets at the start has no value before that.
         if job.stops and doubles(job.stop_times, 0)[0] <= 4 * job.slack:
             renew_outputs(job, lane, 0.0)
         else:
             settle(job, lane, path, 0.0, job.slack)
+
+
+@jit
+def arm(job: Job, lane: int, path: int, t: float) -> None:
+    """Note which conditions hold at `t`, and draw the path's waits."""
+    for slot in range(job.columns, job.columns + job.events):
+        own = slot_of(job, lane, slot)
+        own[layout.FIRINGS], own[layout.LAST_PAUSE] = 0.0, math.inf
+        own[layout.LAST_FIRED] = -math.inf
+        own[VALUE] = rule(job, slot_of(job, lane, 0), t, CURRENT + slot, 0.0)
+        if integers(job.kinds, 0)[slot] == layout.AT_RATE:
+            draw_hazard(job, lane, path, slot)
+    bits = words(job.work, (job.slots - 1) * layout.STATE_SIZE + layout.BITS)
+    bits[lane] = split_mix(words(job.key, 0)[JUMPS], ~path)
+    own = slot_of(job, lane, job.slots - 1)
+    own[layout.SPENT], own[layout.CHANNEL], own[layout.WINDOW] = 0.0, 0.0, math.inf
 
 
 @jit
@@ -99,7 +105,7 @@ def _cut_increments(job: Job, dw: Any, length: float, rest: float) -> None:
 
 
 @jit
-def _advance(job: Job, first: int, tick: int, t: float, end: float) -> None:
+def advance(job: Job, first: int, tick: int, t: float, end: float) -> None:
     """Jumps and a flow together take turns, by Strang's splitting."""
     middle = (t + end) / 2
     if not job.flows:
@@ -120,13 +126,19 @@ def _pass_stop(job: Job, first: int, t: float) -> None:
     _read_inputs(job)
     # A jump alone can change only an output or a condition.
     if fires or t <= 4 * job.slack or job.columns > job.states or _has_conditions(job):
-        cursor[FLAGGED] = cursor[ALIVE]
-        for lane in range(BLOCK):
-            path = job.first_path + first + lane
-            for event in range(job.events):
-                if fires >> event & 1 and is_alive(job, lane):
-                    fire(job, lane, path, job.columns + event, t)
-            settle(job, lane, path, t, t + job.slack)
+        fire_all(job, first, fires, t)
+
+
+@jit
+def fire_all(job: Job, first: int, fires: int, t: float) -> None:
+    """The timed events whose bits are set, and whatever then turns true."""
+    integers(job.cursor, 0)[FLAGGED] = integers(job.cursor, 0)[ALIVE]
+    for lane in range(BLOCK):
+        path = job.first_path + first + lane
+        for event in range(job.events):
+            if fires >> event & 1 and is_alive(job, lane):
+                fire(job, lane, path, job.columns + event, t)
+        settle(job, lane, path, t, t + job.slack)
 
 
 @jit

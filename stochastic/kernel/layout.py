@@ -46,7 +46,7 @@ FIRINGS, LAST_FIRED, LAST_PAUSE = range(CARRY, CARRY + 3 * BLOCK, BLOCK)
 ) = range(0, 10 * BLOCK, BLOCK)
 
 # A block's cursor, from which it can be resumed.
-ALIVE, FLAGGED, RECORD, STOP, ROUNDS, ACTIVE, CURSOR_SIZE = range(7)
+ALIVE, FLAGGED, RECORD, STOP, ROUNDS, ACTIVE, OVERRUN, CURSOR_SIZE = range(8)
 
 # Each path has four streams of random numbers. These are their places in the key.
 INCREMENTS, HALVINGS, SINGLES, CUTS, JUMPS, KEY_SIZE = 0, 4, 8, 9, 13, 17
@@ -88,6 +88,7 @@ _WHOLE_NUMBERS = (
     *("states", "columns", "events", "slots", "processes", "reactions"),
     *("steps", "burn_in_steps", "refined", "records", "eventful", "flows"),
     *("first_path", "paths", "sample_paths", "from_step", "to_step", "budget"),
+    "lenient",  # in a filter, a fault or a spent budget ends only the paths that it concerns
     *("step", "rule", "jump"),  # the model's functions
     *("stride", "leap"),  # how the eventful driver flows and jumps; zero if it does not
     *("key", "parameters", "below", "alert", "record_steps"),  # read

@@ -21,6 +21,7 @@ from .layout import (
     LEFT,
     NEGATIVE_COUNT,
     OVER_BUDGET,
+    OVERRUN,
     ROUNDS,
     STREAMS,
     VALUE,
@@ -52,6 +53,10 @@ def _leap(job: Job, first: int, _tick: int, t: float, end: float, seen: float) -
             waiting &= waiting - 1
             _attend_jump(job, lane, job.first_path + first + lane, end, seen)
         rounds += 1
+        if job.lenient and cursor[ROUNDS] + rounds > job.budget:
+            cursor[OVERRUN] |= cursor[ACTIVE] & cursor[ALIVE]
+            cursor[ALIVE] &= ~cursor[ACTIVE]
+            return
         if rounds % _LOOK == 0 and cursor[ALIVE]:
             if integers(job.control, 0)[0]:
                 cursor[ALIVE] = 0

@@ -39,10 +39,10 @@ def next_uniform(job: Job, lane: int, path: int) -> float:
 def stop_run(
     job: Job, lane: int, cause: int, index: int, state: int, t: float, value: float
 ) -> None:
-    """Note the first fault, for Python to put into words, and end the block."""
+    """Note the first fault, for Python to put into words, and end the block or the path."""
     fault = doubles(job.fault, 0)
     if not fault[0]:
         fault[0], fault[1], fault[2], fault[3], fault[4] = cause, index, state, t, value
         for each in range(job.states):
             fault[FAULT_SIZE + each] = slot_of(job, lane, each)[0]
-    integers(job.cursor, 0)[ALIVE] = 0
+    integers(job.cursor, 0)[ALIVE] &= ~(1 << lane) if job.lenient else 0

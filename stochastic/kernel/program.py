@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,11 +105,17 @@ class Program:
         return sympy.Add(*(rate * rate for rate in rates))
 
     def evaluators(
-        self, builder: Any, parameters: Any, own: Callable[[int], Lanes], width: int
+        self,
+        builder: Any,
+        parameters: Any,
+        own: Callable[[int], Lanes],
+        width: int,
+        given: Mapping[Expr, Lanes] | None = None,
     ) -> Callable[..., Evaluator]:
         """at(t, x)(expression). `own` loads the row at an offset, for the paths at hand."""
         symbols = self.equations.parameters
         shared = {p: shared_value(builder, parameters, i, width) for i, p in enumerate(symbols)}
+        shared |= given or {}
 
         def at(t: Lanes, x: Sequence[Lanes], middle: Lanes | None = None) -> Evaluator:
             varying = dict(zip(self.equations.states, x, strict=True))

@@ -23,8 +23,9 @@ from .program import Program, forgiving, shared_value
 LEAST_SCALE = 2.0**-672  # so that a total of dying densities does not reach zero by underflow
 
 
-def compile_step(program: Program) -> Any:
-    body = as_intrinsic(STEP, functools.partial(_emit_step, program))
+def compile_step(program: Program, bare: bool = False) -> Any:
+    """A bare step keeps no sums and flags no path: it only holds densities at zero or above."""
+    body = as_intrinsic(STEP, functools.partial(_emit_step, program, bare))
 
     def step(
         work: Any, dw: Any, parameters: Any, t: float, dt: float, next_dt: float, lanes: int
@@ -61,7 +62,7 @@ class _Loops:
         self._open.close()
 
 
-def _emit_step(program: Program, builder: Any, *arguments: Any) -> Any:
+def _emit_step(program: Program, bare: bool, builder: Any, *arguments: Any) -> Any:
     """Advance a block, add to its time sums, and flag the paths that need attention."""
     work, increments, parameters, *times, lanes = arguments
     equations = program.equations
@@ -83,7 +84,7 @@ def _emit_step(program: Program, builder: Any, *arguments: Any) -> Any:
     loops = _Loops(builder, work, lanes if equations.events else I64(BLOCK))
     old, carry = ([loops.load(row + field) for row in rows] for field in (VALUE, layout.CARRY))
     dw = [loops.load(j * BLOCK, increments) for j in range(len(equations.processes))]
-    for row in range(0, program.first_varied * STATE_SIZE, STATE_SIZE):
+    for row in () if bare else range(0, program.first_varied * STATE_SIZE, STATE_SIZE):
         x = loops.load(row + VALUE)
         loops.store(row + PREVIOUS, x)
         if not program.eventful:  # else steps differ in length, and the driver keeps the sums
@@ -94,6 +95,11 @@ def _emit_step(program: Program, builder: Any, *arguments: Any) -> Any:
     )
     for row, x in zip(rows, carried, strict=False):
         loops.store(row + layout.CARRY, x)
+    if bare:
+        for row, x, signed in zip(rows, new, equations.signed, strict=True):
+            loops.store(row + VALUE, x if signed else at_least(x, 0.0))
+        loops.close()
+        return I64(0)
 
     quiet, end = (t < t).like(1), t + at_least(dt - slack * 2.0, 0.0)
     for i, (row, x) in enumerate(zip(rows, new, strict=True)):

@@ -1,0 +1,201 @@
+"""Choose the step, the steering, the particles and the budget of jumps, by trying them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ecosde.deterministic.errors import EcosdeError, count, positive
+from ecosde.deterministic.model import Array, scales_of
+from ecosde.deterministic.model.origin import starting_at
+from ecosde.stochastic.kernel.layout import BLOCK
+from .findings import Tuning
+from .problem import Problem
+from .scoring import Scorer
+
+RUNG = 2.2  # not 2, so that a season cannot look alike at two steps by their sharing its phases
+MOST_WORK = 2e7  # of one filter
+MOST_STEPS = 2e6
+_WINDOWS = (0.0, 1.0, 0.4, 0.15, 0.05, 0.015)
+_PAIRS = 48
+_FIRST_BUDGET, _LAST_BUDGET = 2**13, 2**28
+_MOST_PARTICLES = 10**9
+
+
+def first_tuning(problem: Problem, dt: float | None, particles: int | None) -> Tuning:
+    """Where the choice begins. It checks what the user gave."""
+    dt = problem.schedule.usual_gap / 2 if dt is None else positive("dt", dt)
+    if problem.has_step and (steps := problem.schedule.steps(dt).sum()) > 1000 * MOST_STEPS:
+        raise EcosdeError(
+            f"dt = {dt:g} takes {steps:.3g} steps through the counts; give a larger one"
+        )
+    particles = BLOCK if particles is None else count("particles", particles, 2, _MOST_PARTICLES)
+    return Tuning(
+        dt if problem.has_step else math.inf,
+        particles * problem.is_random,
+        float(problem.must_steer),
+        _FIRST_BUDGET * bool(problem.program.reactions),
+    )
+
+
+def rungs(problem: Problem, values: Array, coarsest: float = math.inf) -> Iterator[float]:
+    """Ever smaller steps, from half a gap or the time scale of the model at these values."""
+    model = starting_at(problem.model_at(values), problem.origin)
+    dt, gap = problem.schedule.usual_gap / 2, problem.schedule.usual_gap
+    # A scale is only a guess, and a fast state may hardly matter. So it skips few rungs.
+    limit = min(coarsest, max(4 * scales_of(model, problem.is_noisy).time, gap / 50))
+    while dt > limit * 1.001:
+        dt /= RUNG
+    for tried in range(100):
+        if tried > 1 and problem.schedule.steps(dt).sum() > MOST_STEPS:
+            return
+        yield dt
+        dt /= RUNG
+
+
+def tune(
+    scorer: Scorer,
+    values: Array,
+    tuning: Tuning,
+    *,
+    dt: float | None = None,
+    particles: int | None = None,
+    spread: float = 1.0,
+    tolerance: float = 0.1,
+) -> tuple[Tuning, float | None]:
+    """One filter is to have this sd at `values`, and the step at most the bias that is given."""
+    tuning = steadied(scorer, values, tuning, particles, spread)
+    if dt is not None or not scorer.problem.has_step:
+        return tuning, None
+    stepped, error = _choose_step(scorer, values, tuning, spread, tolerance)
+    if stepped.dt < tuning.dt and stepped.window:
+        stepped = steadied(scorer, values, stepped, particles, spread)
+    return stepped, error
+
+
+def steadied(
+    scorer: Scorer, values: Array, tuning: Tuning, particles: int | None, spread: float
+) -> Tuning:
+    """With the steering, the budget and the particles that keep one filter within `spread`."""
+    if not scorer.problem.is_random:
+        return tuning
+    values = values[scorer.random.integers(len(values), size=_PAIRS)]
+    # The choice of a window carries over to more particles, so it is made with few.
+    tuning = dataclasses.replace(tuning, particles=min(tuning.particles, 16 * BLOCK))
+    tuning = with_budget(scorer, values, tuning)
+    tuning, variance = _choose_window(scorer, values, tuning)
+    if particles is not None:
+        return dataclasses.replace(tuning, particles=particles)
+    most = max(MOST_WORK * tuning.particles / scorer.work(tuning), BLOCK)
+    while True:
+        # Where it is large, the variance falls more slowly than the particles rise.
+        excess = variance / spread**2
+        wanted = min(tuning.particles * min(excess, 6.0), most)
+        tuning = dataclasses.replace(
+            tuning, particles=BLOCK * max(math.ceil(wanted / BLOCK - 0.2), 1)
+        )
+        if excess < 1.5 or wanted == most or variance < 0.5:
+            if excess > 6:
+                wanted = min(tuning.particles * excess / 6, most)
+                return dataclasses.replace(tuning, particles=BLOCK * math.ceil(wanted / BLOCK))
+            return tuning
+        variance = _variance(scorer, values, tuning)
+        if not np.isfinite(variance):
+            return tuning
+
+
+def with_budget(scorer: Scorer, values: Array, tuning: Tuning) -> Tuning:
+    """Particles that explode are cut off. That must not happen to those that matter."""
+    while 0 < tuning.budget < _LAST_BUDGET:
+        few = dataclasses.replace(tuning, particles=BLOCK)
+        if np.mean(scorer(values[:16], few).overrun > 0) == 0:
+            break
+        tuning = dataclasses.replace(tuning, budget=8 * tuning.budget)
+        if scorer.work(few) > MOST_WORK:
+            break
+    return tuning
+
+
+def _variance(scorer: Scorer, values: Array, tuning: Tuning) -> float:
+    """Of one filter's log likelihood. A filter that loses all its particles counts as far off."""
+    one, other = scorer(np.vstack([values, values]), tuning).loglik.reshape(2, -1)
+    alive = np.isfinite(one) & np.isfinite(other)
+    halves = np.where(alive, (np.where(alive, one, 0) - np.where(alive, other, 0)) ** 2 / 2, np.nan)
+    lost = max(8.0, 4 * np.nanmedian(halves)) if alive.any() else 1e6
+    return float(np.nan_to_num(halves, nan=lost).mean())
+
+
+def _choose_window(scorer: Scorer, values: Array, tuning: Tuning) -> tuple[Tuning, float]:
+    problem, tried = scorer.problem, {}
+    windows = _WINDOWS[problem.must_steer :] if problem.sightings.aims else _WINDOWS[:1]
+    for window in windows:
+        trial = dataclasses.replace(tuning, window=window)
+        tried[trial] = _variance(scorer, values, trial)
+        if 0 < window * problem.schedule.usual_gap <= 1.5 * tuning.dt:
+            break  # it is down to the last step
+    best = min(tried, key=lambda each: tried[each] * scorer.work(each))
+    return best, tried[best]
+
+
+def _choose_step(
+    scorer: Scorer, values: Array, tuning: Tuning, spread: float, tolerance: float
+) -> tuple[Tuning, float | None]:
+    """Go down until the last two steps differ so little that the finer has no bias to speak of."""
+    problem, gain = scorer.problem, 2**scorer.problem.order - 1
+    sets = (
+        np.clip((min(spread, 1.0) / tolerance) ** 2 * 2 / gain, 64, 512)
+        if problem.is_random
+        else 128
+    )
+    values = values[scorer.random.permutation(np.arange(int(sets)) % len(values))]
+    centre = np.quantile(values, 0.5, axis=0, method="nearest")
+    before, error, earlier = None, None, math.inf
+    for dt in rungs(problem, centre, tuning.dt * RUNG**2):
+        trial = dataclasses.replace(tuning, dt=dt)
+        if error is not None and scorer.work(trial) > 2 * MOST_WORK:
+            break
+        tuning, now = trial, _log_likelihoods(scorer, values, trial)
+        if before is not None:
+            shift, doubt = _shift(values, now, before, problem.is_random)
+            error = shift / gain
+            # Without noise a rung costs little, so one chance agreement is not trusted.
+            is_regular = problem.is_random or earlier <= 30 * max(shift, gain * tolerance)
+            if shift**2 <= (gain * tolerance) ** 2 + doubt and is_regular:
+                break
+            earlier = shift
+        before = now
+    return tuning, error
+
+
+def _log_likelihoods(scorer: Scorer, values: Array, tuning: Tuning) -> Array:
+    if not scorer.problem.is_random:
+        return scorer(values, tuning).loglik
+    one, other = scorer(np.vstack([values, values]), tuning).loglik.reshape(2, -1)
+    with np.errstate(invalid="ignore"):  # a logarithm is low by half its variance
+        both = (one + other) / 2 + np.minimum((one - other) ** 2 / 4, abs(one - other))
+    return np.where(np.isfinite(both), both, np.maximum(one, other))
+
+
+def _shift(values: Array, now: Array, before: Array, is_random: bool) -> tuple[float, float]:
+    """The size of a change in the log likelihood: of its level, and its slope over one sd.
+
+    The slope is how far a posterior moves, in sds. Also gives how much of its square may be chance.
+    """
+    alive = np.isfinite(now) & np.isfinite(before)
+    if np.sum(np.isfinite(now) & ~alive) > 0.2 * len(now):
+        return math.inf, 0.0
+    if not alive.any():
+        return 0.0, 0.0
+    change = np.clip((now - np.where(alive, before, 0))[alive], -1e100, 1e100)
+    change = np.clip(change, *np.quantile(change, [0.03, 0.97]))
+    if not is_random:
+        return float(np.sqrt(np.mean(change**2))), 0.0
+    ranks = np.argsort(np.argsort(values[alive], axis=0), axis=0)[:, np.ptp(values, axis=0) > 0]
+    basis = np.linalg.qr(np.column_stack([np.ones(len(change)), ranks]))[0]
+    terms, fitted = basis.shape[1], basis.T @ change
+    noise = np.sum((change - basis @ fitted) ** 2) / max(len(change) - terms, 1) / len(change)
+    square = fitted @ fitted / len(change) - terms * noise
+    return math.sqrt(max(square, 0.0)), 2 * math.sqrt(2 * terms) * noise

@@ -1,0 +1,100 @@
+"""Take one block of particles through the gap before a visit, and weigh it there."""
+
+from __future__ import annotations
+
+import math
+
+from ..kernel import layout as kernel
+from ..kernel.compiler import Job, Pointer, call_step, call_stretch, doubles, integers, jit, words
+from ..kernel.eventful import advance
+from ..kernel.layout import BLOCK, CARRY, SCALE, STEPS_PER_DRAW, VALUE
+from ..kernel.normals import draw_normals
+from ..kernel.paths import slot_of
+from ..kernel.striding import PIECE, ZEROS
+from . import layout
+from .layout import LEG_SIZE, call_steer, call_weigh
+
+
+@jit
+def cross_gap(job: Job, task: Job, visit: int, weights: Pointer, steered: bool) -> None:
+    """The block holds the states of the visit before. `weights` gets their log weights."""
+    for lane in range(BLOCK):
+        weights[lane] = 0.0
+    first, end = integers(task.first_legs, visit)[0], integers(task.first_legs, visit)[1]
+    if first == end:
+        return
+    if task.reopen:
+        # A condition that turns true at the last visit fires after it, so it is read from before.
+        since = doubles(task.legs, first * LEG_SIZE)[layout.SINCE]
+        goes_on = first > 0 and doubles(task.legs, (first - 1) * LEG_SIZE)[layout.UNTIL] == since
+        _read_inputs(job, task, first - goes_on)
+        job.first_path += BLOCK
+        call_stretch(task.reopen, (job, 0, 0, since, since, since - job.slack * goes_on))
+    tick = 0
+    for leg in range(first, end):
+        _read_inputs(job, task, leg)
+        tick = _walk_leg(job, task, visit, leg, weights, steered, tick)
+    if task.reopen:
+        alive = integers(job.cursor, 0)[kernel.ALIVE]
+        for state in range(job.states):
+            own = slot_of(job, 0, state)
+            for lane in range(BLOCK):
+                own[VALUE + lane] *= own[SCALE + lane] if alive >> lane & 1 else math.nan
+
+
+@jit
+def weigh(job: Job, task: Job, visit: int, weights: Pointer) -> None:
+    work, parameters = doubles(job.work, 0), doubles(job.parameters, 0)
+    for row in range(integers(task.first_rows, visit)[0], integers(task.first_rows, visit)[1]):
+        cells = doubles(task.rows, row * task.row_size)
+        call_weigh(task.weigh, (work, parameters, cells, weights, task.miss))
+
+
+@jit
+def _read_inputs(job: Job, task: Job, leg: int) -> None:
+    for k in range(job.inputs):
+        doubles(job.parameters, job.input_offset)[k] = doubles(task.leg_inputs, leg * job.inputs)[k]
+
+
+@jit
+def _walk_leg(
+    job: Job, task: Job, visit: int, leg: int, weights: Pointer, steered: bool, tick: int
+) -> int:
+    times, counts = doubles(task.legs, leg * LEG_SIZE), integers(task.legs, leg * LEG_SIZE)
+    since, until, steps = times[layout.SINCE], times[layout.UNTIL], counts[layout.STEPS]
+    work, parameters, size = doubles(job.work, 0), doubles(job.parameters, 0), job.processes * BLOCK
+    dt, streams, scratch = (until - since) / steps, words(job.streams, 0), words(task.normals, 0)
+    if task.reopen:
+        call_stretch(task.pass_stop, (job, 0, counts[layout.FIRES], since, since, since))
+    elif task.carries:
+        for state in range(job.states):
+            own = slot_of(job, 0, state)
+            for lane in range(BLOCK):
+                own[CARRY + lane] = own[VALUE + lane]
+        zeros = doubles(job.noise, ZEROS * size)
+        call_step(job.step, (work, zeros, parameters, since + job.slack, 0.0, dt, BLOCK))
+    for step in range(steps):
+        t, is_last = since + step * dt, step == steps - 1
+        end, dw = until if is_last else t + dt, doubles(job.noise, step % STEPS_PER_DRAW * size)
+        if step % STEPS_PER_DRAW == 0:
+            pairs = (min(STEPS_PER_DRAW, steps - step) * job.processes + 1) // 2
+            draw_normals(streams, scratch, dw, pairs, math.sqrt(dt))
+        if steered and step >= counts[layout.BLIND]:
+            pairs, left = (task.aims + 1) // 2, times[layout.VISIT] - end
+            free, aim = (
+                doubles(task.normals, pairs * BLOCK),
+                doubles(task.aim_rows, visit * task.row_size),
+            )
+            draw_normals(streams, scratch, free, pairs, 1.0)
+            call_steer(task.steer, (work, parameters, aim, weights, dw, free, t, dt, left))
+        if task.reopen:
+            for index in range(size):
+                doubles(job.noise, PIECE * size)[index] = dw[index]
+            advance(job, 0, tick + step + 1, t, end)
+        else:
+            call_step(
+                job.step, (work, dw, parameters, t + job.slack, dt, dt * (not is_last), BLOCK)
+            )
+        if step % 4096 == 4095 and integers(job.control, 0)[0]:
+            break
+    return int(tick + steps)
