@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from ecosde.commands.extinction.function import extinction as extinction
     from ecosde.commands.fit.function import fit as fit
     from ecosde.commands.fit.result import Fit as Fit
+    from ecosde.commands.forecast.function import forecast as forecast
     from ecosde.commands.likelihood.function import likelihood as likelihood
     from ecosde.commands.models.function import models as models
     from ecosde.commands.report.function import report as report

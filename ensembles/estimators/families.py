@@ -43,7 +43,7 @@ class Families:
         return found._replace(se=found.se * math.sqrt(self.design_effect(values)))
 
     def risks(self, own: Array, times: Array) -> list[Risk]:
-        """Of a fall by each time, from one column's outcomes. A failed path may have either fate."""
+        """Of a fall by each time, from a column's outcomes. A failed path may have either fate."""
         fallen = self._by(times, own["first_below"])
         lost = np.where(np.isfinite(own["first_below"]), np.inf, own["failed_at"])
         unknown, paths = self._by(times, lost).sum(axis=0).tolist(), len(own)

@@ -140,11 +140,7 @@ class _Pilot:
         self.plan, self.watch, self.run, self.targets = plan, watch, run, targets
         self.noisy, self.ladder = plan.is_random, Ladder()
         self.asked = self.paths = paths if self.noisy else 1
-        self.cost, self.block = _cost(equations_of(plan.model)), 64
-        if plan.engine == "sdeint":
-            self.cost, self.block = 2000 * self.cost, 8
-        elif plan.scheme in SCHEMES and SCHEMES[plan.scheme].has_walls:
-            self.cost *= 3
+        self.cost, self.block = step_cost(plan), 8 if plan.engine == "sdeint" else 64
 
     def at_tolerance(self) -> StepChoice:
         self._rung(self.plan.steps, 1, 1)
@@ -342,6 +338,13 @@ def _tidy(plan: Plan, steps: float) -> int:
     unit = math.lcm(FEWEST_STEPS, plan.steps // math.gcd(plan.steps, plan.burn_in_steps))
     unit = unit if unit <= max(steps, 10_000) else FEWEST_STEPS
     return unit * math.ceil(max(steps, plan.records - 1) / unit - 1e-9)
+
+
+def step_cost(plan: Plan) -> float:
+    """The work of one step of one path."""
+    has_walls = plan.scheme in SCHEMES and SCHEMES[plan.scheme].has_walls
+    factor = 2000 if plan.engine == "sdeint" else 3 if has_walls else 1
+    return factor * _cost(equations_of(plan.model))
 
 
 @functools.lru_cache(maxsize=64)

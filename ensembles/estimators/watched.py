@@ -81,6 +81,14 @@ def _of_run(plan: Plan, batch: Batch) -> dict[str, Watched]:
 RUN_WATCH = Watch(_of_run)
 
 
+def _of_forecast(plan: Plan, batch: Batch) -> dict[str, Watched]:
+    run = _of_run(plan, batch)
+    return {name: run[name] for name in (*OVER_TIME, "sd", "extinction")}
+
+
+FORECAST_WATCH = Watch(_of_forecast)
+
+
 def fall_watch(states: Collection[int]) -> Watch:
     """Where no path of the pilot falls, the means and spreads stand guard, more loosely."""
 

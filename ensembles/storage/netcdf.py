@@ -28,6 +28,14 @@ def write_netcdf(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
         tree.to_netcdf(file, engine="h5netcdf", encoding=checked)
 
 
+def is_netcdf(path: str | os.PathLike[str]) -> bool:
+    with contextlib.suppress(OSError, ValueError, RuntimeError):
+        if (file := Path(path).expanduser()).is_file():  # looking into a pipe would empty it
+            with file.open("rb") as opened:
+                return opened.read(4) == b"\x89HDF"
+    return False
+
+
 @contextlib.contextmanager
 def opened_netcdf(path: str | os.PathLike[str]) -> Iterator[xr.DataTree]:
     """Whatever goes wrong inside the block is laid to the file."""

@@ -52,7 +52,7 @@ def collect(request: Request, keep: int, accuracy: Accuracy, run: Runner) -> Run
     request = dataclasses.replace(request, sampled=min(_BAND_PATHS, affordable))
     needs, more = request.memory(), _kept(request, keep).memory()
     check_memory({purpose: needs[purpose] + more[purpose] for purpose in needs})
-    if request.increments is None:
+    if request.increments is None and accuracy.step is None:
         plan, accuracy = accuracy.stepped(plan, request.paths, RUN_WATCH, run)
         request = dataclasses.replace(request, plan=plan)
     batch, report = accuracy.refine(request, run(request), run)

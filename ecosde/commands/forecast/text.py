@@ -1,0 +1,88 @@
+"""A forecast, as the command prints it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from ecosde.ensembles.estimators.empty_counts import lost_for_good
+from ecosde.ensembles.running.columns import lost_at_zero
+from ecosde.ensembles.storage.fit_data import FitData
+from ecosde.results.accuracy import step_error_text
+from ecosde.results.settings import wrapped
+from ecosde.results.text import text_table, with_error
+from .outlook import Outlook, at_risk, labelled
+
+
+def forecast_text(
+    data: FitData,
+    outlooks: list[Outlook],
+    t_end: float,
+    notes: list[str],
+    step_error: dict[str, dict[str, float]],
+) -> str:
+    first, end = outlooks[0], data.counts.text_of(t_end)
+    lasts = {data.counts.text_of(each.clock.origin) for each in outlooks}
+    since = lasts.pop() if len(lasts) == 1 else "each last count"
+    whose = f" of {first.clock.name}" if first.clock.name and len(outlooks) == 1 else ""
+    is_stepped = not all(each.plan.is_stepless for each in outlooks)
+    step = f", dt = {max(each.plan.dt for each in outlooks):.4g}" * is_stepped
+    failed, cut = sum(each.failed for each in outlooks), sum(each.cut for each in outlooks)
+    rows = [
+        [
+            label,
+            f"{each.departure.present[name]:.4g}",
+            f"{each.final[name]['median']:.4g}",
+            " to ".join(f"{each.course[name][key][-1]:.4g}" for key in ("q05", "q95")),
+            with_error(each.final[name]["mean"], each.final[name]["se"]),
+        ]
+        for label, each, name in labelled(outlooks)
+    ]
+    lines = [
+        f"{data.model.name}: forecast{whose} from {since} to {end}",
+        f"{first.paths:,} paths{' a series' * (len(outlooks) > 1)}, scheme {first.plan.scheme}"
+        f"{step}, seed {first.plan.seed}; {failed:,} failed, {cut:,} were cut at zero",
+        "",
+        f"The median at {since}, and the paths at {end}. ± is a standard error.",
+        text_table(["state", "last", "median", "90% of paths", "mean"], rows),
+    ]
+    if shown := at_risk(outlooks):
+        is_true = all(name in lost_for_good(each.plan) for _, each, name in shown)
+        event = "True extinction: at zero" if is_true else "Quasi-extinction: below the threshold"
+        risks = [[label, *_risk_cells(each.extinction[name])] for label, each, name in shown]
+        lines += [
+            "",
+            f"{event} at any time from {since} to {end}.",
+            text_table(["state", "threshold", "probability", "95% Monte Carlo interval"], risks),
+        ]
+    biases = step_error_text(step_error) * is_stepped
+    return "\n".join([*lines, "", *wrapped(notes), *[biases] * bool(biases)])
+
+
+def risk_sentences(outlooks: list[Outlook], t_end: float) -> dict[str, str]:
+    sentences = {}
+    for label, each, name in at_risk(outlooks):
+        risk = each.extinction[name]
+        fall = "to zero" if name in lost_at_zero(each.plan) else f"below {risk['below']:g}"
+        found = f"{risk['probability']:.2g}"
+        if risk["already_below"] == 1:
+            found = "1, since it is there already"
+        elif not risk["events"] and risk["high"]:
+            found = f"under {risk['high']:.2g}"
+        elif risk["low"] < risk["high"]:
+            found = f"{risk['probability']:.3g} (Monte Carlo interval {_interval(risk)})"
+        end = each.clock.counts.text_of(t_end)
+        sentences[label] = f"The risk that {label} falls {fall} by {end} is {found}."
+    return sentences
+
+
+def _risk_cells(risk: Mapping[str, float]) -> list[str]:
+    found = f"{risk['probability']:.3g}"
+    if risk["already_below"] == 1:
+        found = "already below"
+    elif not risk["events"] and risk["high"]:
+        found = f"< {risk['high']:.2g} (none seen)"
+    return [f"{risk['below']:g}", found, _interval(risk)]
+
+
+def _interval(risk: Mapping[str, float]) -> str:
+    return f"{risk['low']:.3g} to {risk['high']:.3g}"
