@@ -9,6 +9,7 @@ import numpy as np
 
 from ecosde.ensembles.fitting.counts import Counts
 from ecosde.ensembles.fitting.findings import Tuning
+from ecosde.stochastic.schemes import LSODA
 
 
 def counts_record(counts: Counts) -> dict[str, Any]:
@@ -39,4 +40,5 @@ def tuning_record(scheme: str, tuning: Tuning, seed: int) -> dict[str, Any]:
 def tuning_text(scheme: str, tuning: Tuning, seed: int) -> str:
     step = f", dt = {tuning.dt:.4g}" * math.isfinite(tuning.dt)
     particles = f", {tuning.particles:,} particles a filter" * bool(tuning.particles)
-    return f"scheme {scheme}{step}{particles}, seed {seed}"
+    run = "without noise" if scheme == LSODA else f"scheme {scheme}"
+    return f"{run}{step}{particles}, seed {seed}"

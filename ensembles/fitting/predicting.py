@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import collections
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,53 +25,29 @@ _LEAST_TAIL = 1e-15
 
 
 def predict(scorer: Scorer, found: Posterior | Maximum, seed: int) -> Predictions:
-    chains, length, unknowns = found.draws.values.shape
-    sets = np.clip(_TRACED_ROWS // len(scorer.problem.counts.times), *_SETS)
+    problem, (chains, length, unknowns) = scorer.problem, found.draws.values.shape
+    counts, equations = problem.counts, equations_of(problem.model)
+    sets = np.clip(_TRACED_ROWS // len(counts.times), *_SETS)
     picked = np.unique(np.linspace(0, length - 1, -(-sets // chains)).astype(int))
     values = found.draws.values[:, picked].reshape(-1, unknowns)
-    trace = scorer.trace(values, found.tuning)
-    return from_trace(scorer.problem, values, trace, picked, np.random.default_rng([seed, 1]))
+    trace, random = scorer.trace(values, found.tuning), np.random.default_rng([seed, 1])
 
-
-def from_trace(
-    problem: Problem, values: Array, trace: Trace, picked: Array, random: np.random.Generator
-) -> Predictions:
-    counts, equations = problem.counts, equations_of(problem.model)
-    sets, points = len(values), len(trace.times)
-    parameters = np.tile(parameter_vector(problem.model)[:, None], sets)
-    for unknown, own in zip(problem.unknowns, values.T, strict=True):
-        if unknown.series is None:
-            parameters[list(problem.model.parameters).index(unknown.name)] = own
-    parameters = parameters[..., None]
-    smoothed = trace.smoothed.transpose(2, 0, 1)  # [state, set, point]
-    rows_at: dict[tuple[int, float], list[int]] = {}
-    for row, visit in enumerate(zip(counts.which.tolist(), counts.times.tolist(), strict=True)):
-        rows_at.setdefault(visit, []).append(row)
-
-    course, band = np.full((2, len(LEVELS), points, len(counts.columns)), np.nan)
-    replicates = np.full((sets, *counts.values.shape), np.nan)
-    residuals = np.full(counts.values.shape, np.nan)
-    for column, observed in enumerate(equations.observed):
-        arguments = numpy_function(equations, observed.arguments)
-        for point, (series, t) in enumerate(zip(trace.series, trace.times, strict=True)):
-            before = arguments(t, trace.predicted[:, point].swapaxes(0, 1), parameters)
-            after = arguments(t, smoothed[..., point, None], parameters)
-            # Given itself, an exact count is no prediction.
-            law = _Law(observed.family, before if observed.family == "exact" else after)
-            course[:, point, column] = _quantiles(law.mean().ravel())
-            drawn = law.draw(random, -(-_BAND_DRAWS // law.size))
-            band[:, point, column] = _quantiles(drawn.ravel())
-            rows = rows_at.get((series, t), [])
+    course, band = np.full((2, len(LEVELS), len(trace.times), len(counts.columns)), np.nan)
+    replicates = np.full((len(values), *counts.values.shape), np.nan)
+    for column, point, rows, law in _laws(problem, values, trace, ahead=False):
+        course[:, point, column] = _quantiles(law.mean().ravel())
+        # The same random numbers at every point keep a band smooth.
+        drawn = law.draw(np.random.default_rng(0), -(-_BAND_DRAWS // law.valid.size))
+        band[:, point, column] = _quantiles(drawn.ravel())
+        if rows:
             replicates[:, rows, column] = law.draw(random, len(rows))[..., 0].T
-            if seen := [row for row in rows if not np.isnan(counts.values[row, column])]:
-                ahead = _Law(observed.family, before)
-                residuals[seen, column] = _residuals(ahead, counts.values[seen, column], random)
-
-    reported = numpy_function(equations, equations.columns)(trace.times, smoothed, parameters)
+    reported = numpy_function(equations, equations.columns)(
+        trace.times, trace.smoothed.transpose(2, 0, 1), _parameters(problem, values)
+    )
     return Predictions(
         picked=picked,
-        replicates=replicates.reshape(-1, len(picked), *counts.values.shape),
-        residuals=residuals,
+        replicates=replicates.reshape(chains, -1, *counts.values.shape),
+        residuals=residuals_of(problem, values, trace, random),
         series=trace.series,
         times=trace.times,
         states=_quantiles(reported.transpose(1, 2, 0)),
@@ -78,11 +56,50 @@ def from_trace(
     )
 
 
+def residuals_of(
+    problem: Problem, values: Array, trace: Trace, random: np.random.Generator
+) -> Array:
+    """[row, column], from the prediction of each count that all the sets make together."""
+    counts = problem.counts.values
+    residuals = np.full(counts.shape, np.nan)
+    for column, _, rows, law in _laws(problem, values, trace, ahead=True):
+        if seen := [row for row in rows if not np.isnan(counts[row, column])]:
+            residuals[seen, column] = _residuals(law, counts[seen, column], random)
+    return residuals
+
+
+def _laws(
+    problem: Problem, values: Array, trace: Trace, ahead: bool
+) -> Iterator[tuple[int, int, list[int], _Law]]:
+    """Each column and point, with its rows and its law: given the counts before it, or all."""
+    counts, equations = problem.counts, equations_of(problem.model)
+    parameters, rows_at = _parameters(problem, values), collections.defaultdict(list)
+    for row, visit in enumerate(zip(counts.which.tolist(), counts.times.tolist(), strict=True)):
+        rows_at[visit].append(row)
+    for column, observed in enumerate(equations.observed):
+        arguments = numpy_function(equations, observed.arguments)
+        # Given itself, an exact count is no prediction.
+        states = (
+            trace.predicted if ahead or observed.family == "exact" else trace.smoothed[..., None]
+        )
+        for point, (series, t) in enumerate(zip(trace.series, trace.times, strict=True)):
+            if (rows := rows_at[series, t]) or not ahead:
+                own = arguments(t, states[:, point].swapaxes(0, 1), parameters)
+                yield column, point, rows, _Law(observed.family, own)
+
+
+def _parameters(problem: Problem, values: Array) -> Array:
+    """[parameter, set, 1]"""
+    parameters = np.tile(parameter_vector(problem.model), (len(values), 1))
+    parameters[:, list(problem.varied)] = problem.spread_out(values)[1]
+    return parameters.T[..., None]
+
+
 class _Law:
     """A column's law at each [set, draw]. Where that is invalid, every method gives NaN."""
 
     def __init__(self, family: str, arguments: Array) -> None:
-        self.exact, self.size = family == "exact", arguments[0].size
+        self.exact = family == "exact"
         if family == "binomial":
             arguments = np.array([arguments[0].round(), arguments[1]])
         self.valid = np.isfinite(arguments).all(axis=0)

@@ -12,6 +12,7 @@ import xarray as xr
 from .fit_data import FitData
 
 _TAKEN = ("chain", "draw", "sample", "__sample__")
+_PRIOR_DRAWS = 4000
 
 
 def arviz_groups(data: FitData) -> dict[str, xr.Dataset]:
@@ -19,8 +20,9 @@ def arviz_groups(data: FitData) -> dict[str, xr.Dataset]:
     chains, length = draws.loglik.shape
     each_draw = ("chain", "draw")
     every = {"chain": np.arange(chains), "draw": np.arange(length)}
-    shares = np.random.default_rng(data.seed).random(draws.values.shape)
-    posterior, prior = xr.Dataset(coords=every), xr.Dataset(coords=every)
+    shares = np.random.default_rng(data.seed).random((1, _PRIOR_DRAWS, len(data.unknowns)))
+    posterior = xr.Dataset(coords=every)
+    prior = xr.Dataset(coords={"chain": [0], "draw": np.arange(_PRIOR_DRAWS)})
     for i, name in enumerate(_legal(data.labels)):
         unknown = data.unknowns[i]
         told = {"long_name": unknown.label}
