@@ -43,7 +43,8 @@ def _spread(z: Array, unknowns: int) -> Iterator[_Test]:
         0.3,
         f"they scatter {ratio:.1f} times as much as it says",
     )
-    if (free := len(z) - unknowns) > 0:
+    # Each unknown draws the fit towards the counts, and its posterior widens the prediction.
+    if (free := len(z) - 2 * unknowns) > 0:
         yield stats.chi2.cdf(z @ z, free), 0.1, f"they scatter only {ratio:.2g} as much as it says"
 
 

@@ -28,7 +28,7 @@ def predict(scorer: Scorer, found: Posterior | Maximum, seed: int) -> Prediction
     problem, (chains, length, unknowns) = scorer.problem, found.draws.values.shape
     counts, equations = problem.counts, equations_of(problem.model)
     sets = np.clip(_TRACED_ROWS // len(counts.times), *_SETS)
-    picked = np.unique(np.linspace(0, length - 1, -(-sets // chains)).astype(int))
+    picked = np.linspace(0, length - 1, -(-sets // chains)).astype(int)  # with repeats, if few
     values = found.draws.values[:, picked].reshape(-1, unknowns)
     trace, random = scorer.trace(values, found.tuning), np.random.default_rng([seed, 1])
 
@@ -44,9 +44,10 @@ def predict(scorer: Scorer, found: Posterior | Maximum, seed: int) -> Prediction
     reported = numpy_function(equations, equations.columns)(
         trace.times, trace.smoothed.transpose(2, 0, 1), _parameters(problem, values)
     )
+    picked, firsts = np.unique(picked, return_index=True)
     return Predictions(
         picked=picked,
-        replicates=replicates.reshape(chains, -1, *counts.values.shape),
+        replicates=replicates.reshape(chains, -1, *counts.values.shape)[:, firsts],
         residuals=residuals_of(problem, values, trace, random),
         series=trace.series,
         times=trace.times,

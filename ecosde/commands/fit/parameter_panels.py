@@ -38,7 +38,7 @@ def draw_posterior(data: FitData, index: int, keyed: bool, ax: Axes) -> None:
     heights = np.histogram(scaled(values), edges)[0] / len(values) / np.diff(edges)
     ax.stairs(heights, back(edges), fill=True, color=colour(0), alpha=0.6, label="posterior")
     density = np.exp(unknown.prior.log_density(grid)) * (grid if logged else 1)
-    ax.plot(grid, density, color=colour(1), label="prior", clip_on=True)
+    ax.plot(grid, density, color=colour(1), label="prior")
     ax.set(yticks=[], ylim=(0, 1.08 * max(heights.max(), min(density.max(), 3 * heights.max()))))
     ax.spines["left"].set_visible(False)
     _frame(ax, "x", unknown.label, logged)
@@ -55,7 +55,7 @@ def draw_profile(data: FitData, index: int, keyed: bool, ax: Axes) -> None:
     ax.plot(values[near], drop[near], "o-", ms=2.5, lw=1, color=colour(0), label="profile")
     ax.axhline(-_DROP, color=colour(1), lw=0.8, label="95% limit")
     ax.axvline(found.estimate[index], color="0.6", lw=0.7, zorder=0)
-    ax.set(ylabel="log likelihood − maximum", ylim=(-2.5 * _DROP, 0.4))
+    ax.set(ylabel="log likelihood − maximum", ylim=(-1.8 * _DROP, 0.4))
     label = data.labels[index] + " (open)" * bool(found.open_low[index] or found.open_high[index])
     _frame(ax, "x", label, _is_logged(values[near]))
     if keyed:
@@ -72,7 +72,7 @@ def correlations(data: FitData) -> Array:
 
 def draw_pair(data: FitData, first: int, second: int, ax: Axes) -> None:
     found, pair, r = data.found, [first, second], correlations(data)[first, second]
-    title = f"correlation {r:.2f}"
+    title = f"correlation {r:z.2f}"
     if isinstance(found, Maximum):
         turn, centre = np.linspace(0, 2 * np.pi, 100), found.estimate[pair]
         circle = np.cos([turn, turn + np.arccos(np.clip(r, -1, 1))]).T

@@ -93,8 +93,12 @@ def _chosen(kind: str, names: Any, known: Sequence[str]) -> list[int]:
 def _new_axes(
     data: FitData, parts: dict[str, tuple[list[Drawing], int]], series: Any
 ) -> list[Axes]:
-    width = min(_WIDTH, 4.0 * max(across for _, across in parts.values()) + 2)
-    shapes = [(math.ceil(len(own) / across), across) for own, across in parts.values()]
+    widest = max(across for _, across in parts.values())
+    shapes = [
+        (math.ceil(len(own) / across), across if kind == "counts" else max(across, min(widest, 2)))
+        for kind, (own, across) in parts.items()
+    ]
+    width = min(_WIDTH, 4.0 * widest + 2)
     heights = [each for rows, across in shapes for each in (_HEADING, rows * _HEIGHTS[across])]
     figure = plt.figure(figsize=(width, sum(heights) + 0.3), layout="constrained")
     figure.suptitle(literal(data.model.name) + " (not converged)" * (not data.found.converged))

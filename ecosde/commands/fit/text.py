@@ -39,7 +39,7 @@ def fit_text(
         closing.append(
             "At an open end the counts set no limit: it is where the prior's range ends."
         )
-    if found.step_error:
+    if found.step_error and abs(found.step_error) >= 0.01:
         closing.append(f"The step may move the estimates by {abs(found.step_error):.1g} of an sd.")
     state = "converged" if found.converged else "NOT CONVERGED"
     return "\n".join(
