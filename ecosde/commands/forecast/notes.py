@@ -22,7 +22,7 @@ _MOSTLY = 2.0  # the design effect at which the draws add as much variance as th
 
 
 def notes_of(data: FitData, scenario: Scenario, outlooks: list[Outlook]) -> list[str]:
-    notes, shown = [_METHODS[data.method], *scenario.notes], at_risk(outlooks)
+    notes, shown = [*scenario.notes, _METHODS[data.method]], at_risk(outlooks)
     for each in outlooks:
         notes += [*each.departure.notes, *map(sentence, each.idle_events)]
     for label, each, name in shown:

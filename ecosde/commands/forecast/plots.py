@@ -96,7 +96,7 @@ def _bands(data: FitData, label: str, outlook: Outlook, name: str, ax: Axes) -> 
         ax.axhline(level, color=colour(3), ls="--", lw=0.9, label="threshold")
     _value_axis(ax, np.concatenate(seen), ahead, level)
     ax.set_ylabel(literal(f"{label}: median, 50% and 90%"))
-    key_above(ax, 4)
+    key_above(ax, 2)
 
 
 def _other_counts(data: FitData, outlook: Outlook, column: int, ax: Axes) -> None:
@@ -124,7 +124,7 @@ def _risks(outlooks: list[Outlook], ax: Axes) -> None:
         ax.fill_between(times, *bounds, color=shade, alpha=0.25, lw=0)
     ax.set_ylabel("risk so far, with 95% interval")
     ax.set_ylim(0, None if any(each.extinction[name]["high"] for _, each, name in shown) else 1)
-    key_above(ax)
+    key_above(ax, 2)
 
 
 def _fan(ax: Axes, times: Any, quantiles: Array, shade: Any, label: str) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -94,15 +94,20 @@ def _write(sections: list[Section], evidence: Evidence, advance: Callable[[float
         advance(done / total)
 
 
-def _cautions(caught: list[warnings.WarningMessage]) -> list[str]:
-    """One of each kind, however many cases have it. Other warnings go on to the caller."""
-    kinds: dict[str, list[str]] = {}
+def own_warnings(caught: list[warnings.WarningMessage]) -> Iterator[str]:
+    """Those that belong on the page. The others go on to the caller."""
     for each in caught:
         if issubclass(each.category, EcosdeWarning):
-            text = str(each.message)
-            kinds.setdefault(_PARTICULARS.sub("", text), []).append(text)
+            yield str(each.message)
         else:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def _cautions(caught: list[warnings.WarningMessage]) -> list[str]:
+    """One of each kind, however many cases have it."""
+    kinds: dict[str, list[str]] = {}
+    for text in own_warnings(caught):
+        kinds.setdefault(_PARTICULARS.sub("", text), []).append(text)
     return [
         first + f" (and likewise in {len(others)} more of the cases)" * bool(others)
         for first, *others in map(dict.fromkeys, kinds.values())

@@ -60,7 +60,7 @@ def rule_tables(model: Model) -> list[list[dict[str, str]]]:
         for name, each in definition.get("events", {}).items()
     ]
     observed = [
-        {"Column of the counts": column, "Arises as": text}
+        {"Column of the counts": column, "Arises as": _math(*_sum(text))}
         for column, text in definition.get("observed", {}).items()
     ]
     priors = [

@@ -1,8 +1,11 @@
 from __future__ import annotations
 
 import os
-from typing import Unpack
+from collections.abc import Mapping
+from typing import Any, Unpack
 
+from ecosde.commands.fit.result import Fit
+from ecosde.commands.forecast.function import fit_from, is_stored
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Model, ModelLike, Vary, load
 from ecosde.ensembles.running.planning import check_memory
@@ -15,6 +18,7 @@ from . import Options
 from .chapter import Chapter
 from .effort import narrowed
 from .evidence import Evidence
+from .fit_page import report_fit
 from .folder import PAGE, Folder
 from .outline import make_outline
 from .page import report_files
@@ -23,15 +27,27 @@ from .result import Report
 from .settings import CLUSTER, Settings
 
 
-@shared_options(paths=2000, seed=0)
+class _Usual(int):
+    """A default that can be told from the same number given."""
+
+
+@shared_options(paths=_Usual(2000), seed=0)
 def report(
-    model: ModelLike | None = None,
+    model: ModelLike | Fit | None = None,
     *,
     out: str | os.PathLike[str] = "report",
     vary: Vary | None = None,
+    series: str | None = None,
+    set: Mapping[str, float | str] | None = None,
+    preset: str | None = None,
+    start: Mapping[str, float | str] | None = None,
+    input: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
 ) -> Report:
     """Write `out`/index.html on a model, or on all five papers, with its figures and tables.
+
+    Given a fit, or its file, the page is of the fit and its forecast. It then takes the options
+    of `forecast`, with their defaults. `series`, `set`, `preset`, `start` and `input` need a fit.
 
     Args:
         vary: The span of the bifurcation diagram and of the map over noise, such as "k=1:8".
@@ -41,6 +57,16 @@ def report(
         scheme: auto runs reactions as exact jumps if that is quick, and else as a diffusion.
         below: The quasi-extinction threshold, one for all states. Its default is found likewise.
     """
+    asked = {"series": series, "set": set, "preset": preset, "start": start, "input": input}
+    if isinstance(model, Fit) or is_stored(model):
+        if vary is not None or options["uncertain"]:
+            raise EcosdeError(f"--{'vary' if vary else 'uncertain'} is for a model, and not a fit")
+        asked |= without(options, "uncertain")
+        asked["paths"] = None if isinstance(options["paths"], _Usual) else options["paths"]
+        asked["scheme"] = None if options["scheme"] == "auto" else options["scheme"]
+        return report_fit(fit_from(model), out, asked)
+    for name in (name for name, value in asked.items() if value is not None):
+        raise EcosdeError(f"{name} is for the report of a fit, and not of a model")
     if model is None and vary is not None:
         raise EcosdeError("vary needs the model whose parameter it names")
     chapters = [_chapter(load(m), vary, options) for m in (FIGURES if model is None else [model])]
@@ -61,7 +87,15 @@ def report(
         repeating["vary"] = control.vary
     files = report_files(chapters, repeating)
     folder.publish(files)
-    return Report(folder.path / PAGE, chapters, list(files), settings)
+    blocks = {c.outline.model.name: {s.title: s.blocks for s in c.sections} for c in chapters}
+    record = {
+        "paths": settings.paths,
+        "seed": settings.seed,
+        "scheme": settings.plan.scheme,
+        "uncertain": settings.plan.uncertain,
+        **chapters[0].evidence.step_record(),
+    }
+    return Report(folder.path / PAGE, files, blocks, record)
 
 
 def _chapter(model: Model, vary: Vary | None, options: Options) -> Chapter:

@@ -7,7 +7,8 @@ import itertools
 import re
 import shlex
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from ecosde.commands.claims.result import VERDICTS
 from ecosde.deterministic.model import equations_of, priors_of
 from ecosde.ensembles.running.versions import library_versions
 from ecosde.ensembles.storage.files import write_csv
-from .blocks import Figure, Table
+from .blocks import Block, Figure, Table
 from .chapter import Chapter
 from .equations import equation_lines, rule_tables
 from .folder import PAGE
@@ -32,38 +33,66 @@ def report_files(chapters: list[Chapter], options: Mapping[str, Any]) -> dict[st
     for chapter in chapters:
         stem = chapter.outline.stem
         files[f"models/{stem}.toml"] = chapter.outline.model.to_toml().encode()
-        for block in chapter.blocks:
-            if isinstance(block, Figure):
-                files |= {f"figures/{stem}-{block.name}.{k}": v for k, v in block.files.items()}
-            elif isinstance(block, Table):
-                files[f"tables/{stem}-{block.name}.csv"] = _csv(block)
-    page = _template().render(
-        chapters=chapters,
-        command=_command(chapters, options),
-        verdict_words=VERDICTS,
+        files |= block_files(chapter.blocks, stem)
+    named = []
+    if len(chapters) == 1:
+        outline = chapters[0].outline
+        named.append(outline.stem if outline.as_published else f"models/{outline.stem}.toml")
+    command = command_line(["report", *named], options)
+    return files | page_file(
+        "page.html", chapters=chapters, command=command, verdict_words=VERDICTS
+    )
+
+
+def block_files(blocks: Iterable[Block], stem: str) -> dict[str, bytes]:
+    files = {}
+    for block in blocks:
+        if isinstance(block, Figure):
+            files |= {f"figures/{stem}-{block.name}.{k}": v for k, v in block.files.items()}
+        elif isinstance(block, Table):
+            files[f"tables/{stem}-{block.name}.csv"] = written(partial(write_csv, block.data))
+    return files
+
+
+def page_file(template: str, **values: Any) -> dict[str, bytes]:
+    page = _template(template).render(
         versions=library_versions(),
         style=Markup(_resource("page.css")),
         figure_numbers=itertools.count(1),
         table_numbers=itertools.count(1),
+        **values,
     )
-    return files | {PAGE: page.lstrip().encode(errors="backslashreplace")}
+    return {PAGE: page.lstrip().encode(errors="backslashreplace")}
 
 
-def _command(chapters: list[Chapter], options: Mapping[str, Any]) -> str:
-    words = ["ecosde", "report"]
-    if len(chapters) == 1:
-        outline = chapters[0].outline
-        words.append(outline.stem if outline.as_published else f"models/{outline.stem}.toml")
+def command_line(start: list[str], options: Mapping[str, Any]) -> str:
+    words = ["ecosde", *start]
     for name, value in options.items():
-        if value is not None and value is not False:
-            words.append(f"--{name.replace('_', '-')}")
-            words += [str(value).removesuffix(".0")] * (value is not True)
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, Mapping):
+            words += [word for key, own in value.items() for word in (flag, f"{key}={_word(own)}")]
+        elif value is not None and value is not False:
+            words += [flag, *[_word(value)] * (value is not True)]
     return shlex.join(words)
 
 
-def _template() -> jinja2.Template:
+def written(write: Callable[[Path], None]) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := Path(folder, "file"))
+        return path.read_bytes()
+
+
+def _word(value: object) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_resource),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
@@ -78,13 +107,7 @@ def _template() -> jinja2.Template:
         "values": values_text,
         "next": next,
     }
-    return environment.from_string(_resource("page.html"))
-
-
-def _csv(table: Table) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        write_csv(table.data, path := Path(folder, "table.csv"))
-        return path.read_bytes()
+    return environment.get_template(name)
 
 
 def _resource(name: str) -> str:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ecosde.results.base import Result
-from .blocks import Gap
-from .chapter import Chapter
-from .settings import Settings
+from .blocks import Block, Finding, Gap
 
 _BULLETS = textwrap.TextWrapper(100, "  - ", "    ")
 
@@ -21,23 +19,20 @@ class Report(Result):
     """A report that has been written. `path` is its page."""
 
     def __init__(
-        self, path: Path, chapters: list[Chapter], files: list[str], settings: Settings
+        self,
+        path: Path,
+        files: Iterable[str],
+        blocks: Mapping[str, Mapping[str, Sequence[Block]]],
+        record: Mapping[str, Any],
     ) -> None:
-        self.path, self._files, self._settings = path, sorted(files), settings
-        self._findings = {
-            each.outline.model.name: [finding.text for finding in each.findings]
-            for each in chapters
-        }
-        self._step = chapters[0].evidence.step_record()
-        self._gaps = {
-            each.outline.model.name: [
-                f"{section.title}. {block.text}"
-                for section in each.sections
-                for block in section.blocks
-                if isinstance(block, Gap)
-            ]
-            for each in chapters
-        }
+        """`blocks` go by the model's name and the section's title. `record` joins the JSON."""
+        self.path, self._files, self._record = path, sorted(files), record
+        self._findings: dict[str, list[str]] = {name: [] for name in blocks}
+        self._gaps: dict[str, list[str]] = {name: [] for name in blocks}
+        for name, sections in blocks.items():
+            for title, own in sections.items():
+                self._findings[name] += [each.text for each in own if isinstance(each, Finding)]
+                self._gaps[name] += [f"{title}. {b.text}" for b in own if isinstance(b, Gap)]
 
     def summary(self) -> pd.DataFrame:
         """The findings, a sentence to a row."""
@@ -56,9 +51,5 @@ class Report(Result):
             "files": self._files,
             "findings": self._findings,
             "left_out": self._gaps,
-            "paths": self._settings.paths,
-            "seed": self._settings.seed,
-            "scheme": self._settings.plan.scheme,
-            "uncertain": self._settings.plan.uncertain,
-            **self._step,
+            **self._record,
         }
