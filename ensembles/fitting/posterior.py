@@ -1,4 +1,4 @@
-"""Draw from the posterior: walkers set out from the search's crowd, warm up, and run until enough."""
+"""Draw from the posterior: walkers set out from the search, warm up, and run until enough."""
 
 from __future__ import annotations
 
