@@ -14,13 +14,13 @@ from ecosde.stochastic.kernel.layout import BLOCK
 from .findings import Estimate, Tuning
 from .losses import loss_cautions, unexplained
 from .scoring import Scorer, Scores
-from .tuning import first_tuning, rungs, steadied, with_budget
+from .tuning import first_tuning, rungs, steadied
 
 FILTERS = 16
 _WANTED_SE = 0.02
 _ODE_TOLERANCE = 1e-6
-_WORK = 1e9  # of the last run: about five seconds on two cores
-_RESCUE_WORK = 6e9  # that is spent before a large error is accepted
+_WORK = 5e8  # of the last run: a few seconds on two cores
+_RESCUE_WORK = 2e9  # that is spent before a large error is accepted
 _FEW = 5.0  # an effective sample size
 
 
@@ -39,7 +39,7 @@ def estimate(
     steps = list(rungs(problem, point)) if dt is None and problem.has_step else [tuning.dt]
     tuning = dataclasses.replace(tuning, dt=steps[min(1, len(steps) - 1)])
     if problem.is_random:
-        tuning = _pilot(scorer, sets, tuning, particles)
+        tuning = _pilot(scorer, sets, tuning, particles, tapers=dt is None)
 
     found, error, agreed = None, None, 0
     for rung, step in enumerate(steps):
@@ -71,11 +71,11 @@ def estimate(
     return dataclasses.replace(found, step_error=error, cautions=cautions)
 
 
-def _pilot(scorer: Scorer, sets: Array, tuning: Tuning, particles: int | None) -> Tuning:
-    if particles is not None and not scorer.problem.sightings.aims:
-        return with_budget(scorer, sets, tuning)
+def _pilot(
+    scorer: Scorer, sets: Array, tuning: Tuning, particles: int | None, tapers: bool
+) -> Tuning:
     few = dataclasses.replace(tuning, particles=2 * BLOCK)
-    tuning = steadied(scorer, sets, few, particles, _WANTED_SE * math.sqrt(FILTERS))
+    tuning = steadied(scorer, sets, few, particles, _WANTED_SE * math.sqrt(FILTERS), tapers)
     if particles is not None:
         return tuning
     # The ladder of steps goes on from here, at a few times the cost.
@@ -139,7 +139,8 @@ def _squared_error(logs: Array) -> float:
     if len(alive) < 2:
         return math.inf
     ratios = np.exp(logs - logsumexp(logs)) * len(logs)
-    sd = float(alive.std(ddof=1))
+    if (sd := float(alive.std(ddof=1))) < 0.3:
+        return float(ratios.var(ddof=1) / len(logs))
     alike = np.random.default_rng(0).normal(-sd * sd / 2, sd, (2000, len(logs)))
     lognormal = np.mean((logsumexp(alike, axis=1) - math.log(len(logs))) ** 2)
     return float(max(ratios.var(ddof=1) / len(logs), lognormal))

@@ -91,7 +91,7 @@ def _from_priors(
         if alive.mean() < 0.02 and 4 * scorer.work(tuning) < MOST_WORK / 20:
             more = tuning.particles * (2 if particles is None else 1)
             finer = tuning.dt / (RUNG if dt is None and not more else 1)
-            tuning = Tuning(finer, more, tuning.window, 4 * tuning.budget)
+            tuning = dataclasses.replace(tuning, dt=finer, particles=more, budget=4 * tuning.budget)
     if len(found):
         walkers = Walkers(scorer, found[np.arange(count) % len(found)], tuning)
         if (alive := np.isfinite(walkers.loglik)).any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 
@@ -19,7 +20,8 @@ from .scoring import Scorer
 RUNG = 2.2  # not 2, so that a season cannot look alike at two steps by their sharing its phases
 MOST_WORK = 2e7  # of one filter
 MOST_STEPS = 2e6
-_WINDOWS = (0.0, 1.0, 0.4, 0.15, 0.05, 0.015)
+_WINDOWS, _TAILS = (1.0, 0.4, 0.15, 0.05, 0.015), (0.0, 0.1, 0.01)
+_EVEN = 2.0  # a variance of the weights at which steering costs more than it gains
 _PAIRS = 48
 _FIRST_BUDGET, _LAST_BUDGET = 2**13, 2**28
 _MOST_PARTICLES = 10**9
@@ -67,43 +69,43 @@ def tune(
     tolerance: float = 0.1,
 ) -> tuple[Tuning, float | None]:
     """One filter is to have this sd at `values`, and the step at most the bias that is given."""
-    tuning = steadied(scorer, values, tuning, particles, spread)
+    tuning = steadied(scorer, values, tuning, particles, spread, tapers=dt is None)
     if dt is not None or not scorer.problem.has_step:
         return tuning, None
     stepped, error = _choose_step(scorer, values, tuning, spread, tolerance)
     if stepped.dt < tuning.dt and stepped.window:
-        stepped = steadied(scorer, values, stepped, particles, spread)
+        stepped = steadied(scorer, values, stepped, particles, spread, tapers=True)
     return stepped, error
 
 
 def steadied(
-    scorer: Scorer, values: Array, tuning: Tuning, particles: int | None, spread: float
+    scorer: Scorer,
+    values: Array,
+    tuning: Tuning,
+    particles: int | None,
+    spread: float,
+    tapers: bool = False,
 ) -> Tuning:
     """With the steering, the budget and the particles that keep one filter within `spread`."""
     if not scorer.problem.is_random:
         return tuning
+    is_one = not np.ptp(values, axis=0).any()
     values = values[scorer.random.integers(len(values), size=_PAIRS)]
-    # The choice of a window carries over to more particles, so it is made with few.
-    tuning = dataclasses.replace(tuning, particles=min(tuning.particles, 16 * BLOCK))
-    tuning = with_budget(scorer, values, tuning)
-    tuning, variance = _choose_window(scorer, values, tuning)
+    tuning = with_budget(scorer, values[:16], tuning)
+    tuning = with_steering(scorer, values[: 4 if is_one else 32], tuning, tapers)
     if particles is not None:
         return dataclasses.replace(tuning, particles=particles)
+    tuning = dataclasses.replace(tuning, particles=min(tuning.particles, 16 * BLOCK))
     most = max(MOST_WORK * tuning.particles / scorer.work(tuning), BLOCK)
     while True:
-        # Where it is large, the variance falls more slowly than the particles rise.
-        excess = variance / spread**2
-        wanted = min(tuning.particles * min(excess, 6.0), most)
-        tuning = dataclasses.replace(
-            tuning, particles=BLOCK * max(math.ceil(wanted / BLOCK - 0.2), 1)
-        )
-        if excess < 1.5 or wanted == most or variance < 0.5:
-            if excess > 6:
-                wanted = min(tuning.particles * excess / 6, most)
-                return dataclasses.replace(tuning, particles=BLOCK * math.ceil(wanted / BLOCK))
-            return tuning
         variance = _variance(scorer, values, tuning)
-        if not np.isfinite(variance):
+        excess = variance / spread**2
+        # Where it is large, the variance does not fall in proportion to the particles.
+        is_sure = excess < 1.5 or variance < 1.5
+        wanted = min(tuning.particles * (excess if is_sure else min(excess, 6.0)), most)
+        blocks = max(math.ceil(wanted / BLOCK - 0.2), 1)
+        tuning = dataclasses.replace(tuning, particles=BLOCK * blocks)
+        if is_sure or wanted == most:
             return tuning
 
 
@@ -111,7 +113,7 @@ def with_budget(scorer: Scorer, values: Array, tuning: Tuning) -> Tuning:
     """Particles that explode are cut off. That must not happen to those that matter."""
     while 0 < tuning.budget < _LAST_BUDGET:
         few = dataclasses.replace(tuning, particles=BLOCK)
-        if np.mean(scorer(values[:16], few).overrun > 0) == 0:
+        if np.mean(scorer(values, few).overrun > 0) == 0:
             break
         tuning = dataclasses.replace(tuning, budget=8 * tuning.budget)
         if scorer.work(few) > MOST_WORK:
@@ -128,16 +130,38 @@ def _variance(scorer: Scorer, values: Array, tuning: Tuning) -> float:
     return float(np.nan_to_num(halves, nan=lost).mean())
 
 
-def _choose_window(scorer: Scorer, values: Array, tuning: Tuning) -> tuple[Tuning, float]:
-    problem, tried = scorer.problem, {}
-    windows = _WINDOWS[problem.must_steer :] if problem.sightings.aims else _WINDOWS[:1]
-    for window in windows:
-        trial = dataclasses.replace(tuning, window=window)
-        tried[trial] = _variance(scorer, values, trial)
-        if 0 < window * problem.schedule.usual_gap <= 1.5 * tuning.dt:
-            break  # it is down to the last step
-    best = min(tried, key=lambda each: tried[each] * scorer.work(each))
-    return best, tried[best]
+def with_steering(scorer: Scorer, values: Array, tuning: Tuning, tapers: bool) -> Tuning:
+    """The window, and if it `tapers` the tail, that give the most even weights for the work."""
+    problem, gap = scorer.problem, scorer.problem.schedule.usual_gap
+    if not problem.sightings.aims or gap == math.inf:
+        return tuning
+
+    @functools.cache
+    def unevenness(trial: Tuning) -> float:
+        """The variance of a visit's weights, on average."""
+        few = dataclasses.replace(trial, particles=2 * BLOCK)
+        sizes = np.maximum(scorer(values, few, shares=True).sizes, 1.0)
+        # So few particles cannot show how uneven they are where one takes all the weight.
+        return float(np.mean((few.particles / sizes - 1) * (1 + 30 / sizes**3)))
+
+    def cost(trial: Tuning) -> float:
+        return (unevenness(trial) + 0.1) * scorer.work(trial)
+
+    blind = dataclasses.replace(tuning, window=0.0, tail=0.0)
+    if not problem.must_steer and unevenness(blind) < _EVEN:
+        return blind
+    # A window takes at least the last step.
+    windows = [
+        w
+        for w, longer in zip(_WINDOWS, (math.inf, *_WINDOWS), strict=False)
+        if longer * gap > 1.5 * min(tuning.dt, gap)
+    ]
+    best = min((dataclasses.replace(tuning, window=w) for w in windows), key=cost)
+    if tapers and (best.tail or unevenness(best) > _EVEN / 2):
+        # A scheme ends a little off the line that steering expects. Precise counts see that.
+        best = min((dataclasses.replace(best, tail=tail) for tail in _TAILS), key=cost)
+        best = min((dataclasses.replace(best, window=w) for w in windows), key=cost)
+    return best if problem.must_steer else min(blind, best, key=cost)
 
 
 def _choose_step(

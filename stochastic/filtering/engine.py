@@ -45,6 +45,7 @@ class Sets:
     particles: int  # 0 follows one path a set
     window: float
     budget: int
+    tail: float
     miss: float  # the log weight of a near miss of an exact count
     detail: int
 
@@ -117,12 +118,12 @@ class FilterEngine:
         task: Mapping[str, Any] = {
             **self._task,
             **schedule.fields,
+            **schedule.stepped(sets.dt, sets.window, sets.tail),
             **{name: each for name, each in written.items() if name != "fault"},
             "sets": count,
             "first_set": sets.first,
             "starts": np.ascontiguousarray(sets.starts),
             "own": np.ascontiguousarray(sets.own),
-            "legs": schedule.legs(sets.dt, sets.window),
             "aims": self._aims * (sets.window > 0),
             "miss": sets.miss,
             "traces": sets.detail == PATHS,

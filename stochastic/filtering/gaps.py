@@ -64,9 +64,9 @@ def _walk_leg(
     since, until, steps = times[layout.SINCE], times[layout.UNTIL], counts[layout.STEPS]
     work, parameters, size = doubles(job.work, 0), doubles(job.parameters, 0), job.processes * BLOCK
     dt, streams, scratch = (until - since) / steps, words(job.streams, 0), words(task.normals, 0)
-    if task.reopen:
+    if task.reopen and counts[layout.FIRES] != layout.NO_STOP:
         call_stretch(task.pass_stop, (job, 0, counts[layout.FIRES], since, since, since))
-    elif task.carries:
+    if task.carries and not task.reopen:
         for state in range(job.states):
             own = slot_of(job, 0, state)
             for lane in range(BLOCK):

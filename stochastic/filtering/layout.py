@@ -21,6 +21,7 @@ LEG = np.dtype(
     ]
 )
 SINCE, UNTIL, VISIT, STEPS, BLIND, FIRES, LEG_SIZE = range(7)
+NO_STOP = -1  # what a leg fires if it only takes a shorter step
 
 # What each filter reports, before its last states.
 LOGLIK, ROUNDS, FAILED, OVERRUN, REPORT_SIZE = range(5)

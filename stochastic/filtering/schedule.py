@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ecosde.deterministic.model import Array
 from ecosde.deterministic.model.equations import Equations
 from ecosde.deterministic.model.timetable import SAME_TIME, Timetable, used_inputs
-from .layout import LEG
+from .layout import LEG, NO_STOP
 from .sightings import Sightings
 
 _MOST_DECIMALS = 8
@@ -43,28 +45,24 @@ class Schedule:
             np.searchsorted(s.visits, s.times) + k
             for s, k in zip(surveys, first_visits[:-1], strict=True)
         ]
-        self.visit_of_row = np.concatenate(own)
+        visit_of_row = np.concatenate(own)
         values = np.concatenate([each.values for each in surveys])
-        every = np.arange(len(self.times) + 1)
 
         replicates, sums = np.zeros((2, len(self.times), values.shape[1]))
-        np.add.at(replicates, self.visit_of_row, ~np.isnan(values))
-        np.add.at(sums, self.visit_of_row, np.nan_to_num(values))
+        np.add.at(replicates, visit_of_row, ~np.isnan(values))
+        np.add.at(sums, visit_of_row, np.nan_to_num(values))
         self.given = replicates > 0  # [visit, column]
         inputs = [each.series(self.times + self.slack) for each in sightings.seen[1:]]
         with warnings.catch_warnings(action="ignore"):
             aims = np.column_stack([sums / replicates, self.times, *inputs, replicates])
-        rows = aims[self.visit_of_row]
+        rows = aims[visit_of_row]
         rows[:, : values.shape[1]] = values
-        middles = (self._legs["since"] + self._legs["until"]) / 2
-        pieces = [each.series.piece_at(middles) for each in used_inputs(equations)]
+        self._inputs, self.stepped = used_inputs(equations), functools.lru_cache(4)(self._stepped)
         self.fields = {
             "series": len(surveys),
             "visits": len(self.times),
             "first_visits": first_visits,
-            "first_legs": np.searchsorted(self._gap, every),
-            "first_rows": np.searchsorted(self.visit_of_row, every),
-            "leg_inputs": np.ascontiguousarray(np.vstack(pieces).T) if pieces else 0,
+            "first_rows": np.searchsorted(visit_of_row, np.arange(len(self.times) + 1)),
             "rows": np.ascontiguousarray(rows),
             "aim_rows": np.ascontiguousarray(aims),
             "row_size": aims.shape[1],
@@ -79,17 +77,31 @@ class Schedule:
         lengths = self._legs["until"] - self._legs["since"]
         return np.asarray(np.maximum(np.ceil(lengths / dt * (1 - 1e-9)), 1))
 
-    def legs(self, dt: float, window: float) -> Array:
-        """Steering cannot foresee a timed event, so it begins after the last one of its gap."""
-        legs, gap = self._legs.copy(), self._gap
-        legs["steps"] = steps = self.steps(dt)
+    def _stepped(self, dt: float, window: float, tail: float) -> dict[str, Any]:
+        """The legs, with what depends on them. A tail is a short last leg of each gap."""
+        ends_gap, steps = self._legs["until"] == self._legs["visit"], self.steps(dt)
+        own = np.repeat(np.arange(len(steps)), 1 + (ends_gap & (tail > 0)))
+        legs, gap = self._legs[own], self._gap[own]
+        legs["steps"] = steps[own]
+        (tails,) = np.nonzero(np.diff(own, prepend=-1) == 0)
+        lengths = (legs["until"] - legs["since"])[tails] / legs["steps"][tails] * tail
+        legs["since"][tails] = legs["until"][tails - 1] = legs["until"][tails] - lengths
+        legs["steps"][tails], legs["fires"][tails] = 1, NO_STOP
+
+        # Steering cannot foresee a timed event, so it begins after the last one of its gap.
         begins = legs["visit"] - window * (legs["visit"] - self.times[gap - 1])
         fired = np.full(len(self.times), -math.inf)
-        np.maximum.at(fired, gap, np.where(legs["fires"] != 0, legs["since"], -math.inf))
+        np.maximum.at(fired, gap, np.where(legs["fires"] > 0, legs["since"], -math.inf))
         share = (np.maximum(begins, fired[gap]) - legs["since"]) / (legs["until"] - legs["since"])
-        keeps_last = (legs["until"] == legs["visit"]) & (window > 0)
-        legs["blind"] = np.clip(np.rint(share * steps), 0, steps - keeps_last)
-        return legs
+        most = legs["steps"] - (ends_gap[own] & (window > 0))
+        legs["blind"] = np.clip(np.rint(share * legs["steps"]), 0, most)
+        middles = (legs["since"] + legs["until"]) / 2
+        pieces = [each.series.piece_at(middles) for each in self._inputs]
+        return {
+            "legs": legs,
+            "first_legs": np.searchsorted(gap, np.arange(len(self.times) + 1)),
+            "leg_inputs": np.ascontiguousarray(np.vstack(pieces).T) if pieces else 0,
+        }
 
 
 def _legs(survey: Survey, near: float, origin: float) -> tuple[Array, Array]:

@@ -67,7 +67,7 @@ class Sightings:
         found = (self._aim(column) for column in range(len(self.observed)))
         return tuple(aim for aim in found if aim and any(g != 0 for g in aim.noise))
 
-    @property
+    @functools.cached_property
     def identity(self) -> str:
         return f"{sympy.srepr(self.laws)} {len(self.symbols)} {self.program.identity}"
 

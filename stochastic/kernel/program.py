@@ -41,7 +41,7 @@ class Program:
     counts: tuple[Expr, ...]  # the states that stay whole and never go below zero
     eventful: bool
 
-    @property
+    @functools.cached_property
     def identity(self) -> str:
         e = self.equations
         parts = [e.states, e.parameters, e.drift, e.noise, e.columns, self.varied]
