@@ -32,6 +32,7 @@ from .clock import Clock
 from .scenario import Scenario
 
 _RECORDS = 201
+_MOST_VALUES = 250_000  # in a deck, which goes to a worker with each message
 _USUAL_FALL = 0.1  # of its size at the last count, for a density that has no threshold
 
 
@@ -47,8 +48,8 @@ class Departure:
     @property
     def at_risk(self) -> list[str]:
         """The columns whose risk is shown."""
-        usual = [name for name in self.plan.columns if name in unsigned_columns(self.plan.model)]
-        return self.asked or usual
+        model = self.plan.model
+        return self.asked or [k for k in unsigned_columns(model) if k not in _counters(model)]
 
 
 def make_departure(
@@ -80,9 +81,10 @@ def make_departure(
 
     given, named = planned(below), _named(model, below)
     levels = _usual_levels(given, present) | {k: given.settings["below"][k] for k in named}
-    # One level for all is not meant for a signed state, such as the weather.
+    # One level for all is not meant for a counter, or for a signed state such as the weather.
     is_shared = not any(isinstance(s, Mapping) for s in (settings_of(model).get("below"), below))
-    asked = [name for name in named if name in columns_at_risk(model)] if is_shared else named
+    meant = set(columns_at_risk(model)) - _counters(model)
+    asked = [name for name in named if name in meant or not is_shared]
     already = {
         name: float(np.mean((own < level) | ((own == 0) & (level == 0))))
         for (name, level), own in zip(levels.items(), columns, strict=True)
@@ -135,7 +137,9 @@ def _deck(draws: Mapping[str, Array], walkers: Array) -> Deck | None:
     varied = {name: values for name, values in draws.items() if np.ptp(values) > 0}
     if not varied:
         return None
-    return Deck(tuple(varied), np.column_stack(list(varied.values())), walkers.ravel())
+    table = np.column_stack(list(varied.values()))
+    kept = np.s_[:: table.size // _MOST_VALUES + 1]  # neighbours in a chain say much the same
+    return Deck(tuple(varied), table[kept].copy(), walkers.ravel()[kept].astype(np.int32))
 
 
 def _as_ode(model: Model) -> Model:
@@ -156,6 +160,12 @@ def _named(model: Model, below: Below) -> list[str]:
             keys = source if isinstance(source, Mapping) else columns
             named |= {resolve("state", key, columns) for key in keys}
     return [name for name in columns if name in named]
+
+
+def _counters(model: Model) -> set[str]:
+    """The states that go back to zero at intervals, as weekly cases do."""
+    resets = (event.sets for event in equations_of(model).events if event.every is not None)
+    return {model.states[index] for sets in resets for index, value in sets if value.is_zero}
 
 
 def _usual_levels(plan: Plan, present: Mapping[str, float]) -> dict[str, float]:

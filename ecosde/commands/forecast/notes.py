@@ -42,7 +42,7 @@ def notes_of(data: FitData, scenario: Scenario, outlooks: list[Outlook]) -> list
             f"No threshold was given, so each is {', or '.join(rules[k] for k in sorted(whole))}. "
             "Give --below, or below under [settings]."
             if shown
-            else "Every state may be negative, so no risk is shown. Give --below for one."
+            else "No state has a threshold, so no risk is shown. Give --below for one."
         )
     if limited := [label for label, each, name in shown if each.design_effects[name] > _MOSTLY]:
         notes.append(

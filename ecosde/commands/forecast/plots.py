@@ -93,7 +93,7 @@ def _bands(data: FitData, label: str, outlook: Outlook, name: str, ax: Axes) -> 
             seen.append(_points(ax, counts, outlook, k, factor, title, next(marks)))
     level = outlook.extinction[name]["below"] if name in outlook.departure.at_risk else None
     if level is not None:
-        ax.axhline(level, color=colour(3), ls="--", lw=0.9, label="threshold")
+        ax.axhline(level, color="0.15", ls="--", lw=0.9, label="threshold")
     _value_axis(ax, np.concatenate(seen), ahead, level)
     ax.set_ylabel(literal(f"{label}: median, 50% and 90%"))
     key_above(ax, 2)

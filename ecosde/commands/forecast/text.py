@@ -69,14 +69,14 @@ def risk_sentences(outlooks: list[Outlook], t_end: float) -> dict[str, str]:
         elif not risk["events"] and risk["high"]:
             found = f"under {risk['high']:.2g}"
         elif risk["low"] < risk["high"]:
-            found = f"{risk['probability']:.3g} (Monte Carlo interval {_interval(risk)})"
+            found = f"{_share(risk['probability'])} (Monte Carlo interval {_interval(risk)})"
         end = each.clock.counts.text_of(t_end)
         sentences[label] = f"The risk that {label} falls {fall} by {end} is {found}."
     return sentences
 
 
 def _risk_cells(risk: Mapping[str, float]) -> list[str]:
-    found = f"{risk['probability']:.3g}"
+    found = _share(risk["probability"])
     if risk["already_below"] == 1:
         found = "already below"
     elif not risk["events"] and risk["high"]:
@@ -85,4 +85,9 @@ def _risk_cells(risk: Mapping[str, float]) -> list[str]:
 
 
 def _interval(risk: Mapping[str, float]) -> str:
-    return f"{risk['low']:.3g} to {risk['high']:.3g}"
+    return f"{_share(risk['low'])} to {_share(risk['high'])}"
+
+
+def _share(value: float) -> str:
+    """Near 1, it is what is left that needs the figures."""
+    return f"{value:.3g}" if value < 0.99 else f"{1 - float(f'{1 - value:.2g}'):.12g}"

@@ -71,6 +71,13 @@ def test_events_keep_their_times_and_one_at_the_last_count_is_still_to_come(fitt
         final(fit, t_end=2007.25, set={"tau": 2})
 
 
+def test_a_counter_has_no_risk_unless_it_is_named(made_fit):
+    model = filling("a", events={"reset": {"every": 1, "set": {"X": "0"}}})
+    fit = made_fit(model, TABLE, {"a": 1.0, "X": 10}, scheme="lsoda", method="ml")
+    assert "no risk is shown" in str(ecosde.forecast(fit))
+    assert "Quasi-extinction" in str(ecosde.forecast(fit, below={"X": 1}))
+
+
 def test_a_failure_is_told_in_the_datas_time(fitted):
     model = filling("a", events={"cull": {"at": [2005], "set": {"X": "X - 100"}}})
     with pytest.raises(ecosde.EcosdeError, match=r"at t = 2005\b"):
