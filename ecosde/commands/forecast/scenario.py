@@ -49,6 +49,8 @@ def make_scenario(
     ]
     if changes:
         notes.append(f"From the last count on, {'; '.join(changes)}. The past is as it was fitted.")
+    if data.method == "bayes" and (fixed := [name for name in parameters if name in fitted]):
+        notes[-1] += f" The uncertainty of {', '.join(fixed)} is thus left out."
     if states:
         notes.append(f"Paths set out from {state_text(states)}, in place of the filtered state.")
     return Scenario(model, parameters, states, scenarios, notes)

@@ -9,7 +9,7 @@ from ecosde.ensembles.running.columns import lost_at_zero
 from ecosde.ensembles.storage.fit_data import FitData
 from ecosde.results.accuracy import step_error_text
 from ecosde.results.settings import wrapped
-from ecosde.results.text import text_table, with_error
+from ecosde.results.text import cell, text_table, with_error
 from .outlook import Outlook, at_risk, labelled
 
 
@@ -31,8 +31,8 @@ def forecast_text(
         [
             label,
             f"{each.departure.present[name]:.4g}",
-            f"{each.final[name]['median']:.4g}",
-            " to ".join(f"{each.course[name][key][-1]:.4g}" for key in ("q05", "q95")),
+            cell(each.final[name]["median"], 4),
+            " to ".join(cell(each.course[name][key][-1], 4) for key in ("q05", "q95")),
             with_error(each.final[name]["mean"], each.final[name]["se"]),
         ]
         for label, each, name in labelled(outlooks)
