@@ -42,22 +42,20 @@ def maximum_cautions(unknowns: Sequence[Unknown], found: Maximum) -> Iterator[st
     known = np.flatnonzero(np.isfinite(np.diag(found.correlation)))
     if len(known) and np.isfinite(correlation := found.correlation[np.ix_(known, known)]).all():
         yield from (_together(unknowns, known[g]) for g in _tied(correlation, is_open[known]))
+    weak = []
     for i in np.flatnonzero(is_open):
-        label, estimate = unknowns[i].label, found.estimate[i]
-        sides = {"lower": found.low[i]} if found.open_low[i] else {}
-        sides |= {"upper": found.high[i]} if found.open_high[i] else {}
-        near = 1e-3 * (found.high[i] - found.low[i])
-        if len(sides) == 2:
-            yield f"the data say little about {label}: its interval is open at both ends"
-            continue
-        ((side, end),) = sides.items()
-        if abs(estimate - end) <= near < np.inf:
-            yield _against(label, side, end)
+        side, end = ("lower", found.low[i]) if found.open_low[i] else ("upper", found.high[i])
+        if found.open_low[i] and found.open_high[i]:
+            weak.append(f"{unknowns[i].label} (no limit)")
+        elif abs(found.estimate[i] - end) <= 1e-3 * (found.high[i] - found.low[i]) < np.inf:
+            yield _against(unknowns[i].label, side, end)
         else:
-            yield (
-                f"the data set no {side} limit on {label}: its profile stays high all the way to "
-                f"{end:g}, so its interval is open there"
-            )
+            weak.append(f"{unknowns[i].label} (no {side} limit)")
+    if weak:
+        yield (
+            f"the data say little about {_listed(weak)}: the profile stays high to the end of the "
+            "prior's range, so the interval is open"
+        )
 
 
 def _scores(prior: Prior, values: Array, random: np.random.Generator) -> Array:

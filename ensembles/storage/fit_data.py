@@ -40,5 +40,5 @@ class FitData:
         if isinstance(found := self.found, Maximum):
             return {name: getattr(found, name) for name in ("estimate", "sd", "low", "high")}
         values = found.draws.values.reshape(-1, len(self.unknowns))
-        low, high = np.quantile(values, [0.025, 0.975], axis=0, method="inverted_cdf")
+        low, high = np.quantile(values + 0.0, [0.025, 0.975], axis=0, method="inverted_cdf")
         return {"estimate": values.mean(0), "sd": values.std(0, ddof=1), "low": low, "high": high}

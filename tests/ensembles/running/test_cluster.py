@@ -206,3 +206,13 @@ def test_without_the_extra_the_message_names_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ecosde.EcosdeError, match=r"\[cluster\]"):
         ecosde.sweep("herd", client=object(), **SWEEP)
+
+
+@pytest.mark.slow
+def test_a_fit_and_a_likelihood_are_identical_to_the_threaded_ones(cluster, tmp_path):
+    table, line = "island-birds", {"seed": 1, "dt": 1, "particles": 64}
+    there = ecosde.likelihood(table, table, client=cluster, **line)
+    assert there.to_dict() == ecosde.likelihood(table, table, **line).to_dict()
+    line["fixed"] = {"r": 0.16, "N": 160}
+    there = ecosde.fit(table, table, client=cluster, out=tmp_path / "fit.nc", **line)
+    assert there.to_xarray().identical(ecosde.fit(table, table, **line).to_xarray())
