@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -9,8 +9,7 @@ from ecosde.deterministic.errors import EcosdeError, brief, choice, warn
 from ecosde.deterministic.model import Model, ModelLike, definition_of, load, priors_of
 from ecosde.deterministic.model.sections import read_named
 from ecosde.ensembles.fitting.checks import fit_cautions
-from ecosde.ensembles.fitting.maximum import maximise
-from ecosde.ensembles.fitting.posterior import sample_posterior
+from ecosde.ensembles.fitting.findings import Maximum, Posterior
 from ecosde.ensembles.fitting.predicting import predict
 from ecosde.ensembles.fitting.scoring import Scorer
 from ecosde.ensembles.running.planning import seed_from
@@ -23,8 +22,6 @@ from ecosde.progress import progress_bar
 from . import Options
 from .result import Fit
 from .resuming import journalled
-
-_METHODS: dict[str, Any] = {"bayes": sample_posterior, "ml": maximise}
 
 
 @shared_options()
@@ -45,7 +42,7 @@ def fit(
         fixed: Values at which to hold parameters or starts, in place of estimating them.
         out: Save the fit here. If it is stopped, the same call resumes it.
     """
-    find, effort = _METHODS[choice("method", method, _METHODS)], effort_from(options)
+    find, effort = _finder(method), effort_from(options)
     target = None if out is None else _target(out, model, data)
     model, notes = _holding(load(model), fixed)
     problem = problem_from(model, data, options, fitted=True)
@@ -76,6 +73,16 @@ def fit(
             result.save(target)
     warn(*result.warnings)
     return result
+
+
+def _finder(method: str) -> Callable[..., Posterior | Maximum]:
+    if choice("method", method, ("bayes", "ml")) == "ml":
+        from ecosde.ensembles.fitting.maximum import maximise
+
+        return maximise
+    from ecosde.ensembles.fitting.posterior import sample_posterior
+
+    return sample_posterior
 
 
 def _target(out: object, *read: object) -> Path:
