@@ -1,0 +1,312 @@
+"""Maximum likelihood with profile intervals. The priors give only a start and the bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ecosde.deterministic.model import Array
+from .climbing import Spot, climb, highest, measured, sharpen, within_reach
+from .estimate import estimate
+from .findings import Draws, Maximum, Tuning
+from .profiles import CUT, TRUSTED_SE, Arm, higher_by, tangent
+from .scoring import Scorer
+from .search import Crowd, search
+from .surface import SPREAD, Surface, Task, together
+from .tuning import tune
+
+_STARTS = {False: 12, True: 3}  # by whether the surface is noisy
+_MOST_RESTARTS = 5
+_ESTIMATE_ERROR = 0.03  # in standard errors
+_SUMMIT_ERROR = 0.015
+_HOPELESS = 10  # a fall at a bound that moving the other unknowns is not expected to undo
+_SETS = 30_000  # about how many are scored for each unknown
+_WORK = 2e10  # beyond which precision is traded for time: a minute or two on two cores
+_MOST_SLACK = 2.5
+_DRAWS = 2000
+_LEAST_PARTICLES = 256  # behind each draw of the last state
+
+
+def maximise(
+    scorer: Scorer,
+    *,
+    dt: float | None = None,
+    particles: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Maximum:
+    report = progress or (lambda _: None)
+    crowd = search(scorer, dt=dt, particles=particles, progress=lambda share: report(0.3 * share))
+    survey = _Survey(scorer, crowd, dt, particles)
+    peaks = survey.first_peaks()
+    report(0.4)
+    best, shown = highest(peaks), 0.4
+
+    def advance(share: float) -> None:
+        nonlocal shown
+        report(shown := max(shown, 0.5 + 0.45 * share))
+
+    for _ in range(_MOST_RESTARTS + 1):
+        survey.settle(best)
+        if survey.endless and (tame := [peak for peak in peaks if survey.is_tame(peak)]):
+            survey.settle(highest(tame))
+        peaks.append(survey.summit)
+        advance(0)
+        arms = survey.profiles(peaks, advance)
+        best = highest([survey.summit, *(spot for arm in arms for spot in arm.spots)])
+        if survey.endless or best.height <= survey.summit.height + higher_by(survey.summit):
+            break
+    found = survey.findings(arms)
+    report(1.0)
+    return found
+
+
+class _Survey:
+    """A search for the maximum under way."""
+
+    summit: Spot
+    errors: Array  # of the summit's values
+    on_bound: Array  # -1 or 1 for an unknown at that end of its support, else 0
+    step_error: float | None
+
+    def __init__(
+        self, scorer: Scorer, crowd: Crowd, dt: float | None, particles: int | None
+    ) -> None:
+        self.scorer, self.crowd, self.dt, self.particles = scorer, crowd, dt, particles
+        self.tuning = crowd.tuning
+        self.endless: dict[int, int] = {}  # the side on which an unknown's likelihood has no top
+        self.free = np.zeros(crowd.points.shape[1], bool)
+        self.surface = surface = Surface(scorer, crowd.points)
+        middle = np.median(crowd.points, axis=0)
+        widths = np.maximum(crowd.points.std(axis=0), 1e-6 * surface.reach(middle))
+        scaled = (crowd.points - crowd.points.mean(axis=0)) / widths
+        shape = scaled.T @ scaled / len(scaled) + 1e-4 * np.eye(len(widths))
+        self.axes = within_reach(surface, middle, widths[:, None] * np.linalg.cholesky(shape))
+
+    def first_peaks(self) -> list[Spot]:
+        """Climb from the best of the crowd, and from its members farthest from those chosen."""
+        points = self.crowd.points[np.argsort(-self.crowd.loglik, kind="stable")]
+        self._tune(points[: len(points) // 2], (0.1,))
+        scaled, chosen = points @ np.linalg.pinv(self.axes, rcond=0).T, [0]
+        for _ in range(_STARTS[self.surface.is_noisy] - 1):
+            gaps = np.linalg.norm(scaled[:, None] - scaled[chosen], axis=2).min(axis=1)
+            chosen.append(int(gaps[: max(1, len(gaps) * 3 // 4)].argmax()))
+        return self.surface.run(together(self._climb(points[i]) for i in dict.fromkeys(chosen)))
+
+    def _climb(self, point: Array) -> Task[Spot]:
+        return climb(self.surface, Spot(point, self.axes), self.free, self.tuning)
+
+    def _tune(self, points: Array, tolerances: tuple[float, ...]) -> None:
+        """Take the least of the step's tolerances that can be afforded."""
+        scorer, values, count = self.scorer, self.surface.space.values(points), len(self.free)
+        for tolerance in tolerances:
+            self.tuning, self.step_error = tune(
+                scorer,
+                values,
+                self.tuning,
+                dt=self.dt,
+                particles=self.particles,
+                spread=SPREAD,
+                tolerance=tolerance,
+            )
+            if scorer.work(self.tuning) * _SETS * count > _WORK / 10:
+                break
+        spread = 0.0
+        if scorer.problem.is_random:
+            logs = scorer(np.repeat(values[:1], 64, axis=0), self.tuning).loglik
+            spread = min(float(logs.std()), 2.0) if np.isfinite(logs).all() else 1.0
+        need = scorer.work(self.tuning) * _SETS * count * (spread / SPREAD) ** 2
+        slack = min(max(math.sqrt(need / _WORK), 1), _MOST_SLACK)
+        self.surface = Surface(scorer, self.crowd.points, spread, self.tuning.particles, slack)
+
+    def settle(self, near: Spot) -> None:
+        """Find the summit by a spot, with the step and the particles that suit that place."""
+        around = near.point + np.vstack([0 * near.point, near.axes.T, -near.axes.T])
+        self._tune(around, (0.1,) if self.scorer.problem.is_random else (1e-2, 1e-4, 1e-6))
+        surface = self.surface
+        spot = surface.run(self._climb(near.point))
+        self.axes = self.axes if surface.stepped.any() else spot.axes
+        self.on_bound = np.zeros(len(spot.point), int)
+        self.summit, self.errors = surface.run(self._sharpened(spot))
+        for index in np.flatnonzero(~surface.whole):
+            surface.run(self._try_bound(int(index)))
+
+    def is_tame(self, peak: Spot) -> bool:
+        """Whether it is a peak of its own, and not on the way to a likelihood without a top."""
+        beyond = np.abs(peak.point - np.clip(peak.point, *self.surface.home))
+        return peak.settled and bool(
+            np.all((beyond < 6 * self.surface.reach(peak.point))[[*self.endless]])
+        )
+
+    def _sharpened(self, spot: Spot) -> Task[tuple[Spot, Array]]:
+        spot, errors = yield from sharpen(self.surface, spot, self.tuning, _ESTIMATE_ERROR)
+        spot = yield from measured(self.surface, spot, self.tuning, _SUMMIT_ERROR)
+        return spot, errors * self.surface.stretch(spot.point)
+
+    def _try_bound(self, index: int) -> Task[None]:
+        """No climb ends on a bound, which lies at infinity. Move the summit there if no lower."""
+        surface, inner = self.surface, self.summit
+        points = np.tile(inner.point, (2, 1))
+        for point, home, side in zip(points, surface.home, (-1, 1), strict=True):
+            point[index] = side * max(side * surface.limit(home, side)[index], side * point[index])
+        heights, se = yield from surface.heights(points, self.tuning, 0.25)
+        if heights.max() < inner.height - _HOPELESS or heights.min() > inner.height - 4 * se - 1e-9:
+            return
+        on_bound = self.on_bound.copy()
+        on_bound[index] = side = 2 * int(heights.argmax()) - 1
+        start = replace(inner, point=points[heights.argmax()])
+        outer = yield from climb(surface, start, on_bound != 0, self.tuning)
+        if outer.height < inner.height - 4 * outer.se - 1e-9 or outer.se > TRUSTED_SE:
+            return
+        back = outer.point - 3 * side * surface.reach(outer.point) * (
+            np.arange(len(on_bound)) == index
+        )
+        nearer = yield from climb(surface, replace(outer, point=back), on_bound != 0, self.tuning)
+        if outer.height > nearer.height + 1:
+            self.endless[index] = side
+            return
+        outer, errors = yield from self._sharpened(outer)
+        rise, se = outer.height - inner.height, math.hypot(outer.se, inner.se)
+        if rise > -1.5 * se - 1e-9:
+            self.summit, self.errors, self.on_bound = outer, errors, on_bound
+        if surface.is_noisy and abs(rise) < 3 * se:  # another seed might choose the other
+            gaps = surface.value(outer.point) - surface.value(inner.point)
+            self.errors = np.hypot(self.errors, gaps / 2)
+
+    def _finer(self, tuning: Tuning) -> Tuning:
+        return replace(
+            tuning,
+            dt=self.dt or tuning.dt / (2 if self.surface.grain == 1 else 4),
+            particles=self.particles or 4 * tuning.particles,
+            budget=4 * tuning.budget,
+        )
+
+    def profiles(self, peaks: list[Spot], advance: Callable[[float], None]) -> list[Arm]:
+        """Both arms of each unknown. An interval spans all the peaks that are above the cut."""
+        surface, summit = self.surface, self.summit
+        arms = [
+            Arm(surface, summit, self.axes, index, side, self.tuning, self._finer)
+            for index in range(len(self.free))
+            for side in (-1, 1)
+        ]
+        peaks = [peak for peak in peaks if self.is_tame(peak)]
+        peaks = surface.run(together(measured(surface, peak, self.tuning) for peak in peaks))
+        done = 0
+
+        def follow(arm: Arm) -> Task[None]:
+            nonlocal done
+            if self.on_bound[arm.index] != arm.side:
+                yield from arm.follow()
+            for peak in sorted(peaks, key=arm.out, reverse=True):
+                if arm.root(peak) < CUT and arm.out(peak) > arm.side * arm.end:
+                    held = np.arange(len(self.free)) == arm.index
+                    arm.spots = [*arm.spots, Spot(peak.point, self.axes, peak.height).holding(held)]
+                    arm.spots.sort(key=arm.out)
+                    arm.end = math.nan
+                    yield from arm.follow()
+            done += 1
+            advance(done / len(arms))
+
+        surface.run(together(map(follow, arms)))
+        return arms
+
+    def findings(self, arms: list[Arm]) -> Maximum:
+        surface, summit = self.surface, self.summit
+        pairs = [arms[i : i + 2] for i in range(0, len(arms), 2)]
+        value = self._estimate()
+        at = estimate(self.scorer, dt=self.dt, particles=self.particles, values=value)
+
+        ends = np.array([arm.end for arm in arms]).reshape(-1, 2).T
+        is_open = np.isnan(ends)
+        closed = surface.space.values(np.where(is_open, summit.point, ends))
+        low, high = np.where(is_open, surface.support.T, closed)
+        sds, slopes = map(np.array, zip(*map(tangent, pairs), strict=True))
+        sds[is_open.all(axis=0)] = math.nan
+        correlation = slopes * sds[:, None] / sds
+
+        cautions, converged = self._cautions(arms)
+        return Maximum(
+            estimate=value,
+            sd=sds * surface.stretch(summit.point),
+            mcse=self.errors,
+            low=low,
+            high=high,
+            open_low=is_open[0],
+            open_high=is_open[1],
+            profiles=tuple(_curve(pair, at.loglik) for pair in pairs),
+            correlation=np.clip((correlation + correlation.T) / 2, -1, 1),
+            loglik=at.loglik,
+            loglik_se=at.se,
+            draws=self._draws(value, at.loglik),
+            converged=converged,
+            tuning=self.tuning,
+            step_error=self.step_error,
+            cautions=(*cautions, *at.cautions),
+        )
+
+    def _estimate(self) -> Array:
+        """The summit's values, with a bound itself in place of nearly it where that is valid."""
+        value = self.surface.value(self.summit.point)
+        for index in np.flatnonzero(self.on_bound):
+            exact = value.copy()
+            exact[index] = self.surface.support[index, int(self.on_bound[index] > 0)]
+            if not np.isfinite(exact[index]):
+                continue
+            logs = self.scorer(np.tile(exact, (9, 1)), self.tuning).loglik
+            if np.median(logs) > self.summit.height - 1e-6 - 3 * self.surface.spread:
+                value = exact
+        return value
+
+    def _draws(self, value: Array, loglik: float) -> Draws:
+        tuning = self.tuning
+        if tuning.particles:
+            tuning = replace(tuning, particles=max(tuning.particles, _LEAST_PARTICLES))
+        scores = self.scorer(np.tile(value, (_DRAWS, 1)), tuning)
+        last = scores.last[np.isfinite(scores.loglik)]
+        if (last == last[:1]).all():
+            last = last[:1]
+        count = len(last)
+        values = np.tile(value, (1, count, 1))
+        return Draws(values, last[None], np.full((1, count), loglik), np.arange(count)[None])
+
+    def _cautions(self, arms: list[Arm]) -> tuple[list[str], bool]:
+        """What the numbers cannot say, and whether the search has converged."""
+        summit, labels = self.summit, [each.label for each in self.scorer.problem.unknowns]
+        cautions, failures = [], []
+        for arm in arms:
+            label, end = labels[arm.index], self.surface.support[arm.index, int(arm.side > 0)]
+            if self.endless.get(arm.index) == arm.side:
+                cautions.append(
+                    f"the likelihood rises without limit as {label} goes to {end:g}, as it does "
+                    "where a start can meet its count exactly. The estimates are at the highest "
+                    f"peak short of that, if any. Bound {label} by its prior, or use --method bayes"
+                )
+            elif self.on_bound[arm.index] == arm.side and math.isinf(end):
+                cautions.append(
+                    f"the likelihood is highest as {label} goes to {end:g}, so its estimate is "
+                    "only a value so far out that more makes no difference"
+                )
+            elif arm.lost:
+                cautions.append(
+                    f"the likelihood could not be computed well enough as {label} goes to {end:g}, "
+                    "so its interval is left open on that side"
+                )
+        rise = highest([summit, *(s for arm in arms for s in arm.spots)]).height - summit.height
+        if rise > higher_by(summit) and not self.endless:
+            failures.append(f"the profiles still found a log likelihood higher by {rise:.2g}")
+        elif not self.is_tame(summit):
+            failures.append("the log likelihood was still rising when the search stopped")
+        if unsure := dict.fromkeys(labels[arm.index] for arm in arms if not arm.settled):
+            failures.append(f"the profile of {', '.join(unsure)} did not settle")
+        return cautions + failures, not failures
+
+
+def _curve(pair: list[Arm], loglik: float) -> Array:
+    """A profile's values and log likelihoods, with its top at the one that is reported."""
+    down, up = pair
+    spots = [*down.spots[::-1], up.summit, *up.spots]
+    values = up.surface.space.values(np.array([spot.point for spot in spots]))[:, up.index]
+    heights = np.array([spot.height for spot in spots]) + loglik - up.summit.height
+    return np.column_stack([values, heights])[np.isfinite(heights)]
