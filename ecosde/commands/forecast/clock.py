@@ -72,6 +72,9 @@ def horizon(
     end, reason = 2 * last - min(clock.began for clock in clocks), "as the counts go back"
     if end <= last + near:
         raise EcosdeError("the counts are all at one time, so they suggest no end. Give --t-end")
+    if counts.dated:  # on a whole day, unless the counts span only hours
+        day = counts.time_of("--t-end", counts.text_of(end)[:10])
+        end = day if day > (last + end) / 2 else end
     if last + near < most < end:
         end, reason = most, "as the inputs last"
     return end, [f"The forecast goes as far ahead {reason}. Give --t-end for another end."]

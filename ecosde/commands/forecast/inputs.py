@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import os
 from collections.abc import Mapping
@@ -117,7 +118,7 @@ def _joined(old: Series, new: Series, origin: float, counts: Counts) -> Series:
         )
     if first <= origin:
         return new
-    kept = slice(max(times.searchsorted(origin, "right") - 1, 0), times.searchsorted(first))
+    kept = slice(max(bisect.bisect(old.times, origin) - 1, 0), bisect.bisect_left(old.times, first))
     if first - times[kept][-1] > _GAP * max(np.diff(times).max(), np.diff(new.times).max()):
         raise EcosdeError(
             f"it begins at {counts.text_of(first)}, and the fit's own table ends at "

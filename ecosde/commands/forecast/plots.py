@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,12 @@ from ecosde.ensembles.storage.run_data import QUANTILES
 from ecosde.plots.style import colour, key_above, literal, panels, styled
 from .outlook import Outlook, at_risk, labelled
 
-_MOST_BANDS, _MOST_RISKS = 11, 10
+Drawing = Callable[[Axes], None]
+
+_FEW_BANDS, _MOST_BANDS, _MOST_RISKS = 7, 11, 10
 _LOG_RATIO = 40  # of the highest value to the lowest, from which the axis is logarithmic
 _PAST = "0.45"
-# The typical count under each family, from its arguments.
+# The typical count under each family, if that is not its first argument.
 _CENTRES: dict[str, Callable[..., Any]] = {
     "lognormal": lambda meanlog, _: sympy.exp(meanlog),
     "gamma": lambda shape, rate: shape / rate,
@@ -49,33 +51,38 @@ def plot_forecast(
         draw(each)
         _time_axis(each, data.counts)
     if ax is None:
-        axes[0].figure.suptitle(literal(data.model.name))
+        bands = len(_band_drawings(data, outlooks, states)) * (kind != "risk")
+        title = ": medians, and central 50% and 90%" * bool(bands)
+        title += f" (the first {_MOST_BANDS} of {bands} panels)" * (bands > _MOST_BANDS)
+        axes[0].figure.suptitle(literal(data.model.name) + title)
     return axes[0] if len(axes) == 1 else axes
 
 
 def drawings(
     data: FitData, outlooks: list[Outlook], kind: str | None, states: Any
-) -> list[Callable[[Axes], None]]:
+) -> list[Drawing]:
     kinds = ["bands", "risk"] if kind is None else [choice("kind of plot", kind, ("bands", "risk"))]
-    columns, rows = outlooks[0].plan.columns, labelled(outlooks)
-    if states is not None:
-        names = [resolve("state", s, columns) for s in np.atleast_1d(states).tolist()]
-        rows = [row for row in rows if row[2] in names]
-    if len(rows) > _MOST_BANDS:
-        rows.sort(key=lambda row: row[2] not in row[1].departure.at_risk)
-    found: list[Callable[[Axes], None]] = []
-    if "bands" in kinds:
-        found += [functools.partial(_bands, data, *row) for row in rows[:_MOST_BANDS]]
-    if "bands" in kinds and states is None:
-        counted = _counted(_fitted(data))
-        others = [k for k in range(len(data.counts.columns)) if k not in counted]
-        pasts = [functools.partial(_other_counts, data, o, k) for o in outlooks for k in others]
-        found += pasts[: _MOST_BANDS - len(found)]
+    found = _band_drawings(data, outlooks, states)[:_MOST_BANDS] * ("bands" in kinds)
     if "risk" in kinds and at_risk(outlooks):
-        found.append(functools.partial(_risks, outlooks))
+        found.append(partial(_risks, outlooks))
     if not found:
         raise EcosdeError("this forecast has no threshold, and so no risk to plot. Give `below`")
     return found
+
+
+def _band_drawings(data: FitData, outlooks: list[Outlook], states: Any) -> list[Drawing]:
+    """Of many, only the states that are at risk or counted."""
+    columns, rows, counted = outlooks[0].plan.columns, labelled(outlooks), _counted(_fitted(data))
+    others = [k for k in range(len(data.counts.columns)) if k not in counted]
+    names = [*outlooks[0].departure.at_risk, *(columns[of] for of, _ in counted.values())]
+    if states is not None:
+        names, others = [resolve("state", s, columns) for s in np.atleast_1d(states).tolist()], []
+    elif len(rows) + len(others) * len(outlooks) <= _FEW_BANDS or not names:
+        names = list(columns)
+    elif counted:
+        others = []
+    found: list[Drawing] = [partial(_bands, data, *row) for row in rows if row[2] in names]
+    return found + [partial(_other_counts, data, each, k) for each in outlooks for k in others]
 
 
 def _bands(data: FitData, label: str, outlook: Outlook, name: str, ax: Axes) -> None:
@@ -95,7 +102,7 @@ def _bands(data: FitData, label: str, outlook: Outlook, name: str, ax: Axes) -> 
     if level is not None:
         ax.axhline(level, color="0.15", ls="--", lw=0.9, label="threshold")
     _value_axis(ax, np.concatenate(seen), ahead, level)
-    ax.set_ylabel(literal(f"{label}: median, 50% and 90%"))
+    ax.set_ylabel(literal(label))
     key_above(ax, 2)
 
 
@@ -122,9 +129,9 @@ def _risks(outlooks: list[Outlook], ax: Axes) -> None:
         ax.plot(times, course["extinction"], color=shade, label=literal(title))
         bounds = course["extinction_low"], course["extinction_high"]
         ax.fill_between(times, *bounds, color=shade, alpha=0.25, lw=0)
-    ax.set_ylabel("risk so far, with 95% interval")
+    ax.set_ylabel("risk, with 95% interval")
     ax.set_ylim(0, None if any(each.extinction[name]["high"] for _, each, name in shown) else 1)
-    key_above(ax, 2)
+    ax.legend(fontsize="small")
 
 
 def _fan(ax: Axes, times: Any, quantiles: Array, shade: Any, label: str) -> None:
@@ -151,9 +158,11 @@ def _fitted(data: FitData) -> Model:
 
 def _counted(model: Model) -> Mapping[int, tuple[int, float]]:
     """Each column of the counts that is a multiple of a state or an output: which, and how many."""
-    equations, found = equations_of(model), {}
+    equations = equations_of(model)
+    found: dict[int, tuple[int, float]] = {}
     for k, observed in enumerate(equations.observed):
-        centre = _CENTRES.get(observed.family, lambda first, *_: first)(*observed.arguments)
+        family, arguments = observed.family, observed.arguments
+        centre = _CENTRES[family](*arguments) if family in _CENTRES else arguments[0]
         # A little is often added to a mean, so that it is never zero.
         varying = sympy.expand(centre).as_independent(*equations.states, as_Add=True)[1]
         for column, expression in enumerate(equations.columns):

@@ -57,7 +57,8 @@ def report(
         scheme: auto runs reactions as exact jumps if that is quick, and else as a diffusion.
         below: The quasi-extinction threshold, one for all states. Its default is found likewise.
     """
-    asked = {"series": series, "set": set, "preset": preset, "start": start, "input": input}
+    asked: dict[str, Any] = {"series": series, "set": set, "preset": preset, "start": start}
+    asked["input"] = input
     if isinstance(model, Fit) or is_stored(model):
         if vary is not None or options["uncertain"]:
             raise EcosdeError(f"--{'vary' if vary else 'uncertain'} is for a model, and not a fit")

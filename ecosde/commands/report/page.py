@@ -45,7 +45,7 @@ def report_files(chapters: list[Chapter], options: Mapping[str, Any]) -> dict[st
 
 
 def block_files(blocks: Iterable[Block], stem: str) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     for block in blocks:
         if isinstance(block, Figure):
             files |= {f"figures/{stem}-{block.name}.{k}": v for k, v in block.files.items()}
