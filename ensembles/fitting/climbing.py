@@ -35,6 +35,7 @@ class Spot:
     height: float = -math.inf
     se: float = 0.0
     settled: bool = True
+    is_sure: bool = True  # whether the filter gave the height about as closely as was asked
 
     def holding(self, held: Array) -> Spot:
         """With the axes that are left when some coordinates may not move."""
@@ -185,7 +186,9 @@ def measured(
     surface: Surface, spot: Spot, tuning: Tuning, error: float = _HEIGHT_ERROR
 ) -> Task[Spot]:
     heights, se = yield from surface.heights(spot.point[None], tuning, error)
-    return replace(spot, height=float(heights[0]), se=se)
+    return replace(
+        spot, height=float(heights[0]), se=se, is_sure=se < 3 * _HEIGHT_ERROR * surface.slack
+    )
 
 
 def climb(surface: Surface, start: Spot, held: Array, tuning: Tuning) -> Task[Spot]:

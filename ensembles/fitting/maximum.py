@@ -12,11 +12,11 @@ from ecosde.deterministic.model import Array
 from .climbing import Spot, climb, highest, measured, sharpen, within_reach
 from .estimate import estimate
 from .findings import Draws, Maximum, Tuning
-from .profiles import CUT, TRUSTED_SE, Arm, higher_by, tangent
+from .profiles import CUT, Arm, outdoes, tangent
 from .scoring import Scorer
 from .search import Crowd, search
 from .surface import SPREAD, Surface, Task, together
-from .tuning import tune
+from .tuning import steadied, tune
 
 _STARTS = {False: 12, True: 3}  # by whether the surface is noisy
 _MOST_RESTARTS = 5
@@ -55,9 +55,9 @@ def maximise(
         peaks.append(survey.summit)
         advance(0)
         arms = survey.profiles(peaks, advance)
-        best = highest([survey.summit, *(spot for arm in arms for spot in arm.spots)])
-        if survey.endless or best.height <= survey.summit.height + higher_by(survey.summit):
+        if not (higher := survey.higher(arms)):
             break
+        best = highest(higher)
     found = survey.findings(arms)
     report(1.0)
     return found
@@ -158,7 +158,7 @@ class _Survey:
         on_bound[index] = side = 2 * int(heights.argmax()) - 1
         start = replace(inner, point=points[heights.argmax()])
         outer = yield from climb(surface, start, on_bound != 0, self.tuning)
-        if outer.height < inner.height - 4 * outer.se - 1e-9 or outer.se > TRUSTED_SE:
+        if outer.height < inner.height - 4 * outer.se - 1e-9 or not outer.is_sure:
             return
         back = outer.point - 3 * side * surface.reach(outer.point) * (
             np.arange(len(on_bound)) == index
@@ -175,10 +175,14 @@ class _Survey:
             gaps = surface.value(outer.point) - surface.value(inner.point)
             self.errors = np.hypot(self.errors, gaps / 2)
 
-    def _finer(self, tuning: Tuning) -> Tuning:
+    def _finer(self, tuning: Tuning, spot: Spot) -> Tuning:
+        """A shorter step and more particles, with the steering that suits a spot where it fails."""
+        if not spot.is_sure:
+            value = self.surface.value(spot.point)[None]
+            tuning = steadied(self.scorer, value, tuning, tuning.particles, SPREAD)
         return replace(
             tuning,
-            dt=self.dt or tuning.dt / (2 if self.surface.grain == 1 else 4),
+            dt=self.dt or tuning.dt / (2 if self.surface.is_coarse else 4),
             particles=self.particles or 4 * tuning.particles,
             budget=4 * tuning.budget,
         )
@@ -211,6 +215,10 @@ class _Survey:
 
         surface.run(together(map(follow, arms)))
         return arms
+
+    def higher(self, arms: list[Arm]) -> list[Spot]:
+        spots = [] if self.endless else [spot for arm in arms for spot in arm.spots]
+        return [spot for spot in spots if outdoes(spot, self.summit)]
 
     def findings(self, arms: list[Arm]) -> Maximum:
         surface, summit = self.surface, self.summit
@@ -293,8 +301,8 @@ class _Survey:
                     f"the likelihood could not be computed well enough as {label} goes to {end:g}, "
                     "so its interval is left open on that side"
                 )
-        rise = highest([summit, *(s for arm in arms for s in arm.spots)]).height - summit.height
-        if rise > higher_by(summit) and not self.endless:
+        if higher := self.higher(arms):
+            rise = highest(higher).height - summit.height
             failures.append(f"the profiles still found a log likelihood higher by {rise:.2g}")
         elif not self.is_tame(summit):
             failures.append("the log likelihood was still rising when the search stopped")

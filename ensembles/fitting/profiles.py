@@ -18,7 +18,6 @@ CUT = float(ndtri(0.975))  # of the root: the square root of twice the fall from
 _MOST_POINTS = 60
 _MOST_REFINEMENTS = {False: 3, True: 2}  # by whether the surface is noisy
 _LADDER = np.arange(1, 13)
-TRUSTED_SE = 0.2
 
 
 @dataclass(eq=False)
@@ -31,7 +30,7 @@ class Arm:
     index: int
     side: int
     tuning: Tuning
-    finer: Callable[[Tuning], Tuning]
+    finer: Callable[[Tuning, Spot], Tuning]
     spots: list[Spot] = field(default_factory=list)  # outwards from the summit
     end: float = math.nan  # the coordinate at the cut; NaN where the interval is open
     lost: bool = False  # whether it is open only because the likelihood could not be computed
@@ -41,11 +40,11 @@ class Arm:
         """Find the end. A fall that a finer step or more particles undo is no end."""
         refinements = _MOST_REFINEMENTS[self.surface.is_noisy]
         while (outside := (yield from self._cross())) is not None:
-            finer = self.finer(self.tuning)
-            if outside.se < TRUSTED_SE and (yield from self._holds(outside, finer)):
+            finer = self.finer(self.tuning, outside)
+            if outside.is_sure and (yield from self._holds(outside, finer)):
                 self.settled = outside.settled
                 return
-            self.spots = [s for s in self.spots if self.root(s) < CUT and s.se < TRUSTED_SE]
+            self.spots = [s for s in self.spots if self.root(s) < CUT and s.is_sure]
             self.end = math.nan
             if self._has_levelled():
                 return
@@ -83,14 +82,14 @@ class Arm:
 
     def _cross(self) -> Task[Spot | None]:
         """Walk out until the cut is passed, and close in on it. Returns the nearest spot beyond."""
-        surface, noisy = self.surface, self.surface.grain == 1
+        surface, noisy = self.surface, self.surface.is_coarse
         limit = self.side * surface.limit(self.summit.point, self.side)[self.index]
         scale = float(np.linalg.norm(self.axes[self.index]))
-        near = 0.25 * surface.grain ** (2 / 3)
+        near = 0.15 * surface.grain ** (2 / 3)
         width, reach = math.inf, surface.reach(self.summit.point)[self.index]
         for count in range(_MOST_POINTS):
             path = [self.summit, *self.spots]
-            if highest(path).height > self.summit.height + higher_by(self.summit):
+            if any(outdoes(spot, self.summit) for spot in path):
                 return None
             last = max(i for i, spot in enumerate(path) if self.root(spot) < CUT)
             inside = path[last]
@@ -100,7 +99,7 @@ class Arm:
                 goal = yield from self._stride(path, scale, limit, 1.05 if noisy else 0.35)
             else:
                 outside = path[last + 1]
-                if outside.se >= TRUSTED_SE and self.out(outside) - self.out(inside) < reach:
+                if not outside.is_sure and self.out(outside) - self.out(inside) < reach:
                     return outside
                 low, high = self.out(inside), self.out(outside)
                 below, above = CUT - self.root(inside), self.root(outside) - CUT
@@ -173,12 +172,7 @@ class Arm:
             starts.append(replace(starts[0], point=back))
         spots = yield from together(climb(surface, start, held, self.tuning) for start in starts)
         top = highest(spots)
-        if (
-            surface.grain == 1
-            and top.se < TRUSTED_SE
-            and loose.any()
-            and abs(self.root(top) - CUT) < 0.5
-        ):
+        if surface.is_coarse and top.is_sure and loose.any() and abs(self.root(top) - CUT) < 0.5:
             # A wide stencil misjudges the lopsided slopes that such unknowns have.
             other, _ = yield from sharpen(surface, top, self.tuning, 0.04 * len(guess) ** 0.5)
             other = yield from measured(surface, other, self.tuning)
@@ -186,9 +180,8 @@ class Arm:
         return top
 
 
-def higher_by(summit: Spot) -> float:
-    """By how much another spot must be higher to count as a better maximum."""
-    return 1e-6 + 8 * summit.se
+def outdoes(spot: Spot, summit: Spot) -> bool:
+    return spot.is_sure and spot.height > summit.height + 1e-6 + 4 * math.hypot(spot.se, summit.se)
 
 
 def tangent(arms: list[Arm]) -> tuple[float, Array]:
@@ -199,7 +192,11 @@ def tangent(arms: list[Arm]) -> tuple[float, Array]:
     """
     summit, index = arms[0].summit, arms[0].index
     falling = [
-        [spot for spot in arm.spots if 1e-6 + 3 * spot.se < summit.height - spot.height < 8]
+        [
+            spot
+            for spot in arm.spots
+            if spot.is_sure and 1e-6 + 3 * spot.se < summit.height - spot.height < 8
+        ]
         for arm in arms
     ]
     if not all(falling):
@@ -216,7 +213,7 @@ def tangent(arms: list[Arm]) -> tuple[float, Array]:
         powers = (moves[:, [index]] / size) ** np.arange(1, min(degree, len(roots)) + 1)
         return np.asarray(np.linalg.lstsq(powers, np.column_stack([roots, moves]))[0][0] / size)
 
-    found = slopes(2, 2 if arms[0].surface.grain == 1 else 4)
+    found = slopes(2, 2 if arms[0].surface.is_coarse else 4)
     # Rounded counts and whole numbers leave ripples, whose curvature is not the profile's.
     broad = slopes(_MOST_POINTS, 2)
     if np.isfinite([arm.end for arm in arms]).all() and not 0.75 < found[0] / broad[0] < 1.33:

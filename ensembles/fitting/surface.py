@@ -23,8 +23,8 @@ Task = Generator[list[tuple[Array, Tuning]], list[Array], T]
 
 SPREAD = 0.7  # the sd of one filter's log likelihood at which their mean costs least
 _ROUNDING = 1e-9  # the grain of a surface without Monte Carlo error
-_FULL_GRAIN = 0.15  # below this spread, two filters a point already give more than is asked
-_MOST_REPEATS = 4  # times as many as the spread at the crowd asks for
+_FULL_GRAIN = 0.05  # below this spread, two filters a point already give more than is asked
+_MOST_REPEATS = 4  # times as many filters as well-tuned ones would need
 _FAR = 12.0  # in reaches: a factor of 160,000 for a positive value
 _FENCE = 26.0  # at which a climb without a top is stopped, before rounding takes over
 
@@ -68,13 +68,16 @@ class Surface:
         self.spread, self._particles, self.slack = spread, particles, slack
         self.grain = min(max(spread / _FULL_GRAIN, _ROUNDING), 1.0)
         self.is_noisy = self.grain > _ROUNDING
+        self.is_coarse = self.grain > 0.1
         self.support = np.array([unknown.prior.support for unknown in unknowns])
         self.whole = np.array([unknown.whole for unknown in unknowns])
         self.is_logarithm = np.isfinite(self.support).any(axis=1)
         self.home = np.quantile(crowd, [0.1, 0.9], axis=0)
         self.fence = self.home + np.outer([-1, 1], np.where(self.is_logarithm, _FENCE, math.inf))
         # Under noise, a whole number with a wide law is as good as continuous.
-        self.stepped = self.whole & ((self.space.values(crowd).std(axis=0) < 3) | (self.grain < 1))
+        self.stepped = self.whole & (
+            (self.space.values(crowd).std(axis=0) < 3) | (not self.is_coarse)
+        )
         quartiles = np.array([each.prior.quantile(np.array([0.25, 0.75])) for each in unknowns])
         self._widths = np.diff(quartiles)[:, 0]
 
@@ -119,13 +122,15 @@ class Surface:
             return (yield [(points, tuning)])[0], wanted
         planned = (self.spread / wanted) ** 2
         more = max(2, math.ceil(planned * self._particles / tuning.particles))
+        most = _MOST_REPEATS * (max(self.spread, SPREAD) / (error * self.slack)) ** 2
+        most *= self._particles / tuning.particles
         logs = np.empty((len(points), 0))
         while True:
             (new,) = yield [(np.repeat(points, more, axis=0), tuning)]
             logs = np.hstack([logs, new.reshape(len(points), more)])
             heights, se = _pooled(logs)
             count = logs.shape[1]
-            if se < 1.5 * wanted or count >= _MOST_REPEATS * max(planned, 2):
+            if se < 1.5 * wanted or count >= most:
                 return heights, max(se, wanted / 4)
             more = count
 
