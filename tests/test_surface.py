@@ -78,6 +78,9 @@ def examples(folder):
     )
     yield "claims-own", ecosde.claims(logistic, own)
     yield "claim", [own, finding, *trials]
+    yield "likelihood", ecosde.likelihood("island-birds", "island-birds", dt=1, particles=64)
+    for method in ("bayes", "ml"):
+        yield f"fit-{method}", ecosde.open(LISTED.with_name(f"fit-format-1-{method}.nc"))
     yield "report", ecosde.report(logistic.with_params(s=0), out=folder, paths=32)
 
 

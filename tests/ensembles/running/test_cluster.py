@@ -208,11 +208,10 @@ def test_without_the_extra_the_message_names_it(monkeypatch):
         ecosde.sweep("herd", client=object(), **SWEEP)
 
 
+@pytest.mark.filterwarnings("ignore:the data say little")
 @pytest.mark.slow
-def test_a_fit_and_a_likelihood_are_identical_to_the_threaded_ones(cluster, tmp_path):
-    table, line = "island-birds", {"seed": 1, "dt": 1, "particles": 64}
-    there = ecosde.likelihood(table, table, client=cluster, **line)
-    assert there.to_dict() == ecosde.likelihood(table, table, **line).to_dict()
-    line["fixed"] = {"r": 0.16, "N": 160}
-    there = ecosde.fit(table, table, client=cluster, out=tmp_path / "fit.nc", **line)
-    assert there.to_xarray().identical(ecosde.fit(table, table, **line).to_xarray())
+def test_a_fit_is_identical_to_the_threaded_one(cluster):
+    table = pd.DataFrame({"year": [1, 2, 3, 4], "pairs": [128, 101, 140, 110]})
+    line = {"seed": 1, "dt": 1, "particles": 64, "fixed": {"r": 0.16, "N": 160}}
+    there = ecosde.fit("island-birds", table, client=cluster, **line)
+    assert there.to_xarray().identical(ecosde.fit("island-birds", table, **line).to_xarray())

@@ -1,7 +1,6 @@
 import math
 import subprocess
 import sys
-import time
 
 import pytest
 
@@ -64,19 +63,38 @@ def test_another_fits_journal_is_not_used_or_harmed(steady, table, tmp_path, com
     assert {path: path.read_bytes() for path in before} == before
 
 
+STALLING = """
+import itertools, time
+from ecosde.cli import main
+from ecosde.ensembles.fitting import journal, scoring
+
+calls, compute = itertools.count(), scoring.Scorer._shared_out
+
+def stalling(*arguments):
+    if next(calls) == 100:
+        print("stalled", flush=True)
+        time.sleep(600)
+    return compute(*arguments)
+
+scoring.Scorer._shared_out, journal._BYTES_A_SECOND = stalling, float("inf")
+main()
+"""
+
+
+@pytest.mark.filterwarnings("ignore::ecosde.EcosdeWarning")
 @pytest.mark.slow
-def test_a_killed_fit_resumes_to_the_same_bits(cli, tmp_path):
-    out = tmp_path / "fit.nc"
-    line = ["fit", "island-birds", "island-birds", "--dt", "1", "--particles", "64", "--json"]
-    with subprocess.Popen([sys.executable, "-m", "ecosde", *line, "--out", out]) as process:
-        while (
-            process.poll() is None
-            and sum(p.stat().st_size for p in tmp_path.glob("*.journal")) < 2e5
-        ):
-            time.sleep(0.02)
+def test_a_killed_filter_fit_resumes_to_the_same_bits(cli, tmp_path, computed):
+    out, table = tmp_path / "fit.nc", tmp_path / "pairs.csv"
+    table.write_text("year,pairs\n1,128\n2,101\n3,140\n4,110\n")
+    line = ["fit", "island-birds", table, "--dt", "1", "--particles", "64", "--json"]
+    command = [sys.executable, "-c", STALLING, *line, "--out", out]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        said = process.stdout.readline()
         process.kill()
-    assert not out.exists()
+    assert (said, out.exists()) == ("stalled\n", False)
     resumed = cli(*line, "--out", out)
+    rest = len(computed)
     assert "resuming from fit.nc." in resumed.err
     assert resumed.json == cli(*line, "--seed", resumed.json["seed"], "--threads", 1).json
-    assert list(tmp_path.iterdir()) == [out]
+    assert len(computed) - rest == 100 + rest
+    assert sorted(tmp_path.iterdir()) == [out, table]
