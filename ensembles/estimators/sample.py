@@ -19,6 +19,10 @@ class Mean(NamedTuple):
     def widened(self, margin: float) -> Mean:
         return self._replace(se=self.se + margin)
 
+    def with_error(self, se: float) -> Mean:
+        """With that of an independent source."""
+        return self._replace(se=math.hypot(self.se, se))
+
 
 class Risk(NamedTuple):
     probability: float
@@ -28,6 +32,13 @@ class Risk(NamedTuple):
 
     def widened(self, margin: float) -> Risk:
         return self._replace(low=max(self.low - margin, 0.0), high=min(self.high + margin, 1.0))
+
+    def with_error(self, se: float) -> Risk:
+        """With that of an independent source."""
+        if not se or math.isnan(share := self.probability):
+            return self
+        below, above = (math.hypot(end - share, 1.96 * se) for end in (self.low, self.high))
+        return self._replace(low=max(share - below, 0.0), high=min(share + above, 1.0))
 
 
 def fell(own: Array) -> Array:

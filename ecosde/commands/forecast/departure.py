@@ -29,6 +29,7 @@ from ecosde.stochastic.ito import count_states
 from ecosde.stochastic.plan import Deck, Plan
 from ecosde.stochastic.schemes import EXACT, LSODA
 from .clock import Clock
+from .maximum_error import Shift, shifts_of
 from .scenario import Scenario
 
 _RECORDS = 201
@@ -43,6 +44,7 @@ class Departure:
     present: dict[str, float]  # the median of each column at the last count
     already_below: dict[str, float]  # the share of the draws that are then at their thresholds
     asked: list[str]  # the columns whose thresholds are the user's
+    shifts: list[Shift]
     notes: list[str]
 
     @property
@@ -89,7 +91,8 @@ def make_departure(
         name: float(np.mean((own < level) | ((own == 0) & (level == 0))))
         for (name, level), own in zip(levels.items(), columns, strict=True)
     }
-    return Departure(clock, planned(levels), present, already, asked or named, notes)
+    shifts = shifts_of(data, set(acting) - scenario.parameters.keys())
+    return Departure(clock, planned(levels), present, already, asked or named, shifts, notes)
 
 
 def acting_names(model: Model) -> list[str]:

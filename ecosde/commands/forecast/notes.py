@@ -18,7 +18,6 @@ _METHODS = {
     "of the parameters is not carried through. That can understate a small risk many times over: "
     "fit with --method bayes to include it.",
 }
-_MOSTLY = 2.0  # the design effect at which the draws add as much variance as the paths
 
 
 def notes_of(data: FitData, scenario: Scenario, outlooks: list[Outlook]) -> list[str]:
@@ -44,10 +43,10 @@ def notes_of(data: FitData, scenario: Scenario, outlooks: list[Outlook]) -> list
             if shown
             else "No state has a threshold, so no risk is shown. Give --below for one."
         )
-    if limited := [label for label, each, name in shown if each.design_effects[name] > _MOSTLY]:
+    if limited := [label for label, each, name in shown if name in each.limited]:
         notes.append(
-            f"Most of the error in the risk of {', '.join(limited)} is that of the fit's own "
-            "draws, which more --paths cannot shrink."
+            f"Most of the error in the risk of {', '.join(limited)} is the fit's own Monte "
+            "Carlo error, which more --paths cannot shrink."
         )
     if not any(each.plan.is_random for each in outlooks):
         notes.append("Nothing is left to chance, so there is one course, and a risk is 0 or 1.")

@@ -22,6 +22,7 @@ from ecosde.ensembles.storage.run_data import QUANTILES, RunData, collect
 from ecosde.results.accuracy import accuracy_cautions
 from ecosde.stochastic.schemes import EXACT
 from .departure import Departure
+from .maximum_error import inherited_errors
 
 FIRST_PATHS = 10_000
 _RELATIVE_ERROR = 0.02  # of a risk, for which paths are added
@@ -35,16 +36,19 @@ class Outlook:
             check_memory(Request(departure.plan, paths).memory())
             step = choose_step(departure.plan, paths, FORECAST_WATCH, run)
             data = collect(Request(step.plan, paths), 0, Accuracy({}, {}, False, step), run)
+            inherited = inherited_errors(data.plan, data.outcomes, departure.shifts, run)
         self.plan, self.step_error, outcomes = data.plan, step.errors, data.outcomes
         self.failed, self.cut = int(failed_paths(outcomes).sum()), int(cut_paths(outcomes).sum())
         self.times = self.clock.origin + self.plan.times
         self.final: dict[str, dict[str, float]] = {}
         self.extinction: dict[str, dict[str, float]] = {}
         self.course: dict[str, dict[str, Array]] = {}
-        self.design_effects: dict[str, float] = {}
+        self.limited: list[
+            str
+        ] = []  # the columns whose risk errs more by the fit than by the paths
         families = Families(self.plan, paths)
-        for column in range(len(self.plan.columns)):
-            self._measure(data, column, families)
+        for column, errors in enumerate(zip(*inherited, strict=True)):
+            self._measure(data, column, families, *errors)
         heavy = [
             f"a few paths carry most of the variance of the final {name}, so the standard error "
             "of its mean is unreliable: prefer the median"
@@ -71,20 +75,30 @@ class Outlook:
         wanted = min(wanted, affordable, _MOST_PATHS, _MOST_VALUES / len(plan.columns))
         return int(float(f"{wanted:.1g}")) if wanted > 2 * self.paths else self.paths
 
-    def _measure(self, data: RunData, column: int, families: Families) -> None:
+    def _measure(
+        self, data: RunData, column: int, families: Families, of_mean: float, of_risks: Array
+    ) -> None:
+        """The last two are the errors that come from the estimates."""
         name, own = self.plan.columns[column], data.outcomes[:, column]
         known = own["final"][~np.isnan(own["final"])]
         final: Any = known if len(known) else np.array([math.nan])
-        mean = families.mean(own["final"]).widened(margin_of(data.extras, "mean", name))
+        mean = (
+            families.mean(own["final"])
+            .with_error(of_mean)
+            .widened(margin_of(data.extras, "mean", name))
+        )
         order = {"median": np.median(final), "min": final.min(), "max": final.max()}
         self.final[name] = mean._asdict() | order
 
         margin = margin_of(data.extras, "extinction", name)
-        risks = [risk.widened(margin) for risk in families.risks(own, self.plan.times)]
-        self.design_effects[name] = families.design_effect(fell(own))
+        sampled = zip(families.risks(own, self.plan.times), of_risks.tolist(), strict=True)
+        risks = [risk.with_error(error).widened(margin) for risk, error in sampled]
+        share = families.mean(fell(own)).with_error(of_risks[-1])
+        if share.se**2 > 2 * share.sd**2 / self.paths > 0:
+            self.limited.append(name)
         self.extinction[name] = risks[-1]._asdict() | {
             # Where all paths fare alike, only the interval can say how sure that is.
-            "error": families.mean(fell(own)).widened(margin).se or math.nan,
+            "error": share.widened(margin).se or math.nan,
             "below": self.plan.below[column],
             "at_zero": int(np.isneginf(own["growth"]).sum()),
             # An event at the last count may lift a path before it is first looked at.

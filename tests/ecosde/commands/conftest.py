@@ -14,7 +14,7 @@ from ecosde.ensembles.storage.fit_data import FitData
 
 def make_fit(model, table, draws, *, method="bayes", scheme="split", walkers=None, **reading):
     """`draws` has each fitted parameter and each last state, as [draw] or [draw, series]."""
-    cautions = reading.pop("cautions", ())
+    cautions, mcse = reading.pop("cautions", ()), reading.pop("mcse", 0)
     counts = read_counts(model, pd.DataFrame(table), **reading)
     size = max(len(np.atleast_1d(values)) for values in draws.values())
     names = [name for name in model.parameters if name in draws]
@@ -30,7 +30,7 @@ def make_fit(model, table, draws, *, method="bayes", scheme="split", walkers=Non
     else:
         best, closed = values[0], (ones < 0, ones < 0)
         curves = tuple(np.array([[value, 0.0]]) for value in best)
-        spread = (ones, 0 * ones, best - 2, best + 2, *closed, curves, np.diag(ones))
+        spread = (ones, mcse * ones, best - 2, best + 2, *closed, curves, np.diag(ones))
         found = Maximum(best, *spread, 0.0, 0.0, drawn, True, **shared)
     course = np.broadcast_to(counts.values, (len(LEVELS), *counts.values.shape))
     states = course[..., [0] * len(columns_of(model))]

@@ -46,7 +46,7 @@ def forecast(fit: Fit, ahead: Forecast) -> Blocks:
     ]
     caption = (
         f"The paths at {end}, and the risk of being below the threshold at any time until then. "
-        "Its interval is the Monte Carlo error of the paths and of the fit's draws."
+        "Its interval is the Monte Carlo error of the paths and of the fit."
     )
     yield Table("forecast", caption, table, rows)
     yield Table("forecast-over-time", "The bands and the risks over time.", course)

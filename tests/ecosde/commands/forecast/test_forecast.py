@@ -69,6 +69,19 @@ def test_after_ml_a_small_risk_gets_enough_paths_and_a_note(made_fit):
     assert again.to_dict() == forecast.to_dict()
 
 
+def test_after_ml_the_errors_include_that_of_the_maximum(made_fit):
+    mcse = np.array([0.002, 0.003])
+    fit = made_fit(GROWTH, TABLE, {"m": 0.0, "s": 0.1, "N": 100}, method="ml", mcse=mcse)
+    found = ecosde.forecast(fit, below={"N": 60}, **QUICK | {"paths": 20_000}).to_dict()
+    m, s = np.random.default_rng(1).normal([0, 0.1], mcse, (100_000, 2)).T
+    risk, right = found["extinction"]["N"], passage(m, s, 100, 60, 30).std()
+    # A difference over two errors is a slope only to a tenth or so.
+    assert risk["error"] == pytest.approx(right, rel=0.15)
+    assert risk["high"] - risk["low"] == pytest.approx(2 * 1.96 * right, rel=0.15)
+    right = (100 * np.exp(30 * (m + s**2 / 2))).std()
+    assert found["final"]["N"]["se"] == pytest.approx(right, rel=0.15)
+
+
 def test_more_paths_do_not_hide_the_error_of_the_draws(made_fit):
     m = np.repeat(POSTERIOR["m"][:40], 5)  # walkers that never moved
     fit = made_fit(GROWTH, TABLE, {"m": m, "s": 0.1, "N": 100}, walkers=np.arange(200) // 5)
