@@ -80,7 +80,9 @@ def examples(folder):
     yield "claim", [own, finding, *trials]
     yield "likelihood", ecosde.likelihood("island-birds", "island-birds", dt=1, particles=64)
     for method in ("bayes", "ml"):
-        yield f"fit-{method}", ecosde.open(LISTED.with_name(f"fit-format-1-{method}.nc"))
+        yield f"fit-{method}", (fit := ecosde.open(LISTED.with_name(f"fit-format-1-{method}.nc")))
+    yield "forecast", ecosde.forecast(fit, paths=64, seed=1)
+    yield "report-fit", ecosde.report(fit, out=folder, paths=64)
     yield "report", ecosde.report(logistic.with_params(s=0), out=folder, paths=32)
 
 
