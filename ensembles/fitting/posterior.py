@@ -68,8 +68,8 @@ def sample_posterior(
     def part(begins: float, ends: float) -> Callable[[float], None]:
         return lambda share: progress(begins + share * (ends - begins)) if progress else None
 
-    random, space = scorer.random, Space(scorer.problem.unknowns)
-    crowd = search(scorer, dt=dt, particles=particles, progress=part(0, 0.5))
+    random, space = scorer.random, Space(scorer.problem.unknowns, walled=True)
+    crowd = search(scorer, dt=dt, particles=particles, progress=part(0, 0.5), walled=True)
     limits = {"spread": _SPREAD, "tolerance": _TOLERANCE}
     tuning, step_error = tune(
         scorer, space.values(crowd.points), crowd.tuning, dt=dt, particles=particles, **limits
@@ -78,7 +78,7 @@ def sample_posterior(
     starts = crowd.points[
         random.permutation(max(len(crowd.points), count))[:count] % len(crowd.points)
     ]
-    walkers, allowed = Walkers(scorer, starts, tuning), scorer.spent + _ALL_WORK
+    walkers, allowed = Walkers(scorer, space, starts, tuning), scorer.spent + _ALL_WORK
     mixture = Mixture.fitted(crowd.points, len(crowd.points) / 2, random)
 
     def affordable(steps: float, share: float = 1.0) -> int:

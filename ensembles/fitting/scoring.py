@@ -30,6 +30,7 @@ Memory: TypeAlias = Callable[[bytes, Callable[[], Array]], Array]
 
 # Work is counted in plain steps of a particle, never timed, so that no result depends on a clock.
 _VISIT_WORK, _EVENTFUL_VISIT_WORK, _EVENTFUL_STEP_WORK = 2, 15, 2.5
+_PROPOSAL_WORK = 100  # for each unknown of a set, outside the kernel
 _TASK_WORK, _FEWEST_TASKS = 4e6, 8
 _TRACED_PARTICLES = 1024
 _CHOICES, _FILTERS = range(2)  # keep the streams of one seed apart
@@ -68,7 +69,7 @@ class Scorer:
         return Scores(
             reports[:, layout.LOGLIK].copy(),
             reports[:, layout.REPORT_SIZE :].reshape(
-                len(values), -1, len(self.problem.model.states)
+                len(values), len(self.problem.counts.series), len(self.problem.model.states)
             ),
             reports[:, layout.OVERRUN],
             reports[:, layout.FAILED],
@@ -104,7 +105,7 @@ class Scorer:
         if program.reactions or program.equations.events:
             steps = steps * _EVENTFUL_STEP_WORK + visits * _EVENTFUL_VISIT_WORK
         own = (steps + self._jumps) * max(size, 0.5) + visits * _VISIT_WORK
-        return float(own * max(tuning.particles, 1))
+        return float(own * max(tuning.particles, 1) + _PROPOSAL_WORK * len(problem.unknowns))
 
     def _run(self, values: Array, tuning: Tuning, detail: int) -> dict[str, Array]:
         problem, count = self.problem, len(values)

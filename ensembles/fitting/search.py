@@ -44,16 +44,21 @@ def search(
     dt: float | None = None,
     particles: int | None = None,
     progress: Callable[[float], None] | None = None,
+    walled: bool = False,
 ) -> Crowd:
     problem, report = scorer.problem, progress or (lambda _: None)
     tuning = first_tuning(problem, dt, particles)
     if dt is None:  # a coarse step could hide a fast solution from the start
         tuning = dataclasses.replace(tuning, dt=tuning.dt / RUNG ** (1 if problem.is_random else 2))
-    size = len(problem.unknowns)
+    size, space = len(problem.unknowns), Space(problem.unknowns, walled)
     count = min(128 * size + 128, 1024) if problem.is_random else min(1024 * size, 8192)
     scorer.forgives_misses = True
     try:
-        walkers, power, tuned_at = _from_priors(scorer, count, tuning, dt, particles), 0.0, 0.0
+        walkers, power, tuned_at = (
+            _from_priors(scorer, space, count, tuning, dt, particles),
+            0.0,
+            0.0,
+        )
         for stage in range(_MOST_STAGES):
             report(1 - 0.9**stage)
             rise = _next_rise(walkers.loglik, 1 - power)
@@ -74,13 +79,17 @@ def search(
 
 
 def _from_priors(
-    scorer: Scorer, count: int, tuning: Tuning, dt: float | None, particles: int | None
+    scorer: Scorer,
+    space: Space,
+    count: int,
+    tuning: Tuning,
+    dt: float | None,
+    particles: int | None,
 ) -> Walkers:
     """Those draws that can explain the counts at all."""
-    space, size = Space(scorer.problem.unknowns), len(scorer.problem.unknowns)
-    found = np.zeros((0, size))
+    found = np.zeros((0, len(scorer.problem.unknowns)))
     for _ in range(_MOST_BATCHES):
-        walkers = Walkers(scorer, space.draw(scorer.random, count), tuning)
+        walkers = Walkers(scorer, space, space.draw(scorer.random, count), tuning)
         alive = np.isfinite(walkers.loglik)
         if alive.mean() > 0.3:
             walkers.keep(alive)
@@ -93,7 +102,7 @@ def _from_priors(
             finer = tuning.dt / (RUNG if dt is None and not more else 1)
             tuning = dataclasses.replace(tuning, dt=finer, particles=more, budget=4 * tuning.budget)
     if len(found):
-        walkers = Walkers(scorer, found[np.arange(count) % len(found)], tuning)
+        walkers = Walkers(scorer, space, found[np.arange(count) % len(found)], tuning)
         if (alive := np.isfinite(walkers.loglik)).any():
             walkers.keep(alive)
             return walkers

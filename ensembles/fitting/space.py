@@ -1,4 +1,4 @@
-"""Coordinates without bounds, in which a posterior is more nearly normal."""
+"""Coordinates in which a posterior is more nearly normal."""
 
 from __future__ import annotations
 
@@ -17,12 +17,19 @@ _FAR = 700.0  # beyond, an exponential overflows
 class _Axis:
     """A logarithm beside one end of the prior's support, and a logit between two."""
 
-    def __init__(self, unknown: Unknown) -> None:
+    def __init__(self, unknown: Unknown, walled: bool) -> None:
         self.unknown, self.prior = unknown, unknown.prior
         self._is_log = self.prior.name == "loguniform"
         low, high = np.log(self.prior.support) if self._is_log else self.prior.support
         # A whole number stands for all that rounds to it.
-        self._low, self._high = low - self.prior.discrete / 2, high + self.prior.discrete / 2
+        low, high = low - self.prior.discrete / 2, high + self.prior.discrete / 2
+        self.walls = (-math.inf, math.inf)
+        self._low, self._high = low, high
+        if walled and self.prior.name != "beta":
+            is_size = self.prior.support[0] >= 0 and not self._is_log
+            self._low, self._high = min(low, 0.0) if is_size else -math.inf, math.inf
+            ends = np.exp([low, high]) if self._is_log else np.array([low, high])
+            self.walls = tuple(self.point(ends))
 
     def unrounded(self, u: Array) -> tuple[Array, Array]:
         """The values, and the logarithm of their slope."""
@@ -52,10 +59,14 @@ class _Axis:
 
 
 class Space:
-    """Points and values are both [set, unknown]."""
+    """Points and values are both [set, unknown].
 
-    def __init__(self, unknowns: Sequence[Unknown]) -> None:
-        self._axes = [_Axis(each) for each in unknowns]
+    A logit bends the ridge along which a product or a sum is constant. A `walled` space has only
+    logarithms and plain values, and no prior beyond its walls, which suits a sampler.
+    """
+
+    def __init__(self, unknowns: Sequence[Unknown], walled: bool = False) -> None:
+        self._axes = [_Axis(each, walled) for each in unknowns]
 
     def values(self, points: Array) -> Array:
         columns = (axis.unrounded(u)[0] for axis, u in zip(self._axes, points.T, strict=True))
@@ -71,7 +82,8 @@ class Space:
         for axis, u in zip(self._axes, points.T, strict=True):
             x, slope = axis.unrounded(u)
             density = axis.prior.log_density(x)
-            total += np.where(np.isfinite(density), density + slope, -math.inf)
+            inside = np.isfinite(density) & (u >= axis.walls[0]) & (u <= axis.walls[1])
+            total += np.where(inside, density + slope, -math.inf)
         return total
 
     def draw(self, random: np.random.Generator, count: int) -> Array:

@@ -29,6 +29,8 @@ _MOST_PARTICLES = 10**9
 
 def first_tuning(problem: Problem, dt: float | None, particles: int | None) -> Tuning:
     """Where the choice begins. It checks what the user gave."""
+    # The last step to an exact count is Euler's, and has most of the error unless it is short.
+    tail = _TAILS[1] * (dt is None and problem.must_steer and problem.has_step)
     dt = problem.schedule.usual_gap / 2 if dt is None else positive("dt", dt)
     if problem.has_step and (steps := problem.schedule.steps(dt).sum()) > 1000 * MOST_STEPS:
         raise EcosdeError(
@@ -40,6 +42,7 @@ def first_tuning(problem: Problem, dt: float | None, particles: int | None) -> T
         particles * problem.is_random,
         float(problem.must_steer),
         _FIRST_BUDGET * bool(problem.program.reactions),
+        tail,
     )
 
 
@@ -159,7 +162,8 @@ def with_steering(scorer: Scorer, values: Array, tuning: Tuning, tapers: bool) -
     best = min((dataclasses.replace(tuning, window=w) for w in windows), key=cost)
     if tapers and (best.tail or unevenness(best) > _EVEN / 2):
         # A scheme ends a little off the line that steering expects. Precise counts see that.
-        best = min((dataclasses.replace(best, tail=tail) for tail in _TAILS), key=cost)
+        tails = _TAILS[problem.must_steer :]
+        best = min((dataclasses.replace(best, tail=tail) for tail in tails), key=cost)
         best = min((dataclasses.replace(best, window=w) for w in windows), key=cost)
     return best if problem.must_steer else min(blind, best, key=cost)
 

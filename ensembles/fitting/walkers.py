@@ -22,8 +22,8 @@ class Walkers:
     Andrieu and Roberts, "The pseudo-marginal approach", Ann. Statist. 37(2), 2009.
     """
 
-    def __init__(self, scorer: Scorer, points: Array, tuning: Tuning) -> None:
-        self.scorer, self.space, self.points = scorer, Space(scorer.problem.unknowns), points
+    def __init__(self, scorer: Scorer, space: Space, points: Array, tuning: Tuning) -> None:
+        self.scorer, self.space, self.points = scorer, space, points
         self.log_prior = self.space.log_prior(points)
         self._odds = np.array([0.5, 0.2, 0.15, 0.1, 0.05])
         self._tried, self._taken = np.zeros((2, len(_STRIDES)))
@@ -85,5 +85,11 @@ class Walkers:
         return float(np.mean(taken * (1 - np.sqrt(1 - _STRIDES[kind] ** 2)))), after[kind == 0]
 
     def _scored(self, points: Array, log_prior: Array) -> tuple[Array, Array]:
-        scores = self.scorer(self.space.values(points), self.tuning)
-        return np.where(log_prior > -math.inf, scores.loglik, -math.inf), scores.last.copy()
+        inside = log_prior > -math.inf
+        scores = self.scorer(self.space.values(points[inside]), self.tuning)
+        loglik, last = (
+            np.full(len(points), -math.inf),
+            np.zeros((len(points), *scores.last.shape[1:])),
+        )
+        loglik[inside], last[inside] = scores.loglik, scores.last
+        return loglik, last

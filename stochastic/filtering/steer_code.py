@@ -67,19 +67,24 @@ def _emit_steer(sightings: Sightings, builder: Any, *arguments: Any) -> Any:
             errors.append(where(usable, error, zero.like(1.0)))
             noise.append({j: where(usable, g, zero) for j, g in own.items()})
 
+        handed = iter(
+            block.loops.new_loop([*gaps, *errors, *(g for own in noise for g in own.values())])
+        )
+        gaps, errors = ([next(handed) for _ in aims] for _ in range(2))
+        noise = [{j: next(handed) for j in own} for own in noise]
         shared = [
             [total([g * other[j] for j, g in own.items() if j in other], zero) for other in noise]
             for own in noise
         ]
         now, after = (_cholesky(shared, span, errors) for span in (left + dt, left))
-        dw = {j: block.load(j * BLOCK, increments) for own in noise for j in own}
+        dw = {j: block.loops.load(j * BLOCK, increments) for own in noise for j in own}
 
         def unmet() -> list[Lanes]:
             moves = (total([g * dw[j] for j, g in own.items()], zero) for own in noise)
             return [gap - move for gap, move in zip(gaps, moves, strict=True)]
 
         # Draw the rest of the way freely, and share out by how much that misses.
-        free = [block.load(c * BLOCK, normals) for c in range(len(aims))]
+        free = [block.loops.load(c * BLOCK, normals) for c in range(len(aims))]
         misses = [r - _dot(row, free) for r, row in zip(unmet(), after, strict=True)]
         pulls = _backward(now, _forward(now, misses))
         for j in dw:
@@ -87,7 +92,7 @@ def _emit_steer(sightings: Sightings, builder: Any, *arguments: Any) -> Any:
                 [own[j] * p for own, p in zip(noise, pulls, strict=True) if j in own], zero
             )
             dw[j] = dw[j] + pull * dt
-            block.store(j * BLOCK, dw[j], increments)
+            block.loops.store(j * BLOCK, dw[j], increments)
 
         before, behind = _forward(now, gaps), _forward(after, unmet())
         narrowing = (
@@ -95,7 +100,8 @@ def _emit_steer(sightings: Sightings, builder: Any, *arguments: Any) -> Any:
             for a, b in zip(after, now, strict=True)
         )
         squares = _dot(behind, behind) - _dot(before, before)
-        block.add_weight(squares * 0.5 + log(functools.reduce(operator.mul, narrowing)))
+        squares, ratio = block.loops.new_loop([squares, functools.reduce(operator.mul, narrowing)])
+        block.add_weight(squares * 0.5 + log(ratio))
     return I64(0)
 
 

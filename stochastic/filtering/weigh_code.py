@@ -13,10 +13,11 @@ import sympy
 from ecosde.deterministic.model.equations import derivative
 from ..kernel.compiler import as_intrinsic, c_function
 from ..kernel.layout import BLOCK, STATE_SIZE, VALUE
+from ..kernel.loops import Loops
 from ..kernel.program import forgiving, shared_value
 from ..vectors.evaluator import Evaluator
 from ..vectors.functions import log
-from ..vectors.lanes import I64, WIDTH, Lanes, across, where
+from ..vectors.lanes import I64, WIDTH, Lanes, where
 from .densities import HALF_LOG_TAU, LOG_DENSITIES
 from .layout import WEIGH
 from .sightings import EXACT_COLUMN, Sightings
@@ -26,33 +27,31 @@ class BlockView:
     """A block's rows, a row of the data and the log weights, for the paths at hand."""
 
     def __init__(self, sightings: Sightings, builder: Any, *pointers: Any) -> None:
-        self.builder, self.lane, self.program = builder, I64(0), sightings.program
+        self.builder, self.program = builder, sightings.program
         self.work, parameters, self.row, self.weights = pointers
         symbols = enumerate(sightings.symbols)
         self.cells = {cell: shared_value(builder, self.row, i, WIDTH) for i, cell in symbols}
-        self._at = self.program.evaluators(builder, parameters, self.load, WIDTH, self.cells)
+        self._at = self.program.evaluators(
+            builder, parameters, lambda row: self.loops.load(row), WIDTH, self.cells
+        )
 
     @contextlib.contextmanager
     def paths(self) -> Iterator[None]:
-        with across(self.builder, I64(BLOCK)) as self.lane:
-            yield
-
-    def load(self, row: int, rows: Any = None) -> Lanes:
-        return Lanes.load(self.builder, rows or self.work, self.builder.add(self.lane, I64(row)))
-
-    def store(self, row: int, value: Lanes, rows: Any = None) -> None:
-        value.store(rows or self.work, self.builder.add(self.lane, I64(row)))
+        self.loops = Loops(self.builder, self.work, I64(BLOCK))
+        yield
+        self.loops.close()
 
     def states(self) -> list[Lanes]:
         return [
-            self.load(i * STATE_SIZE + VALUE) for i in range(len(self.program.equations.states))
+            self.loops.load(i * STATE_SIZE + VALUE)
+            for i in range(len(self.program.equations.states))
         ]
 
     def value_at(self, t: Lanes) -> Evaluator:
         return self._at(t, self.states())
 
     def add_weight(self, value: Lanes) -> None:
-        self.store(0, self.load(0, self.weights) + value, self.weights)
+        self.loops.store(0, self.loops.load(0, self.weights) + value, self.weights)
 
 
 def compile_weigh(sightings: Sightings) -> Any:
@@ -76,14 +75,14 @@ def _emit_weigh(sightings: Sightings, builder: Any, *arguments: Any) -> Any:
             (family, given), value = sightings.laws[column], block.value_at(y)
             if family == EXACT_COLUMN:
                 block.add_weight(_exact(sightings, column, value, miss))
-                block.store(sightings.exact[column] * STATE_SIZE + VALUE, y)
+                block.loops.store(sightings.exact[column] * STATE_SIZE + VALUE, y)
             else:
                 rounds_off = family in ("poisson", "negbinomial", "binomial")
                 first = _not_just_below_zero(value, given[0]) if rounds_off else value(given[0])
                 block.add_weight(LOG_DENSITIES[family](y, first, *map(value, given[1:])))
     with block.paths():
-        weight = block.load(0, block.weights)
-        block.store(0, where(~(weight < math.inf), -math.inf, weight), block.weights)
+        weight = block.loops.load(0, block.weights)
+        block.loops.store(0, where(~(weight < math.inf), -math.inf, weight), block.weights)
     return I64(0)
 
 

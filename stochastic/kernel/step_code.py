@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import sympy
@@ -13,11 +11,12 @@ from numba.core import cgutils
 from ..ito import covariance, demographic_states, variance_of
 from ..schemes.base import Step
 from ..vectors.evaluator import Evaluator
-from ..vectors.lanes import F64, I64, WIDTH, Lanes, across, at_least
+from ..vectors.lanes import I64, WIDTH, Lanes, at_least
 from . import layout
 from .compiler import STEP, as_intrinsic, c_function
 from .edges import edges_of
 from .layout import BLOCK, NEAR, PREVIOUS, STATE_SIZE, VALUE
+from .loops import Loops
 from .program import Program, forgiving, shared_value
 
 LEAST_SCALE = 2.0**-672  # so that a total of dying densities does not reach zero by underflow
@@ -33,33 +32,6 @@ def compile_step(program: Program, bare: bool = False) -> Any:
         return body((work, dw, parameters, t, dt, next_dt, lanes))
 
     return c_function(STEP, step)
-
-
-class _Loops:
-    """Loops over the paths of a block, one after another."""
-
-    def __init__(self, builder: Any, work: Any, lanes: Any) -> None:
-        self._builder, self._work, self._lanes = builder, work, lanes
-        self._open = contextlib.ExitStack()
-        self.lane = self._open.enter_context(across(builder, lanes))
-
-    def load(self, row: int, rows: Any = None) -> Lanes:
-        return Lanes.load(self._builder, rows or self._work, self._builder.add(self.lane, I64(row)))
-
-    def store(self, row: int, value: Lanes, rows: Any = None) -> None:
-        value.store(rows or self._work, self._builder.add(self.lane, I64(row)))
-
-    def new_loop(self, values: Sequence[Lanes]) -> list[Lanes]:
-        rows = cgutils.alloca_once(self._builder, F64, size=len(values) * BLOCK)
-        rows.align = 64
-        for i, value in enumerate(values):
-            self.store(i * BLOCK, value, rows)
-        self.close()
-        self.lane = self._open.enter_context(across(self._builder, self._lanes))
-        return [self.load(i * BLOCK, rows) for i in range(len(values))]
-
-    def close(self) -> None:
-        self._open.close()
 
 
 def _emit_step(program: Program, bare: bool, builder: Any, *arguments: Any) -> Any:
@@ -81,7 +53,7 @@ def _emit_step(program: Program, bare: bool, builder: Any, *arguments: Any) -> A
         loops.store(rows[state] + layout.TOUCHED, touched)
 
     # Only to locate an event is less than a block stepped.
-    loops = _Loops(builder, work, lanes if equations.events else I64(BLOCK))
+    loops = Loops(builder, work, lanes if equations.events else I64(BLOCK))
     old, carry = ([loops.load(row + field) for row in rows] for field in (VALUE, layout.CARRY))
     dw = [loops.load(j * BLOCK, increments) for j in range(len(equations.processes))]
     for row in () if bare else range(0, program.first_varied * STATE_SIZE, STATE_SIZE):
@@ -130,7 +102,7 @@ def _emit_step(program: Program, bare: bool, builder: Any, *arguments: Any) -> A
     return builder.load(flags)
 
 
-def _outputs(program: Program, loops: _Loops, value: Evaluator, dt: Lanes) -> Lanes:
+def _outputs(program: Program, loops: Loops, value: Evaluator, dt: Lanes) -> Lanes:
     """Store them, and tell where one is near its threshold."""
     equations, near = program.equations, dt < dt
     for column, (_, output) in enumerate(equations.outputs, len(equations.states)):
@@ -142,7 +114,7 @@ def _outputs(program: Program, loops: _Loops, value: Evaluator, dt: Lanes) -> La
 
 
 def _events(
-    program: Program, loops: _Loops, before: Evaluator, after: Evaluator, dt: Lanes
+    program: Program, loops: Loops, before: Evaluator, after: Evaluator, dt: Lanes
 ) -> Lanes:
     """Spend the hazards, and tell where an event may have come within the step."""
     due = dt < dt
