@@ -238,7 +238,7 @@ class _Survey:
         return Maximum(
             estimate=value,
             sd=sds * surface.stretch(summit.point),
-            mcse=self.errors,
+            mcse=np.hypot(self.errors, _unresolved(value, low, high, is_open) * surface.is_coarse),
             low=low,
             high=high,
             open_low=is_open[0],
@@ -309,6 +309,13 @@ class _Survey:
         if unsure := dict.fromkeys(labels[arm.index] for arm in arms if not arm.settled):
             failures.append(f"the profile of {', '.join(unsure)} did not settle")
         return cautions + failures, not failures
+
+
+def _unresolved(value: Array, low: Array, high: Array, is_open: Array) -> Array:
+    """Half the way to a bound that is so near that a filter cannot tell if the top is on it."""
+    gaps = np.array([value - low, high - value])
+    is_near = is_open & ~is_open[::-1] & (gaps < 0.15 * gaps[::-1])
+    return np.asarray(np.where(is_near, gaps, 0).sum(axis=0) / 2)
 
 
 def _curve(pair: list[Arm], loglik: float) -> Array:
