@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..running.reactions import reaction_changes
 from ..running.small_counts import FEW
 from .findings import Maximum, Posterior
 from .misfit import misfits
+from .posterior import MOST_RHAT
 from .predictions import LEVELS, Predictions
 from .prior_checks import maximum_cautions, posterior_cautions
 from .problem import Problem
@@ -66,9 +66,11 @@ def diffusion_cautions(model: Model, states: Array) -> Iterator[str]:
 def _not_converged(problem: Problem, found: Posterior | Maximum) -> str:
     cause = "the search did not settle on a maximum"
     if isinstance(found, Posterior):
-        rhat, ess = np.nan_to_num(found.rhat, nan=math.inf), np.nan_to_num(found.ess)
-        worst, least = (problem.unknowns[i].label for i in (rhat.argmax(), ess.argmin()))
-        cause = f"R-hat is {rhat.max():.3f} for {worst}, and the ESS {ess.min():.0f} for {least}"
+        cause = "its walkers still drift, or have not forgotten where they began"
+        if found.rhat.max() > MOST_RHAT:
+            cause = (
+                f"R-hat is {found.rhat.max():.3f} for {problem.unknowns[found.rhat.argmax()].label}"
+            )
     more = "more --particles, " * problem.is_random
     return (
         f"the fit has not converged ({cause}), so do not rely on its numbers. Try {more}narrower "

@@ -31,8 +31,8 @@ def posterior_cautions(unknowns: Sequence[Unknown], values: Array) -> Iterator[s
     told = {i for group in groups for i in group} | {i for i, edge in enumerate(edges) if edge}
     if weak := [u.label for i, u in enumerate(unknowns) if spread[i] > _WIDE and i not in told]:
         yield (
-            f"the data say little about {_listed(weak)}: the posterior is nearly as wide as the "
-            "prior, so the estimate and its interval rest on the prior"
+            f"the data say little about {_listed(weak)}: the posterior is not much narrower than "
+            "the prior, so the estimate and its interval rest largely on the prior"
         )
     yield from filter(None, edges)
 
@@ -43,7 +43,7 @@ def maximum_cautions(unknowns: Sequence[Unknown], found: Maximum) -> Iterator[st
     if len(known) and np.isfinite(correlation := found.correlation[np.ix_(known, known)]).all():
         yield from (_together(unknowns, known[g]) for g in _tied(correlation, is_open[known]))
     weak = []
-    for i in np.flatnonzero(is_open):
+    for i in np.flatnonzero(is_open).tolist():
         side, end = ("lower", found.low[i]) if found.open_low[i] else ("upper", found.high[i])
         if found.open_low[i] and found.open_high[i]:
             weak.append(f"{unknowns[i].label} (no limit)")

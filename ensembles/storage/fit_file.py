@@ -54,10 +54,7 @@ def to_tree(data: FitData) -> xr.DataTree:
     }
     estimates = {name: ("parameter", values) for name, values in data.estimates.items()}
     records = {"counts": data.counts, "draws": data.found.draws, "fitted": data.predictions}
-    fields = {"found": found} | {
-        name: {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
-        for name, record in records.items()
-    }
+    fields = {"found": found} | {name: vars(record) for name, record in records.items()}
     return xr.DataTree.from_dict(
         {"/": xr.Dataset(estimates, {"parameter": data.labels}, attributes)}
         | arviz_groups(data)

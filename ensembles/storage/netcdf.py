@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import h5py
 import xarray as xr
 
 from ecosde.deterministic.errors import EcosdeError
@@ -43,6 +44,9 @@ def opened_netcdf(path: str | os.PathLike[str]) -> Iterator[xr.DataTree]:
         with Path(path).expanduser().open("rb") as file:
             if file.read(4) != b"\x89HDF":
                 raise EcosdeError("it is not an ecosde result")
+            with h5py.File(file) as raw:
+                if "ecosde" not in str(raw.attrs.get("format")):
+                    raise EcosdeError("it is a NetCDF or HDF5 file, but not an ecosde result")
             file.seek(0)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # a foreign file's oddities are not the point

@@ -14,7 +14,7 @@ from ecosde.deterministic.model import equations_of
 from ecosde.deterministic.model.model_file import from_toml
 from ecosde.stochastic.plan import OUTCOME, Plan
 from .files import check_version
-from .netcdf import opened_netcdf, write_netcdf
+from .netcdf import write_netcdf
 from .run_data import QUANTILES, RunData
 
 FORMAT, FORMAT_VERSION = "ecosde run", 1
@@ -63,14 +63,9 @@ def save_run(data: RunData, path: str | os.PathLike[str]) -> None:
     write_netcdf(xr.DataTree(to_dataset(data)), path)
 
 
-def load_run(path: str | os.PathLike[str]) -> RunData:
-    with opened_netcdf(path) as tree:
-        return read_run(tree)
-
-
-def read_run(dataset: xr.DataTree) -> RunData:
+def read_run(dataset: xr.Dataset) -> RunData:
     if dataset.attrs.get("format") != FORMAT:
-        raise EcosdeError("it is a NetCDF or HDF5 file, but not an ecosde result")
+        raise EcosdeError("it is a kind of result that this release cannot read. Upgrade ecosde")
     check_version(int(dataset.attrs["format_version"]), FORMAT_VERSION)
     settings = json.loads(dataset.attrs["settings"])
     settings["below"] = tuple(settings["below"])

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -9,7 +9,8 @@ from ecosde.deterministic.errors import EcosdeError, brief, choice, warn
 from ecosde.deterministic.model import Model, ModelLike, definition_of, load, priors_of
 from ecosde.deterministic.model.sections import read_named
 from ecosde.ensembles.fitting.checks import fit_cautions
-from ecosde.ensembles.fitting.findings import Maximum, Posterior
+from ecosde.ensembles.fitting.maximum import maximise
+from ecosde.ensembles.fitting.posterior import sample_posterior
 from ecosde.ensembles.fitting.predicting import predict
 from ecosde.ensembles.fitting.scoring import Scorer
 from ecosde.ensembles.running.planning import seed_from
@@ -22,6 +23,8 @@ from ecosde.progress import progress_bar
 from . import Options
 from .result import Fit
 from .resuming import journalled
+
+_METHODS: dict[str, Any] = {"bayes": sample_posterior, "ml": maximise}
 
 
 @shared_options()
@@ -42,7 +45,7 @@ def fit(
         fixed: Values at which to hold parameters or starts, in place of estimating them.
         out: Save the fit here. If it is stopped, the same call resumes it.
     """
-    find, effort = _finder(method), effort_from(options)
+    find, effort = _METHODS[choice("method", method, _METHODS)], effort_from(options)
     target = None if out is None else _target(out, model, data)
     model, notes = _holding(load(model), fixed)
     problem = problem_from(model, data, options, fitted=True)
@@ -70,19 +73,9 @@ def fit(
             )
         )
         if target is not None:
-            result.save(target)
+            _save(result, target)
     warn(*result.warnings)
     return result
-
-
-def _finder(method: str) -> Callable[..., Posterior | Maximum]:
-    if choice("method", method, ("bayes", "ml")) == "ml":
-        from ecosde.ensembles.fitting.maximum import maximise
-
-        return maximise
-    from ecosde.ensembles.fitting.posterior import sample_posterior
-
-    return sample_posterior
 
 
 def _target(out: object, *read: object) -> Path:
@@ -94,6 +87,13 @@ def _target(out: object, *read: object) -> Path:
             "--out saves the whole fit as NetCDF, such as fit.nc. For a table, use --csv"
         )
     return target
+
+
+def _save(result: Fit, target: Path) -> None:
+    try:
+        result.save(target)
+    except EcosdeError as error:
+        raise EcosdeError(f"{error}. The same command resumes from the journal beside it") from None
 
 
 def _holding(model: Model, fixed: Mapping[str, float] | None) -> tuple[Model, list[str]]:
@@ -113,4 +113,5 @@ def _holding(model: Model, fixed: Mapping[str, float] | None) -> tuple[Model, li
     given = model.parameters | model.start
     listed = ", ".join(f"{name} = {given[name]:g}" for name in held)
     note = f"Held at the given value, and not estimated: {listed}."
-    return Model(**definition_of(model) | {"priors": priors}), [note]
+    definition: dict[str, Any] = definition_of(model) | {"priors": priors}
+    return Model(**definition), [note]

@@ -13,6 +13,7 @@ from ecosde.ensembles.fitting.journal import Journal, digest, journals_of
 from ecosde.ensembles.fitting.problem import Problem
 from ecosde.ensembles.running.planning import seed_from
 from ecosde.ensembles.running.versions import library_versions
+from ecosde.ensembles.running.worker import build
 from ecosde.ensembles.storage.files import write_errors_explained
 
 
@@ -59,7 +60,7 @@ def _identity(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
         "data": digest(repr([counts.series, table]).encode()).hex(),
         "t0": counts.starts.tolist(),
         "scheme": problem.scheme,
-        "software": library_versions(),
+        "software": library_versions() | {"ecosde": build()},
         **settings,
     }
 

@@ -23,7 +23,7 @@ def open(path: str | os.PathLike[str]) -> Any:
     _check_finished(path)
     with opened_netcdf(path) as tree:
         is_fit = tree.attrs.get("format") == fit_file.FORMAT
-        return Fit(fit_file.read_fit(tree)) if is_fit else Run(read_run(tree))
+        return Fit(fit_file.read_fit(tree)) if is_fit else Run(read_run(tree.dataset))
 
 
 def show(path: str | os.PathLike[str]) -> Any:

@@ -1,10 +1,14 @@
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
 
 import ecosde
+from ecosde.commands.fit import function
 from ecosde.deterministic.model import definition_of
+from ecosde.ensembles.fitting.maximum import maximise
 
 pytestmark = pytest.mark.filterwarnings("error::ecosde.EcosdeWarning")
 
@@ -101,7 +105,20 @@ def test_the_fitted_model_begins_at_each_series_first_exact_count():
     ],
 )
 def test_bad_options_are_refused_before_the_work(cli, files, options, cause, tmp_path, monkeypatch):
-    monkeypatch.setattr("ecosde.commands.fit.function.Scorer", None)
+    monkeypatch.setattr(function, "Scorer", None)
     done = cli("fit", *files, *options.split())
     assert (done.code, cause in done.err) == (2, True), done.err
     assert sorted(path.name for path in tmp_path.iterdir()) == list(files)
+
+
+def test_a_fit_that_has_not_converged_says_so_everywhere(cli, files, monkeypatch):
+    def unsettled(*arguments, **options):
+        return dataclasses.replace(maximise(*arguments, **options), converged=False)
+
+    monkeypatch.setitem(function._METHODS, "ml", unsettled)
+    done = cli("fit", *files, "--method", "ml", "--seed", 1, "--out", "fit.nc")
+    assert "NOT CONVERGED" in done.out
+    assert "warning: the fit has not converged" in done.err
+    shown = cli("show", "fit.nc", "--plot", "fit.svg", "--kind", "parameters")
+    assert (shown.out, "has not converged" in shown.err, shown.code) == (done.out, True, 0)
+    assert ecosde.open("fit.nc").to_dict()["converged"] is False
