@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from measuring import machine
+from measuring import THREADS, machine, new_processes
 from scipy import linalg, stats
 
 import ecosde
@@ -53,9 +53,9 @@ def logistic(random, r, K, N):
 def gompertz(random, K, s, e):
     """A diffusion seen with an error. Its logarithm is an Ornstein-Uhlenbeck process."""
     logs, sd = [np.log(30)], s * np.sqrt(-np.expm1(-1))
-    for _ in range(11):
+    for _ in range(7):
         logs.append(random.normal(np.log(K) + np.exp(-0.5) * (logs[-1] - np.log(K)), sd))
-    return {"time": range(12), "count": random.lognormal(logs, e)}
+    return {"time": range(8), "count": random.lognormal(logs, e)}
 
 
 def weather(random, K, s):
@@ -64,17 +64,17 @@ def weather(random, K, s):
     keeps = linalg.expm(drift)
     stationary = linalg.solve_continuous_lyapunov(drift, -noise)
     states = [np.array([np.log(40 / K), 0])]
-    for _ in range(11):
+    for _ in range(7):
         shock = random.multivariate_normal([0, 0], stationary - keeps @ stationary @ keeps.T)
         states.append(keeps @ states[-1] + shock)
-    return {"time": range(12), "count": random.poisson(K * np.exp(np.array(states)[:, 0]))}
+    return {"time": range(8), "count": random.poisson(K * np.exp(np.array(states)[:, 0]))}
 
 
 def outbreak(random, beta, gamma):
-    """Exact jumps among 40 animals, by the direct method. The susceptible are never seen."""
-    times, t, susceptible, ill, seen = np.arange(10), 0.0, 36, 4, []
+    """Exact jumps among 30 animals, by the direct method. The susceptible are never seen."""
+    times, t, susceptible, ill, seen = np.arange(7), 0.0, 26, 4, []
     while len(seen) < len(times):
-        infection, recovery = beta * susceptible * ill / 40, gamma * ill
+        infection, recovery = beta * susceptible * ill / 30, gamma * ill
         t += random.exponential(1 / (infection + recovery)) if ill else np.inf
         seen += [ill] * (np.sum(times < t) - len(seen))
         infected = random.random() * (infection + recovery) < infection
@@ -111,9 +111,9 @@ CASES = {
     ),
     "outbreak": Case(
         {
-            "start": {"S": 36, "I": 4},
+            "start": {"S": 26, "I": 4},
             "reactions": {
-                "infection": {"rate": "beta*S*I/40", "change": {"S": -1, "I": 1}},
+                "infection": {"rate": "beta*S*I/30", "change": {"S": -1, "I": 1}},
                 "recovery": {"rate": "gamma*I", "change": {"I": -1}},
             },
             "observed": {"count": "binomial(I, 0.6)"},
@@ -130,7 +130,8 @@ def trial(name, seed):
     truth = {k: random.lognormal(np.log(median), sd) for k, (median, sd) in case.priors.items()}
     counts = pd.DataFrame(case.counts(random, **truth))
     scheme = {"scheme": "exact"} if "reactions" in case.equations else {}
-    fit = ecosde.fit(case.model(), counts, seed=seed, progress=False, **scheme)
+    with warnings.catch_warnings(action="ignore", category=ecosde.EcosdeWarning):
+        fit = ecosde.fit(case.model(), counts, seed=seed, threads=1, progress=False, **scheme)
     table, draws = fit.summary(), fit.draws()
     return [
         {
@@ -164,6 +165,22 @@ def failing(table):
     return list(p.index[(p < LEVEL / p.size).any(axis=1)])
 
 
+def trials(name, fits, pool):
+    """The rows of all the fits, and the errors of those that raised. A fit has a core to itself."""
+    rows, raised, began = [], [], time.perf_counter()
+    futures = [pool.submit(trial, name, seed) for seed in range(1, fits + 1)]
+    for seed, future in enumerate(futures, 1):
+        try:
+            rows += future.result()
+        except ecosde.EcosdeError as error:
+            raised.append(f"{name}, seed {seed}")
+            print(f"{raised[-1]}: {error}")
+        if rows and (seed % 10 == 0 or seed == fits):
+            share, seconds = np.mean([row["covered"] for row in rows]), time.perf_counter() - began
+            print(f"{name}: {seed} fits in {seconds:.0f} s; {share:.1%} covered", flush=True)
+    return rows, raised
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--fits", type=int, default=100, help="for each model")
@@ -171,17 +188,9 @@ def main():
     given, tables, raised = parser.parse_args(), {}, []
     print(machine())
     for name in given.only:
-        rows, began = [], time.perf_counter()
-        for seed in range(1, given.fits + 1):
-            try:
-                rows += trial(name, seed)
-            except ecosde.EcosdeError as error:
-                raised.append(f"{name}, seed {seed}")
-                print(f"{raised[-1]}: {error}")
-            if rows and (seed % 10 == 0 or seed == given.fits):
-                share, each = np.mean([r["covered"] for r in rows]), time.perf_counter() - began
-                line = f"{name}: {seed} fits, {each / seed:.1f} s each; {share:.1%} covered"
-                print(line, flush=True)
+        with new_processes(THREADS) as pool:
+            rows, own = trials(name, given.fits, pool)
+        raised += own
         if rows:
             tables[name] = judged(rows)
             print(tables[name].to_string(float_format="{:.3f}".format), end="\n\n", flush=True)
@@ -192,5 +201,4 @@ def main():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ecosde.EcosdeWarning)
     main()

@@ -15,6 +15,8 @@ from ecosde.ensembles.fitting import maximum
 from ecosde.ensembles.fitting.findings import Tuning, Unknown
 from ecosde.ensembles.fitting.space import Space
 
+pytestmark = pytest.mark.filterwarnings("ignore::ecosde.EcosdeWarning")
+
 FALL = stats.chi2.ppf(0.95, 1) / 2
 SAMPLE = np.random.default_rng(1).normal(0.02, 0.1, 30)
 MEAN, SD, SIZE = SAMPLE.mean(), SAMPLE.std(), len(SAMPLE)
