@@ -65,6 +65,7 @@ def test_an_open_end_and_a_wrong_law_are_told(steady, table):
     assert fit.summary().loc["a", ["open_low", "open_high"]].tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_the_fitted_model_begins_at_each_series_first_exact_count():
     model = ecosde.Model(
         start={"N": 1},
