@@ -28,7 +28,9 @@ def counts_record(counts: Counts) -> dict[str, Any]:
 def counts_text(counts: Counts) -> str:
     record = counts_record(counts)
     several = f" in {len(counts.series)} series" * (len(counts.series) > 1)
-    span = " to ".join(counts.text_of(record[end]) for end in ("t0", "t_last"))
+    span = " to ".join(map(counts.text_of, (counts.times.min(), counts.times.max())))
+    if record["t0"] < counts.times.min():
+        span += f", starting at {counts.text_of(record['t0'])}"
     number = f"{record['counts']:,} count{'s' * (record['counts'] != 1)}"
     return f"{number}{several}, {counts.time_name} {span}"
 

@@ -31,8 +31,9 @@ def arviz_groups(data: FitData) -> dict[str, xr.Dataset]:
     statistics = {"loglik": (each_draw, draws.loglik), "walker": (each_draw, draws.walker)}
 
     observed, predictive = xr.Dataset(), xr.Dataset(coords=every | {"draw": picked})
-    parts = ("", "_row", "_time", "_series")
-    names = _legal([column + part for part in parts for column in counts.columns])
+    stems = [re.sub(r"\s", "_", column) for column in counts.columns]  # no coordinate has a space
+    axes = [f"{stem}_{part}" for part in ("row", "time", "series") for stem in stems]
+    names = _legal([*counts.columns, *axes])
     for i, column in enumerate(counts.columns):
         # Each column has its own rows, since ArviZ cannot plot missing counts.
         name, row, time, series = names[i :: len(counts.columns)]

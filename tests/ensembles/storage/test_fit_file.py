@@ -15,17 +15,22 @@ with warnings.catch_warnings(action="ignore"):
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
+@pytest.mark.filterwarnings("error::xarray.SerializationWarning")
 def test_any_names_survive_and_arviz_plots_them(tmp_path):
     model = ecosde.Model(
         start={"draw": 5},
         parameters={"chain": 1, "chain_": 1},
         drift={"draw": 0},
-        observed={"a/b": "poisson(draw)", "a_b": "normal(chain, chain_)", "draw": "poisson(draw)"},
+        observed={
+            "a /b": "poisson(draw)",
+            "a _b": "normal(chain, chain_)",
+            "draw": "poisson(draw)",
+        },
         priors={"draw": "gamma(5, 1)", "chain": "normal(0, 9)", "chain_": "uniform(0, 9)"},
     )
     counts = np.random.default_rng(1).poisson(5, (12, 3)) * 1.0
     counts[3, 0] = np.nan
-    table = pd.DataFrame(counts, columns=["a/b", "a_b", "draw"])
+    table = pd.DataFrame(counts, columns=["a /b", "a _b", "draw"])
     table = table.assign(date=pd.date_range("2024-01-01", periods=12), site=["n/$\\x$", "é"] * 6)
     fit = ecosde.fit(model, table, series="site", method="ml", seed=1, out=tmp_path / "fit.nc")
     opened = ecosde.open(tmp_path / "fit.nc")
@@ -43,7 +48,7 @@ def test_any_names_survive_and_arviz_plots_them(tmp_path):
     }
     assert data.posterior["chain__"].mean() == pytest.approx(counts[:, 1].mean(), rel=1e-3)
     totals = {each.long_name: each.values.sum() for each in data.observed_data.values()}
-    assert totals == table[["a/b", "a_b", "draw"]].sum().to_dict()
+    assert totals == table[["a /b", "a _b", "draw"]].sum().to_dict()
     assert az.plot_ppc(data).size == 3
 
 
