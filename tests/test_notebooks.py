@@ -96,6 +96,21 @@ assert ratio.loc[(60, "P"), "diffusion to 0"] < ratio.loc[(10, "P"), "diffusion 
 delay = medians["diffusion to 0"] - medians["exact"]
 assert abs(delay["N"]) < 0.4 and abs(delay["P"] - np.log(2) / delta) < 0.4
 """,
+    "7-counts-to-risk": """
+found = fit.summary()
+assert (abs(found["estimate"] - [1, 4, 0.4]) < 2.2 * found["sd"]).all()
+assert found["low"]["mu"] > 0.25 and fit.draws().corr()["r"]["mu"] < -0.8
+assert fit.converged and all(each.converged for pair in fits.values() for each in pair)
+short, through, long, none = verdicts["log Bayes factor"]
+assert abs(short) < 0.5 and 3 < long < through and through > np.log(1000) and -3 < none < -1
+assert (verdicts["mu to"] - verdicts["mu from"])["before the trough"] > 0.85
+assert counts["prey"].iloc[:6].min() > 0.5 and 0.04 < counts["prey"].iloc[:11].min() < 0.06
+assert "say little" in str(fits["before the trough"][0].warnings)
+assert "edge" in str(fits["no immigration"][0].warnings)
+assert 1.6 < verdicts["r without mu"]["long and rough"] < 1.8
+good, cut_off, from_rough, without = risks["extinction"]
+assert 0.07 < good < 0.1 and 0.07 < from_rough < 0.1 and without > 3 * from_rough and cut_off > 0.5
+""",
 }
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
