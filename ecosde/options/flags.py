@@ -100,16 +100,16 @@ class Output:
         try:
             if out is not None:
                 (result.to_csv if out.suffix.lower() == ".csv" else result.save)(out)
+            if self.csv is not None:
+                result.to_csv(self.csv)
+            if self.plot is not None:
+                from ecosde.plots.style import save_picture
+
+                save_picture(result.plot(**picture), self.plot)
         finally:
             print(
                 json.dumps(result.to_dict(), indent=2, allow_nan=False) if self.as_json else result
             )
-        if self.csv is not None:
-            result.to_csv(self.csv)
-        if self.plot is not None:
-            from ecosde.plots.style import save_picture
-
-            save_picture(result.plot(**picture), self.plot)
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
