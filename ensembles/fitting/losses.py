@@ -49,7 +49,7 @@ def unexplained(scorer: Scorer, values: Array, tuning: Tuning, scores: Scores) -
     trace = scorer.trace(np.tile(values, (4, 1)), few, keep_lost=True)
     own = np.flatnonzero((trace.series == series) & (trace.times == time))[0]
     states = np.moveaxis(trace.predicted[:, own], 1, 0).reshape(len(problem.model.states), -1)
-    causes = [_cause(scorer, values, states, time, c, counts.values[r, c]) for r, c in cells]
+    causes = [_cause(scorer, values, states, time, int(c), counts.values[r, c]) for r, c in cells]
     (row, column), (_, cause) = max(zip(cells, causes, strict=True), key=lambda each: each[1][0])
     who = "no particle can" if tuning.particles else "the model cannot"
     return EcosdeError(

@@ -57,7 +57,7 @@ class Mixture:
 
     @property
     def freedom(self) -> float:
-        return 5.0 + self.centres.shape[1]
+        return 5.0 + len(self.centres.T)
 
     def log_density(self, points: Array) -> Array:
         return _log_sum(self._terms(points)[1])

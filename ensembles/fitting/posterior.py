@@ -20,11 +20,11 @@ from .walkers import Walkers
 
 CHAINS = 4
 MOST_RHAT = 1.01
-_SPREAD, _TOLERANCE = 0.9, 0.04
-_FEWEST, _MOST = 1500, 16_000  # the effective draws to aim at
+_SPREAD, _TOLERANCE = 1.0, 0.04
+_FEWEST, _MOST = 1000, 16_000  # the effective draws to aim at
 _MOST_KEPT = 32_000
 _WALKER_WORTH = 5  # effective draws of each walker, below which it has not forgotten its start
-_EASY_WORK, _ALL_WORK = 3e8, 4e10  # spent on draws beyond the fewest, and at most on the fewest
+_EASY_WORK, _ALL_WORK = 2e8, 3e10  # spent on draws beyond the fewest, and at most on the fewest
 _MOST_STEPS = 6000
 
 

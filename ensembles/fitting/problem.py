@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ecosde.deterministic.errors import EcosdeError, brief
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import (
     Array,
     Model,
@@ -18,25 +18,23 @@ from ecosde.deterministic.model import (
     has_noise,
     parameter_vector,
     priors_of,
-    scales_of,
-    start_vector,
 )
 from ecosde.deterministic.model.equations import Equations, Event
 from ecosde.deterministic.model.jumps import switches_in
 from ecosde.deterministic.model.origin import starting_at
-from ecosde.deterministic.model.probe import probe
-from ecosde.deterministic.model.timetable import has_stops, stops_between
+from ecosde.deterministic.model.timetable import stops_between
 from ecosde.stochastic.draws import check_drawable, shared_laws
 from ecosde.stochastic.faults import check_counts, fault_error
 from ecosde.stochastic.filtering.engine import FilterEngine
 from ecosde.stochastic.filtering.schedule import Schedule, Survey
-from ecosde.stochastic.filtering.sightings import EXACT_COLUMN, Sightings
+from ecosde.stochastic.filtering.sightings import Sightings
 from ecosde.stochastic.ito import count_states
 from ecosde.stochastic.kernel import layout
 from ecosde.stochastic.kernel.program import program_for
 from ecosde.stochastic.schemes import EXACT, LSODA, choose_scheme
 from ..running.planning import scheme_name
 from .counts_record import Counts
+from .exact_columns import check_densities, has_closed_form, read_starts
 from .findings import Unknown
 
 _CURVE_POINTS = 240
@@ -65,13 +63,7 @@ class Problem:
         self.is_noisy = self.scheme != LSODA and has_noise(typical)
 
         equations = equations_of(model)
-        observed = enumerate(equations.observed)
-        self._exact = {
-            c: equations.states.index(each.arguments[0])
-            for c, each in observed
-            if each.family == EXACT_COLUMN
-        }
-        self._starts, known, self.scored = self._read_starts()
+        self._starts, known, self.scored = read_starts(model, counts)
         self.varied = tuple(i for i, name in enumerate(model.parameters) if name in priors)
         whole = count_states(equations) if self.scheme == EXACT else ()
         unknowns = [Unknown(k, k, p, None, p.discrete) for k, p in priors.items()]
@@ -106,27 +98,8 @@ class Problem:
         self.program = program_for(self._equations, stepper, len(self._laws), self.varied)
         self.sightings = _sightings(self.program, equations_of(self._moved).observed)
         self.schedule = self._schedule(0)
-        self._check_exact_columns()
-
-    @functools.cached_property
-    def has_closed_form(self) -> bool:
-        """Whether every state is counted exactly, and moves by a normal law between counts."""
-        equations, sightings = self._equations, self.sightings
-        aims = [aim for aim in sightings.aims if aim.column in self._exact]
-        columns, is_later = (
-            [aim.column for aim in aims],
-            np.diff(self.schedule.series, prepend=-1) == 0,
-        )
-        return bool(
-            len(aims) == len(equations.states)
-            and not (equations.events or self.program.reactions or has_stops(equations))
-            and all(aim.is_steady(equations) for aim in aims)
-            and self.schedule.given[is_later][:, columns].all()
-            and all(
-                equations.signed[self._exact[c]] or not (self.scored[:, c] <= 0).any()
-                for c in columns
-            )
-        )
+        check_densities(self._moved, self.sightings, self.schedule)
+        self.has_closed_form = has_closed_form(self.sightings, self.schedule, self.scored)
 
     @property
     def is_random(self) -> bool:
@@ -140,7 +113,7 @@ class Problem:
     @property
     def must_steer(self) -> bool:
         """A diffusion never meets an exact count by chance."""
-        aimed = [aim.column for aim in self.sightings.aims if aim.column in self._exact]
+        aimed = [aim.column for aim in self.sightings.aims if aim.column in self.sightings.exact]
         return bool(self.schedule.given[:, aimed].any())
 
     @property
@@ -190,24 +163,6 @@ class Problem:
         fault[3] += self.origin
         return fault_error(self._moved, fault)
 
-    def _read_starts(self) -> tuple[Array, Array, Array]:
-        """The starts; which of them are counts; and the rows, with each exact count scored once."""
-        counts, values = self.counts, self.counts.values.copy()
-        starts = np.tile(start_vector(self.model), (len(counts.series), 1))
-        known = np.zeros(starts.shape, bool)
-        is_new = (np.diff(counts.times, prepend=np.nan) != 0) | (
-            np.diff(counts.which, prepend=-1) != 0
-        )
-        firsts = np.flatnonzero(is_new)
-        at_start = firsts[counts.times[firsts] == counts.starts[counts.which[firsts]]]
-        for column, state in self._exact.items():
-            merged = np.fmax.reduceat(values[:, column], firsts)
-            values[:, column], values[firsts, column] = np.nan, merged
-            rows = at_start[~np.isnan(values[at_start, column])]
-            starts[counts.which[rows], state] = values[rows, column]
-            known[counts.which[rows], state], values[rows, column] = True, np.nan
-        return starts, known, values
-
     def _for_each_series(
         self, unknown: Unknown, known: Array, whole: tuple[int, ...]
     ) -> list[Unknown]:
@@ -239,37 +194,6 @@ class Problem:
             stops = stops_between(equations, values, start, float(visits[-1]))
             surveys.append(Survey(np.union1d(visits, fine), times, self.scored[own], stops))
         return Schedule(self._equations, self.sightings, surveys, self.origin)
-
-    def _check_exact_columns(self) -> None:
-        """Exact counts of a flow have a density only if noise moves each of them in its own way."""
-        model, equations = self._moved, self._equations
-        jumping = count_states(equations) if self.program.reactions else ()
-        flowing = {c: state for c, state in self._exact.items() if state not in jumping}
-        processes, scales = len(self.program.equations.processes), scales_of(model)
-        random = np.random.default_rng(0)
-        x = scales.sizes[:, None] * random.uniform(0.1, 0.9, (len(scales.sizes), 16))
-        t = random.uniform(0, 1, 16) * self.schedule.times.max()
-        for given in np.unique(self.schedule.given, axis=0):
-            columns = [c for c in flowing if given[c]]
-            entries = [g for c in columns for g in equations.noise[flowing[c]][:processes]]
-            noise = np.nan_to_num(probe(model, entries, x, t)[0]) if entries else np.zeros(0)
-            noise = noise.reshape(len(columns), processes, 16).transpose(2, 0, 1)
-            noise = noise / (np.linalg.norm(noise, axis=2, keepdims=True) + 1e-300)
-            for k, column in enumerate(columns):
-                if not processes or np.linalg.matrix_rank(noise[:, : k + 1], 1e-9).max() <= k:
-                    raise self._no_density(column, bool(noise[:, k].any()))
-
-    def _no_density(self, column: int, is_tied: bool) -> EcosdeError:
-        key, name = self.counts.columns[column], self.model.states[self._exact[column]]
-        cause = (
-            f"the noise on {name} follows from that on the other exact columns. Leave one out"
-            if is_tied
-            else f"no noise acts on {name} itself, so it cannot meet its counts. Give it noise"
-        )
-        return EcosdeError(
-            f"observed.{key}: {brief(f'exact({name})')} has no likelihood, since {cause}, or give "
-            f'the counts an error, such as "lognormal(log({name}), 0.1)"'
-        )
 
     @functools.cached_property
     def _pickled(self) -> bytes:

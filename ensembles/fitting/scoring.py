@@ -116,7 +116,8 @@ class Scorer:
         self._calls += 1
         miss = -math.log(max(tuning.particles, 1)) - 2 if self.forgives_misses else -math.inf
         key = stream_key(self._seed, _FILTERS, self._calls)
-        sets = Sets(0, key, *problem.spread_out(values), *dataclasses.astuple(tuning), miss, detail)
+        starts, own = problem.spread_out(values)
+        sets = Sets(0, key, starts, own, miss=miss, detail=detail, **dataclasses.asdict(tuning))
         name = hashlib.sha256(
             repr((tuning, miss, detail)).encode() + key.tobytes() + values.tobytes()
         )

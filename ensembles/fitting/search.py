@@ -51,7 +51,7 @@ def search(
     if dt is None:  # a coarse step could hide a fast solution from the start
         tuning = dataclasses.replace(tuning, dt=tuning.dt / RUNG ** (1 if problem.is_random else 2))
     size, space = len(problem.unknowns), Space(problem.unknowns, walled)
-    count = min(128 * size + 128, 1024) if problem.is_random else min(1024 * size, 8192)
+    count = min(64 * size + 128, 768) if problem.is_random else min(1024 * size, 8192)
     scorer.forgives_misses = True
     try:
         walkers, power, tuned_at = (
@@ -148,7 +148,7 @@ def _retune(walkers: Walkers, power: float, dt: float | None, particles: int | N
 
 def _spread(walkers: Walkers, power: float) -> None:
     scorer, forgotten = walkers.scorer, 0.0
-    most = 3 if scorer.spent > _WORK else 12 if scorer.problem.is_random else 24
+    most = 3 if scorer.spent > _WORK else 8 if scorer.problem.is_random else 24
     for move in range(most):
         if move % 8 == 0:
             walkers.follow(Mixture.fitted(walkers.points, math.inf, scorer.random))

@@ -23,6 +23,7 @@ MOST_STEPS = 2e6
 _WINDOWS, _TAILS = (1.0, 0.4, 0.15, 0.05, 0.015), (0.0, 0.1, 0.01)
 _EVEN = 2.0  # a variance of the weights at which steering costs more than it gains
 _PAIRS = 48
+_LEVEL = 0.5  # how much a bias counts that is the same everywhere, and so moves only the evidence
 _FIRST_BUDGET, _LAST_BUDGET = 2**13, 2**28
 _MOST_PARTICLES = 10**9
 
@@ -219,6 +220,7 @@ def _shift(values: Array, now: Array, before: Array, is_random: bool) -> tuple[f
         return 0.0, 0.0
     change = np.clip((now - np.where(alive, before, 0))[alive], -1e100, 1e100)
     change = np.clip(change, *np.quantile(change, [0.03, 0.97]))
+    change -= change.mean() * (1 - _LEVEL)
     if not is_random:
         return float(np.sqrt(np.mean(change**2))), 0.0
     ranks = np.argsort(np.argsort(values[alive], axis=0), axis=0)[:, np.ptp(values, axis=0) > 0]

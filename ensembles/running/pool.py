@@ -156,7 +156,7 @@ class ThreadPool:
             stack.callback(control.stop)
             for task in tasks:
                 # Compile here, where Ctrl-C can reach it.
-                engine = task.plan and engine_for(task.plan)
+                engine = engine_for(task.plan) if task.plan else None
                 future = executor.submit(run_task, task, control, engine)
                 running.append((task, future))
                 if len(running) > 4 * self.threads:
