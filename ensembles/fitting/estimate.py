@@ -152,12 +152,12 @@ def _cautions(scorer: Scorer, found: Estimate, error: float | None) -> list[str]
         worst = int(found.ess.argmin())
         site = f" in {counts.series[found.series[worst]]}" * (len(counts.series) > 1)
         cautions.append(
-            f"At {counts.text_of(found.times[worst])}{site}, only about {found.ess[worst]:.0f} of "
+            f"at {counts.text_of(found.times[worst])}{site}, only about {found.ess[worst]:.0f} of "
             f"{found.tuning.particles:,} particles explain the counts. The log likelihood may be "
-            "too low by more than its error: check those counts, or give more --particles."
+            "too low by more than its error: check those counts, or give more --particles"
         )
     if error is not None and abs(error) > max(3 * found.se, 1e-3):
         cautions.append(
-            f"The step still biases the log likelihood by about {error:.2g}. Give a smaller --dt."
+            f"the step still biases the log likelihood by about {error:.2g}. Give a smaller --dt"
         )
     return cautions

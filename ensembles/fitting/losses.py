@@ -33,8 +33,8 @@ def loss_cautions(scorer: Scorer, scores: Scores, tuning: Tuning) -> list[str]:
     elif (faults := scores.faults[scores.faults[:, 0] > 0]).size:
         cause = str(scorer.problem.fault_error(faults[0]))
     return [
-        f"About {share / len(scorer.problem.schedule.times):.2%} of the particles are lost in each "
-        f"gap, and the likelihood leaves them out. The cause: {cause}."
+        f"about {share / len(scorer.problem.schedule.times):.2%} of the particles are lost in each "
+        f"gap, and the likelihood leaves them out. The cause: {cause}"
     ]
 
 
@@ -46,7 +46,7 @@ def unexplained(scorer: Scorer, values: Array, tuning: Tuning, scores: Scores) -
     rows = np.flatnonzero((counts.which == series) & (counts.times == time))
     cells = [(r, c) for r in rows for c in np.flatnonzero(~np.isnan(counts.values[r]))]
     few = dataclasses.replace(tuning, particles=min(tuning.particles, 4096))
-    trace = scorer.trace(np.tile(values, (4, 1)), few, keep_lost=True)
+    trace = scorer.trace(np.tile(values, (16, 1)), few, keep_lost=True)
     own = np.flatnonzero((trace.series == series) & (trace.times == time))[0]
     states = np.moveaxis(trace.predicted[:, own], 1, 0).reshape(len(problem.model.states), -1)
     causes = [_cause(scorer, values, states, time, int(c), counts.values[r, c]) for r, c in cells]
@@ -66,7 +66,7 @@ def _cause(
 
     problem, states = scorer.problem, states[:, np.isfinite(states).all(axis=0)]
     if not states.size:
-        return 4, "the states have overflowed or become undefined by then"
+        return 4, "the states have failed, or strayed from the earlier counts, by then"
     model = starting_at(problem.model_at(values), problem.origin)
     equations = equations_of(model)
     law = equations.observed[column]

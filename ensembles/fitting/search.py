@@ -18,7 +18,6 @@ from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array
 from .findings import Tuning
 from .losses import unexplained
-from .mixture import Mixture
 from .scoring import Scorer
 from .space import Space
 from .tuning import MOST_WORK, RUNG, first_tuning, tune
@@ -151,7 +150,7 @@ def _spread(walkers: Walkers, power: float) -> None:
     most = 3 if scorer.spent > _WORK else 8 if scorer.problem.is_random else 24
     for move in range(most):
         if move % 8 == 0:
-            walkers.follow(Mixture.fitted(walkers.points, math.inf, scorer.random))
-        forgotten += walkers.move(power)[0]
+            walkers.follow(walkers.mixture_of(walkers.points))
+        forgotten += walkers.move(power)
         if forgotten > _FORGOTTEN:
             return

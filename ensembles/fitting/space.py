@@ -31,6 +31,11 @@ class _Axis:
             ends = np.exp([low, high]) if self._is_log else np.array([low, high])
             self.walls = tuple(self.point(ends))
 
+    @property
+    def is_logarithmic(self) -> bool:
+        """Towards its low end."""
+        return math.isfinite(self._low)
+
     def unrounded(self, u: Array) -> tuple[Array, Array]:
         """The values, and the logarithm of their slope."""
         low, high, near = self._low, self._high, np.clip(u, -_FAR, _FAR)
@@ -67,6 +72,7 @@ class Space:
 
     def __init__(self, unknowns: Sequence[Unknown], walled: bool = False) -> None:
         self._axes = [_Axis(each, walled) for each in unknowns]
+        self.logarithmic = np.array([axis.is_logarithmic for axis in self._axes])
 
     def values(self, points: Array) -> Array:
         columns = (axis.unrounded(u)[0] for axis, u in zip(self._axes, points.T, strict=True))

@@ -188,8 +188,8 @@ def _choose_step(
             break
         tuning, now = trial, _log_likelihoods(scorer, values, trial)
         if before is not None:
-            shift, doubt = _shift(values, now, before, problem.is_random)
-            error = shift / gain
+            shift, doubt, level = _shift(values, now, before, problem.is_random)
+            error = max(shift, abs(level)) / gain
             # Without noise a rung costs little, so one chance agreement is not trusted.
             is_regular = problem.is_random or earlier <= 30 * max(shift, gain * tolerance)
             if shift**2 <= (gain * tolerance) ** 2 + doubt and is_regular:
@@ -208,24 +208,26 @@ def _log_likelihoods(scorer: Scorer, values: Array, tuning: Tuning) -> Array:
     return np.where(np.isfinite(both), both, np.maximum(one, other))
 
 
-def _shift(values: Array, now: Array, before: Array, is_random: bool) -> tuple[float, float]:
+def _shift(values: Array, now: Array, before: Array, is_random: bool) -> tuple[float, float, float]:
     """The size of a change in the log likelihood: of its level, and its slope over one sd.
 
-    The slope is how far a posterior moves, in sds. Also gives how much of its square may be chance.
+    The slope is how far a posterior moves, in sds. Also gives how much of its square may be
+    chance, and the change of the level alone.
     """
     alive = np.isfinite(now) & np.isfinite(before)
     if np.sum(np.isfinite(now) & ~alive) > 0.2 * len(now):
-        return math.inf, 0.0
+        return math.inf, 0.0, 0.0
     if not alive.any():
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0
     change = np.clip((now - np.where(alive, before, 0))[alive], -1e100, 1e100)
     change = np.clip(change, *np.quantile(change, [0.03, 0.97]))
-    change -= change.mean() * (1 - _LEVEL)
+    level = float(change.mean())
+    change -= level * (1 - _LEVEL)
     if not is_random:
-        return float(np.sqrt(np.mean(change**2))), 0.0
+        return float(np.sqrt(np.mean(change**2))), 0.0, level
     ranks = np.argsort(np.argsort(values[alive], axis=0), axis=0)[:, np.ptp(values, axis=0) > 0]
     basis = np.linalg.qr(np.column_stack([np.ones(len(change)), ranks]))[0]
     terms, fitted = basis.shape[1], basis.T @ change
     noise = np.sum((change - basis @ fitted) ** 2) / max(len(change) - terms, 1) / len(change)
     square = fitted @ fitted / len(change) - terms * noise
-    return math.sqrt(max(square, 0.0)), 2 * math.sqrt(2 * terms) * noise
+    return math.sqrt(max(square, 0.0)), 2 * math.sqrt(2 * terms) * noise, level

@@ -41,6 +41,9 @@ class Walkers:
         self.points, self.log_prior = self.points[chosen], self.log_prior[chosen]
         self.loglik, self.last = self.loglik[chosen], self.last[chosen]
 
+    def mixture_of(self, points: Array, worth: float = math.inf) -> Mixture:
+        return Mixture.fitted(points, worth, self.space.logarithmic, self.scorer.random)
+
     def follow(self, mixture: Mixture) -> None:
         """Take a new mixture, and favour the strides that have got furthest."""
         self.mixture, self._log_mixture = mixture, mixture.log_density(self.points)
@@ -58,16 +61,18 @@ class Walkers:
         """Of prior times likelihood to the mixture, where the walkers are."""
         return np.asarray(self.loglik + self.log_prior - self._log_mixture)
 
-    def move(self, power: float = 1.0) -> tuple[float, Array]:
-        """One step under the likelihood to this power.
+    def move(self, power: float = 1.0) -> float:
+        """One step under the likelihood to this power. Gives how much of its place a walker forgot.
 
-        Gives the mean share of its place that a walker forgot, and the `log_ratio` of those
-        proposals that were independent draws.
+        It leaves the proposals that were independent draws in `proposed`, with their `log_ratio`.
         """
         random, count = self.scorer.random, len(self.points)
         kind = random.choice(len(_STRIDES), count, p=self._odds)
         points = self.mixture.move(self.points, _STRIDES[kind], random)
-        log_prior, log_mixture = self.space.log_prior(points), self.mixture.log_density(points)
+        nowhere = ~np.isfinite(points).all(axis=1)
+        points[nowhere] = self.points[nowhere]
+        log_prior = np.where(nowhere, -math.inf, self.space.log_prior(points))
+        log_mixture = self.mixture.log_density(points)
         loglik, last = self._scored(points, log_prior)
         before = power * self.loglik + self.log_prior - self._log_mixture
         after = power * loglik + log_prior - log_mixture
@@ -80,9 +85,10 @@ class Walkers:
             (self.last, last),
         ):
             own[taken] = new[taken]
+        self.proposed, self.proposed_ratio = points[kind == 0], after[kind == 0]
         self._tried += np.bincount(kind, minlength=len(_STRIDES))
         self._taken += np.bincount(kind, taken, len(_STRIDES))
-        return float(np.mean(taken * (1 - np.sqrt(1 - _STRIDES[kind] ** 2)))), after[kind == 0]
+        return float(np.mean(taken * (1 - np.sqrt(1 - _STRIDES[kind] ** 2))))
 
     def _scored(self, points: Array, log_prior: Array) -> tuple[Array, Array]:
         inside = log_prior > -math.inf

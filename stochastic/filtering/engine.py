@@ -99,6 +99,7 @@ class FilterEngine:
         count, series, states = sets.starts.shape
         shapes = parts_of(sets.detail, series, len(schedule.times), states)
         written = {name: np.zeros((count, math.prod(shape))) for name, shape in shapes.items()}
+        written.get("predicted", np.zeros(0)).fill(np.nan)  # where a filter never gets
         job: dict[str, Any] = (
             self._job
             | self._scratch()

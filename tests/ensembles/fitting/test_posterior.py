@@ -27,7 +27,7 @@ def agrees(found, axes, log_density, slack=0.0):
     cell = np.prod([axis[1] - axis[0] for axis in axes])
     evidence = np.log(weights.sum() * cell) + log_density.max()
     assert found.converged
-    assert abs(found.log_evidence - evidence) < 4 * found.log_evidence_se + 2 * slack
+    assert abs(found.log_evidence - evidence) < 4 * found.log_evidence_se + slack
     for k, values in enumerate(grid):
         draws, mean = found.draws.values[..., k], np.average(values, weights=weights)
         variance, fourth = (np.average((values - mean) ** n, weights=weights) for n in (2, 4))
@@ -101,6 +101,12 @@ def test_exact_counts_of_a_jump_process():
     agrees(sampled(model, {"t": TIMES[:9], "y": y}, "exact"), [d], density)
 
 
+def test_a_posterior_that_piles_up_at_zero():
+    q, model = middles(0, 0.02, 4000), growth("0.1", {"q": "uniform(0, 1)"}, "poisson(q*N)")
+    density = -q * np.sum(10 * np.exp(0.1 * np.arange(25)))
+    agrees(sampled(model, {"t": range(25), "y": 0}), [q], density, slack=0.01)
+
+
 def test_invalid_values_reject_only_their_proposal():
     e = middles(0, 0.2, 2000)
     model = growth("0.1", {"e": "normal(0, 0.1)"}, "lognormal(log(N), e)")
@@ -119,9 +125,9 @@ def test_threads_change_no_digit():
 def test_walkers_that_stick_have_not_converged(monkeypatch):
     monkeypatch.setattr(posterior, "_MOST_STEPS", 60)
     model = growth(
-        "m", {"m": "normal(0, 0.2)"}, "uniform(0.98*N, 1.02*N)", noise={"W": {"N": "0.1*N"}}
+        "m", {"m": "normal(0, 0.2)"}, "normal(floor(N*100)/100, 0.02)", noise={"W": {"N": "0.1*N"}}
     )
-    assert not sampled(model, {"t": TIMES, "y": [10, *Y[1:]]}, dt=1, particles=8).converged
+    assert not sampled(model, {"t": TIMES, "y": Y}, dt=1, particles=8).converged
 
 
 def test_priors_that_explain_nothing_are_refused_with_the_row():
