@@ -18,7 +18,7 @@ from .findings import Tuning
 from .surface import Surface, Task, together
 
 _RADIUS = 1.2  # of the stencil on a noisy surface
-_COARSE = 0.3  # its least at first, so that it strides over the steps that rounded counts make
+_COARSE, _FINE = 0.3, 1e-3  # on an exact one, at first and at last
 _LONGEST_AXIS = 0.6  # in reaches
 _LONGEST_MOVE = 3.0
 _MOST_ROUNDS = {False: 150, True: 25}  # by whether the surface is noisy
@@ -26,6 +26,7 @@ _MOST_IDLE = 6  # rounds in which only the axes change
 _LENGTHS = np.array([16, 4, 2, 1, 1 / 2, 1 / 4, 1 / 16])
 _DAMPINGS = 4.0 ** np.arange(-2, 4)
 _HEIGHT_ERROR = 0.04
+_STAIR = 0.04  # how far below the highest step a cloud may end
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +142,12 @@ def within_reach(surface: Surface, point: Array, axes: Array) -> Array:
 def _moved(surface: Surface, spot: Spot, steps: Array) -> Array:
     moves = steps @ spot.axes.T
     longest = np.abs(moves / surface.reach(spot.point)).max(axis=-1, keepdims=True)
-    return np.asarray(
-        np.clip(spot.point + moves / np.maximum(longest / _LONGEST_MOVE, 1), *surface.fence)
-    )
+    return _fenced(surface, spot, spot.point + moves / np.maximum(longest / _LONGEST_MOVE, 1))
+
+
+def _fenced(surface: Surface, spot: Spot, points: Array) -> Array:
+    low, high = surface.fence
+    return np.asarray(np.clip(points, np.minimum(low, spot.point), np.maximum(high, spot.point)))
 
 
 def _ascend(surface: Surface, spot: Spot, tuning: Tuning) -> Task[Spot]:
@@ -151,13 +155,14 @@ def _ascend(surface: Surface, spot: Spot, tuning: Tuning) -> Task[Spot]:
     count = spot.axes.shape[1]
     if not count:
         return (yield from measured(surface, spot, tuning))
-    least = _RADIUS * surface.grain ** (1 / 3)
+    if surface.is_rough:
+        return (yield from _scatter(surface, spot, tuning))
+    least, enough = (_RADIUS, 0.04) if surface.is_noisy else (_FINE, 1e-11)
     radius, error = max(least, _COARSE), 0.08 * math.sqrt(count)
-    enough = 0.04 * max(surface.grain ** (4 / 3), surface.grain / 10)
     kept, idle = spot.axes, 0
     for _ in range(_MOST_ROUNDS[surface.is_noisy]):
         around = yield from _survey(surface, spot, tuning, radius, error)
-        if around.se > max(1.5 * error * surface.slack, 0.6):
+        if around.se > max(1.5 * error * surface.slack, 0.3):
             break  # the filter fails here, as the height's error will show
         step, gain = around.step(), around.promise()
         if surface.is_noisy and gain < 2 * around.se and math.isfinite(around.height):
@@ -182,10 +187,34 @@ def _ascend(surface: Surface, spot: Spot, tuning: Tuning) -> Task[Spot]:
     return (yield from measured(surface, Spot(spot.point, kept, settled=idle > 0), tuning))
 
 
+def _scatter(surface: Surface, spot: Spot, tuning: Tuning) -> Task[Spot]:
+    """Steps have no slope, so draw a cloud again and again around its own highest points."""
+    count, centre, axes = spot.axes.shape[1], spot.point, spot.axes
+    best = yield from measured(surface, spot, tuning)
+    for _ in range(_MOST_ROUNDS[True]):
+        offsets = surface.scorer.random.standard_normal((50 * count, count))
+        points = _fenced(surface, spot, centre + offsets @ axes.T)
+        heights, _ = yield from surface.heights(points, tuning, 0)
+        top = np.argsort(-heights, kind="stable")[: min(6 * count, np.isfinite(heights).sum())]
+        if len(top):
+            best = highest([best, Spot(points[top[0]], spot.axes, heights[top[0]], _STAIR)])
+            shape = np.eye(count) + offsets[top].T @ offsets[top] / len(top)
+            centre, axes = points[top].mean(axis=0), axes @ np.linalg.cholesky(shape / 2)
+    return best
+
+
+def has_steps(surface: Surface, spot: Spot, tuning: Tuning) -> Task[bool]:
+    """Whether an exact surface jumps, along a short line through the spot."""
+    line = np.outer(np.arange(-300, 300) * _FINE, spot.axes.sum(axis=1))
+    heights, _ = yield from surface.heights(spot.point + line, tuning, 0)
+    return bool((np.abs(np.diff(heights[np.isfinite(heights)], 4)) > _STAIR).any())
+
+
 def measured(
     surface: Surface, spot: Spot, tuning: Tuning, error: float = _HEIGHT_ERROR
 ) -> Task[Spot]:
     heights, se = yield from surface.heights(spot.point[None], tuning, error)
+    se = _STAIR if surface.is_rough else se
     return replace(
         spot, height=float(heights[0]), se=se, is_sure=se < 3 * _HEIGHT_ERROR * surface.slack
     )
@@ -225,12 +254,11 @@ def sharpen(surface: Surface, spot: Spot, tuning: Tuning, aim: float) -> Task[tu
     count, errors = spot.axes.shape[1], np.zeros(len(spot.point))
     if not count or not surface.is_noisy:
         return spot, errors
-    radius = _RADIUS * surface.grain ** (1 / 3)
     finest = aim * _RADIUS * math.sqrt(2 * count) / 3
     error, settled = finest * max(1, 0.075 / aim), False
     for turn in range(10):
         wide, narrow = yield from together(
-            _survey(surface, spot, tuning, radius * share, error * times)
+            _survey(surface, spot, tuning, _RADIUS * share, error * times)
             for share, times in ((1, 2), (1 / 2, 1))
         )
         around = replace(

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array
-from .climbing import Spot, climb, highest, measured, sharpen, within_reach
+from .climbing import Spot, climb, has_steps, highest, measured, sharpen, within_reach
 from .estimate import estimate
 from .findings import Draws, Maximum, Tuning
 from .profiles import CUT, Arm, outdoes, tangent
@@ -42,7 +43,7 @@ def maximise(
     survey = _Survey(scorer, crowd, dt, particles)
     peaks = survey.first_peaks()
     report(0.4)
-    best, shown = highest(peaks), 0.4
+    best, shown = survey.best_of(peaks), 0.4
 
     def advance(share: float) -> None:
         nonlocal shown
@@ -50,14 +51,12 @@ def maximise(
 
     for _ in range(_MOST_RESTARTS + 1):
         survey.settle(best)
-        if survey.endless and (tame := [peak for peak in peaks if survey.is_tame(peak)]):
-            survey.settle(highest(tame))
         peaks.append(survey.summit)
         advance(0)
         arms = survey.profiles(peaks, advance)
         if not (higher := survey.higher(arms)):
             break
-        best = highest(higher)
+        best = survey.best_of([*peaks, survey.climbed(highest(higher))])
     found = survey.findings(arms)
     report(1.0)
     return found
@@ -95,12 +94,64 @@ class _Survey:
             chosen.append(int(gaps[: max(1, len(gaps) * 3 // 4)].argmax()))
         return self.surface.run(together(self._climb(points[i]) for i in dict.fromkeys(chosen)))
 
+    def climbed(self, spot: Spot) -> Spot:
+        return self.surface.run(self._climb(spot.point))
+
+    def best_of(self, peaks: list[Spot]) -> Spot:
+        """The highest peak that is not on the way up a spike, where the likelihood has no top."""
+        while tame := [peak for peak in peaks if self.is_tame(peak)]:
+            best = highest(tame)
+            for index, side in enumerate(self._astray(best)):
+                if side and self.surface.run(self._rises_on(best, index, side)):
+                    self.endless[index] = side
+                    break
+            else:
+                return best
+        raise EcosdeError(
+            f"there is no maximum: {self._spike(next(iter(self.endless)))}. Keep it from there by "
+            "its prior, give an earlier --t0, or use --method bayes"
+        )
+
+    def _astray(self, spot: Spot) -> list[int]:
+        """For each unknown, the side on which it has left the crowd for a bound, or 0."""
+        surface = self.surface
+        beyond = spot.point - np.clip(spot.point, *surface.home)
+        is_far = (np.abs(beyond) > 0.5) & surface.is_logarithm & ~surface.whole
+        return [int(side) for side in np.sign(beyond) * is_far]
+
+    def is_tame(self, peak: Spot) -> bool:
+        return not any(self._astray(peak)[i] == side for i, side in self.endless.items())
+
+    def _rises_on(self, peak: Spot, index: int, side: int) -> Task[bool]:
+        """Each count that is met exactly adds 1 for each factor of e that its error shrinks."""
+        held = np.arange(len(self.free)) == index
+        further = replace(peak, point=peak.point + 1.5 * side * held)
+        tuning = self._steered(self.tuning, further.point)
+        here, there = yield from together(
+            measured(self.surface, s, tuning) for s in (peak, further)
+        )
+        if there.height < here.height - _HOPELESS:
+            return False
+        held |= np.array(self._astray(peak), bool)  # or another's spike would pass for this one's
+        here, there = yield from together(
+            climb(self.surface, s, held, tuning) for s in (here, there)
+        )
+        return there.height > here.height + 1
+
+    def _spike(self, index: int) -> str:
+        end = self.surface.support[index, int(self.endless[index] > 0)]
+        return (
+            f"the likelihood rises without limit as {self.scorer.problem.unknowns[index].label} "
+            f"goes to {end:g}, as it does where a start can meet its count exactly"
+        )
+
     def _climb(self, point: Array) -> Task[Spot]:
         return climb(self.surface, Spot(point, self.axes), self.free, self.tuning)
 
     def _tune(self, points: Array, tolerances: tuple[float, ...]) -> None:
         """Take the least of the step's tolerances that can be afforded."""
         scorer, values, count = self.scorer, self.surface.space.values(points), len(self.free)
+        is_rough = self.surface.is_rough
         for tolerance in tolerances:
             self.tuning, self.step_error = tune(
                 scorer,
@@ -111,7 +162,7 @@ class _Survey:
                 spread=SPREAD,
                 tolerance=tolerance,
             )
-            if scorer.work(self.tuning) * _SETS * count > _WORK / 10:
+            if is_rough or scorer.work(self.tuning) * _SETS * count > _WORK / 10:
                 break
         spread = 0.0
         if scorer.problem.is_random:
@@ -120,9 +171,15 @@ class _Survey:
         need = scorer.work(self.tuning) * _SETS * count * (spread / SPREAD) ** 2
         slack = min(max(math.sqrt(need / _WORK), 1), _MOST_SLACK)
         self.surface = Surface(scorer, self.crowd.points, spread, self.tuning.particles, slack)
+        self.surface.is_rough = is_rough
+        for index, side in self.endless.items():
+            end = int(side > 0)
+            self.surface.fence[end, index] = self.surface.home[end, index] + 3 * side
 
     def settle(self, near: Spot) -> None:
         """Find the summit by a spot, with the step and the particles that suit that place."""
+        if not self.surface.is_coarse:
+            self.surface.is_rough = self.surface.run(has_steps(self.surface, near, self.tuning))
         around = near.point + np.vstack([0 * near.point, near.axes.T, -near.axes.T])
         self._tune(around, (0.1,) if self.scorer.problem.is_random else (1e-2, 1e-4, 1e-6))
         surface = self.surface
@@ -131,14 +188,8 @@ class _Survey:
         self.on_bound = np.zeros(len(spot.point), int)
         self.summit, self.errors = surface.run(self._sharpened(spot))
         for index in np.flatnonzero(~surface.whole):
-            surface.run(self._try_bound(int(index)))
-
-    def is_tame(self, peak: Spot) -> bool:
-        """Whether it is a peak of its own, and not on the way to a likelihood without a top."""
-        beyond = np.abs(peak.point - np.clip(peak.point, *self.surface.home))
-        return peak.settled and bool(
-            np.all((beyond < 6 * self.surface.reach(peak.point))[[*self.endless]])
-        )
+            if index not in self.endless:
+                surface.run(self._try_bound(int(index)))
 
     def _sharpened(self, spot: Spot) -> Task[tuple[Spot, Array]]:
         spot, errors = yield from sharpen(self.surface, spot, self.tuning, _ESTIMATE_ERROR)
@@ -155,16 +206,13 @@ class _Survey:
         if heights.max() < inner.height - _HOPELESS or heights.min() > inner.height - 4 * se - 1e-9:
             return
         on_bound = self.on_bound.copy()
-        on_bound[index] = side = 2 * int(heights.argmax()) - 1
+        on_bound[index] = 2 * int(heights.argmax()) - 1
         start = replace(inner, point=points[heights.argmax()])
         outer = yield from climb(surface, start, on_bound != 0, self.tuning)
         if outer.height < inner.height - 4 * outer.se - 1e-9 or not outer.is_sure:
             return
-        back = outer.point - 3 * side * surface.reach(outer.point) * (
-            np.arange(len(on_bound)) == index
-        )
-        nearer = yield from climb(surface, replace(outer, point=back), on_bound != 0, self.tuning)
-        if outer.height > nearer.height + 1:
+        side = int(on_bound[index])
+        if outer.height > inner.height + 1 and (yield from self._rises_on(outer, index, side)):
             self.endless[index] = side
             return
         outer, errors = yield from self._sharpened(outer)
@@ -175,14 +223,16 @@ class _Survey:
             gaps = surface.value(outer.point) - surface.value(inner.point)
             self.errors = np.hypot(self.errors, gaps / 2)
 
+    def _steered(self, tuning: Tuning, point: Array) -> Tuning:
+        value = self.surface.value(point)[None]
+        return steadied(self.scorer, value, tuning, tuning.particles, SPREAD, self.dt is None)
+
     def _finer(self, tuning: Tuning, spot: Spot) -> Tuning:
         """A shorter step and more particles, with the steering that suits a spot where it fails."""
-        if not spot.is_sure:
-            value = self.surface.value(spot.point)[None]
-            tuning = steadied(self.scorer, value, tuning, tuning.particles, SPREAD)
+        tuning = tuning if spot.is_sure else self._steered(tuning, spot.point)
         return replace(
             tuning,
-            dt=self.dt or tuning.dt / (2 if self.surface.is_coarse else 4),
+            dt=self.dt or tuning.dt / (2 if self.surface.is_noisy else 4),
             particles=self.particles or 4 * tuning.particles,
             budget=4 * tuning.budget,
         )
@@ -238,7 +288,7 @@ class _Survey:
         return Maximum(
             estimate=value,
             sd=sds * surface.stretch(summit.point),
-            mcse=np.hypot(self.errors, _unresolved(value, low, high, is_open) * surface.is_coarse),
+            mcse=np.hypot(self.errors, _unresolved(value, low, high, is_open) * surface.is_noisy),
             low=low,
             high=high,
             open_low=is_open[0],
@@ -287,9 +337,7 @@ class _Survey:
             label, end = labels[arm.index], self.surface.support[arm.index, int(arm.side > 0)]
             if self.endless.get(arm.index) == arm.side:
                 cautions.append(
-                    f"the likelihood rises without limit as {label} goes to {end:g}, as it does "
-                    "where a start can meet its count exactly. The estimates are at the highest "
-                    f"peak short of that, if any. Bound {label} by its prior, or use --method bayes"
+                    f"{self._spike(arm.index)}. The estimates are at the highest peak short of that"
                 )
             elif self.on_bound[arm.index] == arm.side and math.isinf(end):
                 cautions.append(
@@ -304,7 +352,7 @@ class _Survey:
         if higher := self.higher(arms):
             rise = highest(higher).height - summit.height
             failures.append(f"the profiles still found a log likelihood higher by {rise:.2g}")
-        elif not self.is_tame(summit):
+        elif not summit.settled:
             failures.append("the log likelihood was still rising when the search stopped")
         if unsure := dict.fromkeys(labels[arm.index] for arm in arms if not arm.settled):
             failures.append(f"the profile of {', '.join(unsure)} did not settle")

@@ -57,7 +57,7 @@ class Arm:
         if finer == self.tuning:
             return True
         again = yield from measured(self.surface, spot, finer, 0.1)
-        slack = 3 * again.se + (0.2 if self.surface.is_noisy else 1e-3)
+        slack = 3 * again.se + (0.2 if self.surface.is_coarse else 1e-3)
         return again.height == spot.height or abs(again.height - spot.height) < slack
 
     def _has_levelled(self) -> bool:
@@ -82,10 +82,10 @@ class Arm:
 
     def _cross(self) -> Task[Spot | None]:
         """Walk out until the cut is passed, and close in on it. Returns the nearest spot beyond."""
-        surface, noisy = self.surface, self.surface.is_coarse
+        surface, coarse = self.surface, self.surface.is_coarse
         limit = self.side * surface.limit(self.summit.point, self.side)[self.index]
         scale = float(np.linalg.norm(self.axes[self.index]))
-        near = 0.15 * surface.grain ** (2 / 3)
+        near = 0.15 if coarse else 1e-7
         width, reach = math.inf, surface.reach(self.summit.point)[self.index]
         for count in range(_MOST_POINTS):
             path = [self.summit, *self.spots]
@@ -96,7 +96,9 @@ class Arm:
             if inside is path[-1]:
                 if self.out(inside) >= limit:
                     return None
-                goal = yield from self._stride(path, scale, limit, 1.05 if noisy else 0.35)
+                goal = yield from self._stride(
+                    path, scale, limit, 1.05 if surface.is_noisy else 0.35
+                )
             else:
                 outside = path[last + 1]
                 if not outside.is_sure and self.out(outside) - self.out(inside) < reach:
@@ -172,7 +174,7 @@ class Arm:
             starts.append(replace(starts[0], point=back))
         spots = yield from together(climb(surface, start, held, self.tuning) for start in starts)
         top = highest(spots)
-        if surface.is_coarse and top.is_sure and loose.any() and abs(self.root(top) - CUT) < 0.5:
+        if surface.is_noisy and top.is_sure and loose.any() and abs(self.root(top) - CUT) < 0.5:
             # A wide stencil misjudges the lopsided slopes that such unknowns have.
             other, _ = yield from sharpen(surface, top, self.tuning, 0.04 * len(guess) ** 0.5)
             other = yield from measured(surface, other, self.tuning)

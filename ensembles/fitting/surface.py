@@ -22,8 +22,7 @@ T = TypeVar("T")
 Task = Generator[list[tuple[Array, Tuning]], list[Array], T]
 
 SPREAD = 0.7  # the sd of one filter's log likelihood at which their mean costs least
-_ROUNDING = 1e-9  # the grain of a surface without Monte Carlo error
-_FULL_GRAIN = 0.05  # below this spread, two filters a point already give more than is asked
+_ROUNDING = 1e-10  # the error of an exact log likelihood
 _MOST_REPEATS = 4  # times as many filters as well-tuned ones would need
 _FAR = 12.0  # in reaches: a factor of 160,000 for a positive value
 _FENCE = 26.0  # at which a climb without a top is stopped, before rounding takes over
@@ -50,9 +49,9 @@ def together(tasks: Iterable[Task[T]]) -> Task[list[T]]:
 class Surface:
     """Heights over the coordinates of a `Space`.
 
-    `spread` is the sd of one filter with so many `particles`. `grain` scales every error that is
-    asked for: it is 1 for a particle filter, and that of rounding for an exact likelihood. So one
-    method serves both, and all between. `slack` widens the errors where filters are slow.
+    `spread` is the sd of one filter with so many `particles`, and `slack` widens every error that
+    is asked for, where filters are slow. A rough surface is exact but has steps, as where the n of
+    a binomial is rounded.
     """
 
     def __init__(
@@ -66,24 +65,25 @@ class Surface:
         unknowns = scorer.problem.unknowns
         self.scorer, self.space = scorer, Space(unknowns)
         self.spread, self._particles, self.slack = spread, particles, slack
-        self.grain = min(max(spread / _FULL_GRAIN, _ROUNDING), 1.0)
-        self.is_noisy = self.grain > _ROUNDING
-        self.is_coarse = self.grain > 0.1
+        self.is_noisy, self.is_rough = spread > 10 * _ROUNDING, False
         self.support = np.array([unknown.prior.support for unknown in unknowns])
         self.whole = np.array([unknown.whole for unknown in unknowns])
         self.is_logarithm = np.isfinite(self.support).any(axis=1)
         self.home = np.quantile(crowd, [0.1, 0.9], axis=0)
         self.fence = self.home + np.outer([-1, 1], np.where(self.is_logarithm, _FENCE, math.inf))
         # Under noise, a whole number with a wide law is as good as continuous.
-        self.stepped = self.whole & (
-            (self.space.values(crowd).std(axis=0) < 3) | (not self.is_coarse)
-        )
+        is_wide = self.space.values(crowd).std(axis=0) > 3
+        self.stepped = self.whole & ~(is_wide & self.is_noisy)
         quartiles = np.array([each.prior.quantile(np.array([0.25, 0.75])) for each in unknowns])
-        self._widths = np.diff(quartiles)[:, 0]
+        self._sizes = np.maximum(100 * np.diff(quartiles)[:, 0], np.abs(self.home).max(axis=0))
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.is_noisy or self.is_rough
 
     def reach(self, point: Array) -> Array:
         """How far each coordinate may be trusted to act alike, if the counts set no limit."""
-        return np.where(self.is_logarithm, 1.0, np.maximum(100 * self._widths, np.abs(point)))
+        return np.where(self.is_logarithm, 1.0, np.maximum(self._sizes, np.abs(point)))
 
     def limit(self, point: Array, side: int) -> Array:
         """Where each coordinate is as good as at the end of its support."""
@@ -116,13 +116,13 @@ class Surface:
             return np.where(self.whole, self.space.points(value[None])[0], point)
 
     def heights(self, points: Array, tuning: Tuning, error: float) -> Task[tuple[Array, float]]:
-        """Log likelihoods to about `error` grains, and the standard error of the higher ones."""
-        wanted = error * self.grain * self.slack
+        """Log likelihoods to about `error`, and the standard error of the higher ones."""
+        wanted = error * self.slack
         if not self.is_noisy:
-            return (yield [(points, tuning)])[0], wanted
+            return (yield [(points, tuning)])[0], _ROUNDING
         planned = (self.spread / wanted) ** 2
         more = max(2, math.ceil(planned * self._particles / tuning.particles))
-        most = _MOST_REPEATS * (max(self.spread, SPREAD) / (error * self.slack)) ** 2
+        most = _MOST_REPEATS * (max(self.spread, SPREAD) / wanted) ** 2
         most *= self._particles / tuning.particles
         logs = np.empty((len(points), 0))
         while True:

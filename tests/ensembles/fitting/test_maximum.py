@@ -11,7 +11,7 @@ from scipy import optimize, signal, stats
 import ecosde
 from ecosde.commands.fit.result import data_of
 from ecosde.deterministic.model.distributions import Prior
-from ecosde.ensembles.fitting import maximum
+from ecosde.ensembles.fitting import climbing, maximum
 from ecosde.ensembles.fitting.findings import Tuning, Unknown
 from ecosde.ensembles.fitting.space import Space
 
@@ -222,9 +222,36 @@ def test_a_higher_peak_that_a_profile_meets_is_climbed(found):
     assert top.estimate[0] == pytest.approx(4.5, abs=1e-3) and top.converged
 
 
-def test_a_likelihood_without_a_top_has_not_converged(found):
-    top = found(lambda m, e: -np.log(e) - (m / e) ** 2 / 2, {"m": "normal(0, 1)", "e": POSITIVE})
-    assert not top.converged and "without limit as e goes to 0" in top.cautions[0]
+@pytest.mark.parametrize("start", [lambda m: m, lambda m: 0 * m])
+def test_a_likelihood_without_a_top_is_refused(found, start):
+    def loglik(m, e):
+        return -np.log(e) - (start(m) / e) ** 2 / 2 - m**2 - e
+
+    with pytest.raises(ecosde.EcosdeError, match="without limit as e goes to 0"):
+        found(loglik, {"m": "normal(0, 1)", "e": POSITIVE})
+
+
+def test_a_search_that_is_cut_short_has_not_converged(found, monkeypatch):
+    monkeypatch.setitem(climbing._MOST_ROUNDS, False, 2)
+    top = found(normal, VAGUE)
+    assert not top.converged and "still rising" in top.cautions[0]
+
+
+def test_a_staircase(found):
+    sizes = np.rint(8 * np.exp(0.2 * YEARS)).astype(int)
+    counts = np.random.default_rng(5).binomial(sizes, 0.5)
+
+    def loglik(r, start):
+        n = np.rint(start[:, None] * np.exp(np.outer(r, YEARS)))
+        return stats.binom.logpmf(counts, n, 0.5).sum(axis=1)
+
+    top = found(loglik, {"r": "normal(0.2, 0.1)", "start": "lognormal(2, 0.5)"})
+    grid = np.reshape(np.meshgrid(np.linspace(0.14, 0.26, 300), np.linspace(4, 13, 300)), (2, -1))
+    heights = loglik(*grid)
+    inside = grid[:, heights > heights.max() - FALL]
+    ends = np.array([inside.min(axis=1), inside.max(axis=1)])
+    assert top.converged and top.loglik > heights.max() - 0.16
+    assert np.all(np.abs([top.low, top.high] - ends) < 0.1 * np.ptp(ends, axis=0))
 
 
 @both_regimes
