@@ -224,7 +224,7 @@ def climb(surface: Surface, start: Spot, held: Array, tuning: Tuning) -> Task[Sp
     """The nearest maximum over what is not held. Whole numbers are tried in growing strides."""
     start = replace(start, point=surface.rounded(start.point)).holding(held | surface.stepped)
     spot = yield from _ascend(surface, start, tuning)
-    indices, stride = np.flatnonzero(surface.stepped & ~held), 1
+    indices, stride = np.flatnonzero(surface.stepped & ~held).tolist(), 1
     for _ in range(_MOST_ROUNDS[False]):
         points = [surface.beside(spot.point, i, n) for i in indices for n in (-stride, stride)]
         others = yield from together(

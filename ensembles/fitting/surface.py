@@ -96,9 +96,9 @@ class Surface:
     def stretch(self, point: Array) -> Array:
         """The change of each value with its coordinate."""
         low, high = point - 1e-4 * self.reach(point), point + 1e-4 * self.reach(point)
-        for i in np.flatnonzero(self.whole):
+        for i in np.flatnonzero(self.whole).tolist():
             low[i], high[i] = (self.beside(point, i, count)[i] for count in (-1, 1))
-        return (self.value(high) - self.value(low)) / np.maximum(high - low, 1e-300)
+        return np.asarray((self.value(high) - self.value(low)) / np.maximum(high - low, 1e-300))
 
     def rounded(self, point: Array) -> Array:
         return self.beside(point, 0, 0)

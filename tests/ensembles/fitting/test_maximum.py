@@ -11,7 +11,7 @@ from scipy import optimize, signal, stats
 import ecosde
 from ecosde.commands.fit.result import data_of
 from ecosde.deterministic.model.distributions import Prior
-from ecosde.ensembles.fitting import climbing, maximum
+from ecosde.ensembles.fitting import climbing, maximum, survey
 from ecosde.ensembles.fitting.findings import Tuning, Unknown
 from ecosde.ensembles.fitting.space import Space
 
@@ -70,9 +70,9 @@ def found(monkeypatch):
 
     monkeypatch.setattr(maximum, "search", search)
     monkeypatch.setattr(maximum, "estimate", estimate)
-    monkeypatch.setattr(maximum, "tune", lambda _scorer, _values, tuning, **_: (tuning, None))
+    monkeypatch.setattr(survey, "tune", lambda _scorer, _values, tuning, **_: (tuning, None))
 
-    monkeypatch.setattr(maximum, "steadied", lambda _scorer, _values, tuning, *_: tuning)
+    monkeypatch.setattr(survey, "steadied", lambda _scorer, _values, tuning, *_: tuning)
 
     def run(loglik, priors, noise=0, seed=1, kind=Formula):
         return maximum.maximise(kind(loglik, priors, noise, seed))
