@@ -105,7 +105,7 @@ def stops_between(
     groups = [(jumps.of(switch), 0) for switch in time_switches(equations)]
     check_instants(equations, values, jumps, near)
     groups += [
-        (_firings(event, values, since - near, until + near), 1 << index)
+        (firings(event, values, since - near, until + near), 1 << index)
         for index, event in enumerate(equations.events)
         if event.is_timed
     ]
@@ -147,7 +147,7 @@ def event_times(event: Event, values: Mapping[Expr, float]) -> tuple[Array, floa
     return np.array([every if event.first is None else value("first", event.first)]), every
 
 
-def _firings(event: Event, values: Mapping[Expr, float], since: float, until: float) -> Array:
+def firings(event: Event, values: Mapping[Expr, float], since: float, until: float) -> Array:
     times, every = event_times(event, values)
     if every is not None:
         first = float(times[0])

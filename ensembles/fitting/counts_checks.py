@@ -8,9 +8,10 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, brief
 from ecosde.deterministic.model import Array, Model, equations_of, parameter_values
+from ecosde.deterministic.model.counters import resets_of
 from ecosde.deterministic.model.distributions import FAMILIES
 from ecosde.deterministic.model.enclosure import enclose
-from ecosde.deterministic.model.equations import TIME, Equations, Event, Observed
+from ecosde.deterministic.model.equations import Equations, Event, Observed
 from ecosde.deterministic.model.expressions import Expr
 from ecosde.deterministic.model.timetable import SAME_TIME, end_of, used_inputs
 from ecosde.deterministic.tables import listed_rows
@@ -126,22 +127,12 @@ def _check_inputs(equations: Equations, counts: Counts) -> None:
 def _counters(
     equations: Equations, counts: Counts
 ) -> Iterator[tuple[Observed, Array, Expr, Event]]:
-    """Each counted state that a timed event resets, and on which nothing else depends."""
-    for event in equations.events:
-        for index, value in event.sets if event.is_timed else ():
-            state = equations.states[index]
-            if value.has(TIME, *equations.states) or _acts(equations, index):
-                continue
-            for observed, values in zip(equations.observed, counts.values.T, strict=True):
-                if any(argument.has(state) for argument in observed.arguments):
-                    yield observed, values, state, event
-
-
-def _acts(equations: Equations, index: int) -> bool:
-    """An event that only adds to it, as a harvest does to the catch, leaves it a counter."""
-    state = equations.states[index]
-    tallies = [v for event in equations.events for i, v in event.sets if i == index]
-    return any(part.has(state) for part in equations.parts if part not in tallies)
+    """Each counter that is counted."""
+    for index, event in resets_of(equations):
+        state = equations.states[index]
+        for observed, values in zip(equations.observed, counts.values.T, strict=True):
+            if any(argument.has(state) for argument in observed.arguments):
+                yield observed, values, state, event
 
 
 def _value(model: Model, expression: Expr) -> float:

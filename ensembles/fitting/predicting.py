@@ -14,6 +14,7 @@ from ecosde.deterministic.model import Array, equations_of, parameter_vector
 from ecosde.deterministic.model.distributions import FAMILIES
 from ecosde.deterministic.model.numeric import numpy_function
 from .findings import Maximum, Posterior, Trace
+from .last_state import last_slopes
 from .predictions import LEVELS, Predictions
 from .problem import Problem
 from .scoring import Scorer
@@ -54,6 +55,7 @@ def predict(scorer: Scorer, found: Posterior | Maximum, seed: int) -> Prediction
         states=_quantiles(reported.transpose(1, 2, 0)),
         course=course,
         band=band,
+        last_slopes=last_slopes(scorer, found, random),
     )
 
 

@@ -19,3 +19,4 @@ class Predictions:
     states: Array  # [level, point, state or output]: given all the counts
     course: Array  # [level, point, column]: of the expected count
     band: Array  # [level, point, column]: of a count
+    last_slopes: Array  # [unknown, series, state]: how the last state follows a maximum

@@ -30,7 +30,7 @@ _DIMENSIONS = {
     | dict.fromkeys(("loglik", "walker"), "chain draw"),
     "fitted": {"picked": "pick", "replicates": "chain pick row column"}
     | {"residuals": "row column", "series": "point", "times": "point"}
-    | {"states": "level point state"}
+    | {"states": "level point state", "last_slopes": "unknown own_series own_state"}
     | dict.fromkeys(("course", "band"), "level point column"),
 }
 

@@ -17,6 +17,7 @@ from ecosde.deterministic.model import (
     resolve,
     settings_of,
 )
+from ecosde.deterministic.model.counters import unreset_at
 from ecosde.deterministic.model.equations import TIME
 from ecosde.deterministic.model.numeric import numpy_function
 from ecosde.deterministic.model.origin import starting_at
@@ -44,14 +45,9 @@ class Departure:
     present: dict[str, float]  # the median of each column at the last count
     already_below: dict[str, float]  # the share of the draws that are then at their thresholds
     asked: list[str]  # the columns whose thresholds are the user's
+    at_risk: list[str]  # those whose risk is shown
     shifts: list[Shift]
     notes: list[str]
-
-    @property
-    def at_risk(self) -> list[str]:
-        """The columns whose risk is shown."""
-        model = self.plan.model
-        return self.asked or [k for k in unsigned_columns(model) if k not in _counters(model)]
 
 
 def make_departure(
@@ -77,6 +73,14 @@ def make_departure(
     columns = _columns(model, draws)
     present = dict(zip(columns_of(model), np.median(columns, axis=1).tolist(), strict=True))
 
+    emptied = _emptied(model)
+    model, counters = unreset_at(model, end - clock.origin)
+    notes += [
+        f"The counter {name} is due to be reset at the end, and is given as it is just before, as "
+        "a count would see it."
+        for name in counters
+    ]
+
     def planned(levels: Below) -> Plan:
         timing = {"t_end": end - clock.origin, "dt": options["dt"], "seed": options["seed"]}
         return make_plan(model, scheme=scheme, below=levels, records=_RECORDS, deck=deck, **timing)
@@ -85,14 +89,15 @@ def make_departure(
     levels = _usual_levels(given, present) | {k: given.settings["below"][k] for k in named}
     # One level for all is not meant for a counter, or for a signed state such as the weather.
     is_shared = not any(isinstance(s, Mapping) for s in (settings_of(model).get("below"), below))
-    meant = set(columns_at_risk(model)) - _counters(model)
-    asked = [name for name in named if name in meant or not is_shared]
+    meant = set(columns_at_risk(model)) - emptied
+    asked = [name for name in named if name in meant or not is_shared] or named
+    at_risk = asked or [name for name in unsigned_columns(model) if name not in emptied]
     already = {
         name: float(np.mean((own < level) | ((own == 0) & (level == 0))))
         for (name, level), own in zip(levels.items(), columns, strict=True)
     }
-    shifts = shifts_of(data, set(acting) - scenario.parameters.keys())
-    return Departure(clock, planned(levels), present, already, asked or named, shifts, notes)
+    shifts = shifts_of(data, clock.series, set(acting) - {*scenario.parameters, *scenario.start})
+    return Departure(clock, planned(levels), present, already, asked, at_risk, shifts, notes)
 
 
 def acting_names(model: Model) -> list[str]:
@@ -165,7 +170,7 @@ def _named(model: Model, below: Below) -> list[str]:
     return [name for name in columns if name in named]
 
 
-def _counters(model: Model) -> set[str]:
+def _emptied(model: Model) -> set[str]:
     """The states that go back to zero at intervals, as weekly cases do."""
     resets = (event.sets for event in equations_of(model).events if event.every is not None)
     return {model.states[index] for sets in resets for index, value in sets if value.is_zero}

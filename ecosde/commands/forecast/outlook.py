@@ -43,9 +43,7 @@ class Outlook:
         self.final: dict[str, dict[str, float]] = {}
         self.extinction: dict[str, dict[str, float]] = {}
         self.course: dict[str, dict[str, Array]] = {}
-        self.limited: list[
-            str
-        ] = []  # the columns whose risk errs more by the fit than by the paths
+        self.limited: list[str] = []  # columns whose risk errs more by the fit than by the paths
         families = Families(self.plan, paths)
         for column, errors in enumerate(zip(*inherited, strict=True)):
             self._measure(data, column, families, *errors)

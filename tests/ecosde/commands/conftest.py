@@ -15,6 +15,7 @@ from ecosde.ensembles.storage.fit_data import FitData
 def make_fit(model, table, draws, *, method="bayes", scheme="split", walkers=None, **reading):
     """`draws` has each fitted parameter and each last state, as [draw] or [draw, series]."""
     cautions, mcse = reading.pop("cautions", ()), reading.pop("mcse", 0)
+    slope = reading.pop("slope", 0.0)
     counts = read_counts(model, pd.DataFrame(table), **reading)
     size = max(len(np.atleast_1d(values)) for values in draws.values())
     names = [name for name in model.parameters if name in draws]
@@ -35,7 +36,8 @@ def make_fit(model, table, draws, *, method="bayes", scheme="split", walkers=Non
     course = np.broadcast_to(counts.values, (len(LEVELS), *counts.values.shape))
     states = course[..., [0] * len(columns_of(model))]
     traced = (np.zeros(1, int), course[None, :1], 0 * counts.values, counts.which, counts.times)
-    past = Predictions(*traced, states, course, course)
+    slopes = np.full((len(names), *last.shape[1:]), slope)
+    past = Predictions(*traced, states, course, course, slopes)
     unknowns = tuple(Unknown(name, name, priors_of(model)[name]) for name in names)
     return ecosde.Fit(FitData(model, counts, unknowns, scheme, 1, found, past, cautions=cautions))
 

@@ -82,6 +82,19 @@ def test_after_ml_the_errors_include_that_of_the_maximum(made_fit):
     assert found["final"]["N"]["se"] == pytest.approx(right, rel=0.15)
 
 
+def test_after_ml_the_last_state_errs_with_the_maximum(made_fit):
+    draws = {"m": 0.0, "s": 0.1, "N": np.repeat([99.0, 101.0], 1000)}
+    fit = made_fit(GROWTH, TABLE, draws, method="ml", mcse=np.array([0.002, 0]), slope=3000)
+    options = QUICK | {"paths": 20_000}
+    errors = [
+        ecosde.forecast(fit, **options | more).to_dict()["final"]["N"]["se"]
+        for more in ({}, {"set": {"m": 0}}, {"start": {"N": 100}})
+    ]
+    by_state, by_rate = np.exp(0.15) * 0.002 * np.array([3000, 100 * 30])
+    # A difference over two errors is a slope only to a tenth or so.
+    assert errors == pytest.approx([by_state + by_rate, by_state, by_rate], rel=0.15)
+
+
 def test_more_paths_do_not_hide_the_error_of_the_draws(made_fit):
     m = np.repeat(POSTERIOR["m"][:40], 5)  # walkers that never moved
     fit = made_fit(GROWTH, TABLE, {"m": m, "s": 0.1, "N": 100}, walkers=np.arange(200) // 5)

@@ -78,6 +78,28 @@ def test_a_counter_has_no_risk_unless_it_is_named(made_fit):
     assert "Quasi-extinction" in str(ecosde.forecast(fit, below={"X": 1}))
 
 
+@pytest.mark.parametrize(
+    "timing", [{"every": 1, "first": 2000.25}, {"at": [2003.25, 2004.25, 2005.25]}]
+)
+def test_a_counter_gives_its_last_interval_at_an_end_that_resets_it(made_fit, timing):
+    model = ecosde.Model(
+        start={"X": 1, "C": 0},
+        parameters={"a": 1},
+        drift={"X": "a", "C": "3*a"},
+        events={"cull": timing | {"set": {"C": "0", "X": "X/2"}}},
+        outputs={"seen": "C/2"},
+        observed={"count": "normal(C, 1)"},
+        priors={"a": "uniform(0, 2)"},
+    )
+    for method, a in {"bayes": RATES, "ml": 1.0}.items():
+        draws = {"a": a, "X": 10, "C": 7}
+        fit = made_fit(model, TABLE, draws, scheme="lsoda", method=method, t0=2000)
+        found = ecosde.forecast(fit, t_end=2005.25, paths=100).to_dict()
+        means = {name: each["mean"] for name, each in found["final"].items()}
+        assert means == pytest.approx({"X": 2, "C": 3, "seen": 1.5})
+        assert any("counter C is due to be reset at the end" in each for each in found["notes"])
+
+
 def test_a_failure_is_told_in_the_datas_time(fitted):
     model = filling("a", events={"cull": {"at": [2005], "set": {"X": "X - 100"}}})
     with pytest.raises(ecosde.EcosdeError, match=r"at t = 2005\b"):
