@@ -17,7 +17,7 @@ from .scoring import Scorer, Scores
 from .tuning import first_tuning, rungs, steadied
 
 FILTERS = 16
-_WANTED_SE = 0.02
+_WANTED_SE, _SHORT = 0.02, 20  # of so many visits. More get as many particles, not the same error
 _ODE_TOLERANCE = 1e-6
 _WORK = 5e8  # of the last run: a few seconds on two cores
 _RESCUE_WORK = 2e9  # that is spent before a large error is accepted
@@ -75,7 +75,7 @@ def _pilot(
     scorer: Scorer, sets: Array, tuning: Tuning, particles: int | None, tapers: bool
 ) -> Tuning:
     few = dataclasses.replace(tuning, particles=2 * BLOCK)
-    tuning = steadied(scorer, sets, few, particles, _WANTED_SE * math.sqrt(FILTERS), tapers)
+    tuning = steadied(scorer, sets, few, particles, _wanted_se(scorer) * math.sqrt(FILTERS), tapers)
     if particles is not None:
         return tuning
     # The ladder of steps goes on from here, at a few times the cost.
@@ -83,6 +83,10 @@ def _pilot(
     return dataclasses.replace(
         tuning, particles=_blocks(min(max(tuning.particles, 1024), affordable))
     )
+
+
+def _wanted_se(scorer: Scorer) -> float:
+    return _WANTED_SE * math.sqrt(max(len(scorer.problem.schedule.times) / _SHORT, 1))
 
 
 def _blocks(particles: float) -> int:
@@ -94,9 +98,9 @@ def _enough(
 ) -> tuple[Estimate, Scores]:
     """More particles, while the error is large and they can be had."""
     while True:
-        is_thin = not found.se < 0.25 or found.ess.min() < 4 * _FEW
+        is_thin = not found.se < max(0.25, 2 * _wanted_se(scorer)) or found.ess.min() < 4 * _FEW
         room = (_RESCUE_WORK if is_thin else _WORK) / (FILTERS * scorer.work(found.tuning))
-        factor = min(8.0 if is_thin else (found.se / _WANTED_SE) ** 2, room)
+        factor = min(8.0 if is_thin else (found.se / _wanted_se(scorer)) ** 2, room)
         if factor < 2.5:
             return found, scores
         more = dataclasses.replace(found.tuning, particles=_blocks(found.tuning.particles * factor))

@@ -27,7 +27,7 @@ class Tuning:
     particles: int  # of one filter; 0 where the likelihood has no Monte Carlo error
     window: float = 0.0  # the last share of each gap, in which particles are steered to the counts
     budget: int = 0  # the most jumps that a particle may take in one gap
-    tail: float = 0.0  # the share of each gap's last step that is a step of its own
+    tail: float = 0.0  # each gap ends in ever shorter steps, down to this share of one
 
 
 @dataclass(frozen=True, eq=False)

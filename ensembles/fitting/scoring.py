@@ -101,7 +101,7 @@ class Scorer:
             + len(program.equations.processes)
             + len(program.reactions) / 2
         ) / 4
-        steps = steps * (1 + 1.5 * tuning.window) + 3 * visits * (tuning.tail > 0)
+        steps = steps * (1 + 1.5 * tuning.window) + 3 * visits * -math.log10(tuning.tail or 1)
         if program.reactions or program.equations.events:
             steps = steps * _EVENTFUL_STEP_WORK + visits * _EVENTFUL_VISIT_WORK
         own = (steps + self._jumps) * max(size, 0.5) + visits * _VISIT_WORK

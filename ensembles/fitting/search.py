@@ -20,11 +20,11 @@ from .findings import Tuning
 from .losses import unexplained
 from .scoring import Scorer
 from .space import Space
-from .tuning import MOST_WORK, RUNG, first_tuning, tune
+from .tuning import MOST_WORK, RUNG, first_tuning, for_any_error, tune
 from .walkers import Walkers
 
 _KEPT = 0.5  # the share of the effective sample that a stage keeps
-_FORGOTTEN = 1.2  # how far a stage's moves are to go, in units of a fresh draw
+_FORGOTTEN = 1.0  # how far a stage's moves are to go, in units of a fresh draw
 _RETUNE = 6.0  # the factor of the power between two tunings
 _MOST_STAGES, _MOST_BATCHES = 300, 12
 _WORK = 2e10  # after which stages get few moves
@@ -49,6 +49,7 @@ def search(
     tuning = first_tuning(problem, dt, particles)
     if dt is None:  # a coarse step could hide a fast solution from the start
         tuning = dataclasses.replace(tuning, dt=tuning.dt / RUNG ** (1 if problem.is_random else 2))
+        tuning = for_any_error(problem, tuning)
     size, space = len(problem.unknowns), Space(problem.unknowns, walled)
     count = min(64 * size + 128, 768) if problem.is_random else min(1024 * size, 8192)
     scorer.forgives_misses = True
@@ -148,9 +149,9 @@ def _retune(walkers: Walkers, power: float, dt: float | None, particles: int | N
 def _spread(walkers: Walkers, power: float) -> None:
     scorer, forgotten = walkers.scorer, 0.0
     most = 3 if scorer.spent > _WORK else 8 if scorer.problem.is_random else 24
-    for move in range(most):
-        if move % 8 == 0:
+    for move in range(2 * most):
+        if move % 8 == 0 or (move % 2 == 0 and walkers.has_room):
             walkers.follow(walkers.mixture_of(walkers.points))
         forgotten += walkers.move(power)
-        if forgotten > _FORGOTTEN:
+        if (forgotten > _FORGOTTEN or move + 1 >= most) and not walkers.has_room:
             return

@@ -20,7 +20,7 @@ from .scoring import Scorer
 RUNG = 2.2  # not 2, so that a season cannot look alike at two steps by their sharing its phases
 MOST_WORK = 2e7  # of one filter
 MOST_STEPS = 2e6
-_WINDOWS, _TAILS = (1.0, 0.4, 0.15, 0.05, 0.015), (0.0, 0.1, 0.01)
+_WINDOWS, _TAILS = (1.0, 0.4, 0.15, 0.05, 0.015), (0.0, 0.1, 0.01, 1e-5)
 _EVEN = 2.0  # a variance of the weights at which steering costs more than it gains
 _PAIRS = 48
 _LEVEL = 0.5  # how much a bias counts that is the same everywhere, and so moves only the evidence
@@ -45,6 +45,13 @@ def first_tuning(problem: Problem, dt: float | None, particles: int | None) -> T
         _FIRST_BUDGET * bool(problem.program.reactions),
         tail,
     )
+
+
+def for_any_error(problem: Problem, tuning: Tuning) -> Tuning:
+    """Steering that would serve if a fitted error of the counts were next to nothing."""
+    if not any(aim.variance.has(*problem.program.varied) for aim in problem.sightings.aims):
+        return tuning
+    return dataclasses.replace(tuning, window=1.0, tail=_TAILS[-1] * problem.has_step)
 
 
 def rungs(problem: Problem, values: Array, coarsest: float = math.inf) -> Iterator[float]:

@@ -12,8 +12,12 @@ from .mixture import Mixture
 from .scoring import Scorer
 from .space import Space
 
+# A move is a stride within the mixture, or else a leap along one line, of so many of the crowd's
+# sds. Only leaps can widen a crowd that has fallen behind the posterior.
 _STRIDES = np.array([1.0, 0.7, 0.35, 0.15, 0.05])
 _LEAST_ODDS = np.array([0.15, 0.03, 0.03, 0.03, 0.01])
+_LEAPS = (0.7, 15.0)
+_ROOMY = 2.0  # a mean squared leap; across a normal law it is about 0.6
 
 
 class Walkers:
@@ -25,8 +29,8 @@ class Walkers:
     def __init__(self, scorer: Scorer, space: Space, points: Array, tuning: Tuning) -> None:
         self.scorer, self.space, self.points = scorer, space, points
         self.log_prior = self.space.log_prior(points)
-        self._odds = np.array([0.5, 0.2, 0.15, 0.1, 0.05])
-        self._tried, self._taken = np.zeros((2, len(_STRIDES)))
+        # For each kind of move, how often it was tried lately, and how far it got in all.
+        self._tried, self._reached = np.zeros((2, len(_STRIDES) + 2 * points.shape[1]))
         self.rescore(tuning)
 
     @property
@@ -45,16 +49,22 @@ class Walkers:
         return Mixture.fitted(points, worth, self.space.logarithmic, self.scorer.random)
 
     def follow(self, mixture: Mixture) -> None:
-        """Take a new mixture, and favour the strides that have got furthest."""
+        """Take a new mixture, and favour the moves that have got furthest."""
         self.mixture, self._log_mixture = mixture, mixture.log_density(self.points)
-        if self._tried.any():
-            reach = ((self._taken + 0.3) / (self._tried + 1) * (1 - np.sqrt(1 - _STRIDES**2))) ** 2
-            odds = np.maximum(reach / reach.sum(), _LEAST_ODDS)
-            self._odds, self._tried, self._taken = (
-                odds / odds.sum(),
-                self._tried / 4,
-                self._taken / 4,
-            )
+        # Each unknown alone, and with the others following it.
+        sds = self.points.std(axis=0) + 1e-300
+        white = (self.points - self.points.mean(axis=0)) / sds
+        self._lines = np.vstack([np.eye(len(sds)), white.T @ white / len(white)]) * sds
+        strides, leaps = np.split((self._reached + 0.1) / (self._tried + 1), [len(_STRIDES)])
+        strides = np.maximum(strides**2 / (strides @ strides), _LEAST_ODDS)
+        leaps, share = np.minimum(leaps, 10) ** 2 + 0.5, 0.5 if self.has_room else 0.15
+        self._odds = np.r_[strides / strides.sum() * (1 - share), leaps / leaps.sum() * share]
+        self._tried, self._reached = self._tried / 4, self._reached / 4
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the posterior reaches well beyond the crowd, along some line."""
+        return bool((self._reached / (self._tried + 15))[len(_STRIDES) :].max() > _ROOMY)
 
     @property
     def log_ratio(self) -> Array:
@@ -67,15 +77,20 @@ class Walkers:
         It leaves the proposals that were independent draws in `proposed`, with their `log_ratio`.
         """
         random, count = self.scorer.random, len(self.points)
-        kind = random.choice(len(_STRIDES), count, p=self._odds)
-        points = self.mixture.move(self.points, _STRIDES[kind], random)
+        kind = random.choice(len(self._odds), count, p=self._odds)
+        strides, is_stride = _STRIDES[np.minimum(kind, len(_STRIDES) - 1)], kind < len(_STRIDES)
+        leaps = np.exp(random.uniform(*np.log(_LEAPS), count)) * random.choice([-1, 1], count)
+        leapt = self.points + leaps[:, None] * self._lines[np.maximum(kind - len(_STRIDES), 0)]
+        points = np.where(
+            is_stride[:, None], self.mixture.move(self.points, strides, random), leapt
+        )
         nowhere = ~np.isfinite(points).all(axis=1)
         points[nowhere] = self.points[nowhere]
         log_prior = np.where(nowhere, -math.inf, self.space.log_prior(points))
         log_mixture = self.mixture.log_density(points)
         loglik, last = self._scored(points, log_prior)
-        before = power * self.loglik + self.log_prior - self._log_mixture
-        after = power * loglik + log_prior - log_mixture
+        before = power * self.loglik + self.log_prior - self._log_mixture * is_stride
+        after = power * loglik + log_prior - log_mixture * is_stride
         taken = after + random.exponential(size=count) > before
         for own, new in (
             (self.points, points),
@@ -86,16 +101,15 @@ class Walkers:
         ):
             own[taken] = new[taken]
         self.proposed, self.proposed_ratio = points[kind == 0], after[kind == 0]
-        self._tried += np.bincount(kind, minlength=len(_STRIDES))
-        self._taken += np.bincount(kind, taken, len(_STRIDES))
-        return float(np.mean(taken * (1 - np.sqrt(1 - _STRIDES[kind] ** 2))))
+        reached = taken * np.where(is_stride, 1 - np.sqrt(1 - strides**2), np.minimum(leaps**2, 30))
+        self._tried += np.bincount(kind, minlength=len(self._odds))
+        self._reached += np.bincount(kind, reached, len(self._odds))
+        return float(np.mean(reached * is_stride))
 
     def _scored(self, points: Array, log_prior: Array) -> tuple[Array, Array]:
         inside = log_prior > -math.inf
         scores = self.scorer(self.space.values(points[inside]), self.tuning)
-        loglik, last = (
-            np.full(len(points), -math.inf),
-            np.zeros((len(points), *scores.last.shape[1:])),
-        )
+        loglik = np.full(len(points), -math.inf)
+        last = np.zeros((len(points), *scores.last.shape[1:]))
         loglik[inside], last[inside] = scores.loglik, scores.last
         return loglik, last

@@ -18,6 +18,7 @@ from .layout import LEG, NO_STOP
 from .sightings import Sightings
 
 _MOST_DECIMALS = 8
+_TAPER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +79,19 @@ class Schedule:
         return np.asarray(np.maximum(np.ceil(lengths / dt * (1 - 1e-9)), 1))
 
     def _stepped(self, dt: float, window: float, tail: float) -> dict[str, Any]:
-        """The legs, with what depends on them. A tail is a short last leg of each gap."""
+        """The legs, with what depends on them. A tail ends each gap in ever shorter steps."""
         ends_gap, steps = self._legs["until"] == self._legs["visit"], self.steps(dt)
-        own = np.repeat(np.arange(len(steps)), 1 + (ends_gap & (tail > 0)))
-        legs, gap = self._legs[own], self._gap[own]
-        legs["steps"] = steps[own]
-        (tails,) = np.nonzero(np.diff(own, prepend=-1) == 0)
-        lengths = (legs["until"] - legs["since"])[tails] / legs["steps"][tails] * tail
-        legs["since"][tails] = legs["until"][tails - 1] = legs["until"][tails] - lengths
-        legs["steps"][tails], legs["fires"][tails] = 1, NO_STOP
+        depth = round(math.log(tail, _TAPER)) if tail else 0
+        own = np.repeat(np.arange(len(steps)), 1 + ends_gap * depth)
+        legs, gap, level = (
+            self._legs[own],
+            self._gap[own],
+            np.arange(len(own)) - own.searchsorted(own),
+        )
+        (tails,) = level.nonzero()
+        lengths = (legs["until"] - legs["since"]) / steps[own] * _TAPER**level
+        legs["since"][tails] = legs["until"][tails - 1] = (legs["until"] - lengths)[tails]
+        legs["steps"], legs["fires"][tails] = np.where(level, 1, steps[own]), NO_STOP
 
         # Steering cannot foresee a timed event, so it begins after the last one of its gap.
         begins = legs["visit"] - window * (legs["visit"] - self.times[gap - 1])

@@ -54,7 +54,7 @@ def gompertz_likelihood(times, y, error, event=None):
 Y = np.array([20, 26, 41, 35, np.nan, 22, 19, 27, 44, 31])
 
 
-@pytest.mark.parametrize("error", [0.3, 0.003])
+@pytest.mark.parametrize("error", [0.3, 0.003, 1e-7])
 def test_uneven_missing_and_replicate_counts_give_the_kalman_likelihood(error):
     times, y = np.r_[TIMES, 10, 10], np.r_[Y, 31 + error * 20, 31 - error * 9]
     found = likelihood(gompertz(f"lognormal(log(N), {error})"), {"t": times, "y": y})
