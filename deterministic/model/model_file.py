@@ -76,6 +76,11 @@ def model_text(source: str | os.PathLike[str]) -> str:
         cause = getattr(error, "strerror", error)
         raise EcosdeError(f"{source}: cannot read the model file: {cause}") from None
     with located(os.fspath(source)):
+        if data.startswith(b"\x89HDF"):
+            raise EcosdeError(
+                "this is a saved result, not a model. `show` reads it, and `forecast` runs a fit "
+                "on. In Python, ecosde.open(path).model is its model"
+            )
         text = None if len(data) > MAX_BYTES else _decode(data)
         if text is None or len(_INPUT_LIST.sub("", text)) > MAX_CHARACTERS:
             raise EcosdeError(

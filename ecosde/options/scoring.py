@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from ecosde.deterministic.errors import count, positive
 from ecosde.deterministic.model import Model
 from ecosde.ensembles.fitting.counts import read_counts
+from ecosde.ensembles.fitting.findings import Tuning
 from ecosde.ensembles.fitting.problem import Problem
 from .declared import Table
 from .running import Given
@@ -24,3 +26,13 @@ def effort_from(options: Given) -> dict[str, Any]:
         "dt": None if dt is None else positive("dt", dt),
         "particles": None if particles is None else count("particles", particles),
     }
+
+
+def unused_effort(effort: dict[str, Any], tuning: Tuning) -> list[str]:
+    """Notes on what was given and not needed."""
+    needless = {"dt": math.isinf(tuning.dt), "particles": not tuning.particles}
+    return [
+        f"--{name} is not used, since this likelihood is computed without it."
+        for name, value in effort.items()
+        if value is not None and needless[name]
+    ]

@@ -55,7 +55,7 @@ def read_counts(
             data = example_counts(data)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", EcosdeWarning)
-            table = load_table(data, wanted, sheet=sheet, decimal=decimal, dates=dates, flags=True)
+            table = _load(data, wanted, columns, sheet=sheet, decimal=decimal, dates=dates)
         notes += [_sentence(str(w.message)) for w in caught if w.category is EcosdeWarning]
         check_distinct(table, wanted)
         labels = [""] * len(table.rows) if series is None else table.labels(series)
@@ -68,6 +68,15 @@ def read_counts(
         if series is None:
             notes += other_series(table, [*wanted, time], counts)
         return dataclasses.replace(counts, notes=(*notes, *counts.notes, *notes_on(model, counts)))
+
+
+def _load(data: object, wanted: list[str], observed: Sequence[str], **reading: str | None) -> Table:
+    try:
+        return load_table(data, wanted, **reading, flags=True)
+    except EcosdeError as error:
+        if any(f"unknown column {brief(name)}" in str(error) for name in observed):
+            error.args = (f"{error}. Each name under [observed] must head a column",)
+        raise
 
 
 def _read(

@@ -88,7 +88,7 @@ def _check_support(equations: Equations, observed: Observed, values: Array, rows
     elif support is _WHOLE:
         kind, advice = "is a fraction", "For densities or means, use lognormal, gamma or normal"
     elif value == 0:
-        kind, advice = "is zero", "For counts with zeros, use poisson, negbinomial or normal"
+        kind, advice = "is too small", "For counts with zeros, use poisson, negbinomial or normal"
     else:
         kind, advice = "is too large", "Give shares, not percentages"
     raise EcosdeError(

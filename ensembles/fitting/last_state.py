@@ -8,7 +8,7 @@ from ecosde.deterministic.model import Array
 from .findings import Maximum, Posterior
 from .scoring import Scorer
 
-_FILTERS, _FILTERS_AN_UNKNOWN = 300, 50
+_FILTERS, _FILTERS_AN_UNKNOWN = 1000, 50
 
 
 def last_slopes(scorer: Scorer, found: Posterior | Maximum, random: np.random.Generator) -> Array:

@@ -18,7 +18,7 @@ from ecosde.ensembles.storage.files import check_apart, check_writable
 from ecosde.ensembles.storage.fit_data import FitData
 from ecosde.options.declared import shared_options
 from ecosde.options.running import workers
-from ecosde.options.scoring import effort_from, problem_from
+from ecosde.options.scoring import effort_from, problem_from, unused_effort
 from ecosde.progress import progress_bar
 from . import Options
 from .result import Fit
@@ -59,6 +59,7 @@ def fit(
         with progress_bar("fit", options["progress"]) as report:
             found = find(scorer, **effort, progress=report)
             predictions = predict(scorer, found, seed)
+        notes += unused_effort(effort, found.tuning)
         result = Fit(
             FitData(
                 model=model,

@@ -124,13 +124,16 @@ def _risks(outlooks: list[Outlook], ax: Axes) -> None:
     for k, (label, each, name) in enumerate(row for row in shown if row in highest[:_MOST_RISKS]):
         times, course = _placed(each.clock.counts, each.times), each.course[name]
         shade = colour(k if len(outlooks) > 1 else each.plan.columns.index(name))
-        level = each.extinction[name]["below"]
-        title = f"{label} below {level:g}" if level else f"{label} at 0"
+        risk = each.extinction[name]
+        title = f"{label} below {risk['below']:g}" if risk["below"] else f"{label} at 0"
+        if risk["events"]:
+            bounds = course["extinction_low"], course["extinction_high"]
+            ax.fill_between(times, *bounds, color=shade, alpha=0.25, lw=0)
+        elif risk["high"]:  # its interval would be a block that looks like a risk
+            title += f": none seen, under {risk['high']:.2g}"
         ax.plot(times, course["extinction"], color=shade, label=literal(title))
-        bounds = course["extinction_low"], course["extinction_high"]
-        ax.fill_between(times, *bounds, color=shade, alpha=0.25, lw=0)
     ax.set_ylabel("risk, with 95% interval")
-    ax.set_ylim(0, None if any(each.extinction[name]["high"] for _, each, name in shown) else 1)
+    ax.set_ylim(0, None if any(each.extinction[name]["events"] for _, each, name in shown) else 1)
     ax.legend(fontsize="small")
 
 

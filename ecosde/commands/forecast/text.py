@@ -27,6 +27,12 @@ def forecast_text(
     is_stepped = not all(each.plan.is_stepless for each in outlooks)
     step = f", dt = {max(each.plan.dt for each in outlooks):.4g}" * is_stepped
     failed, cut = sum(each.failed for each in outlooks), sum(each.cut for each in outlooks)
+    run = f"one course, scheme {first.plan.scheme}"
+    if any(each.plan.is_random for each in outlooks):
+        run = (
+            f"{first.paths:,} paths{' a series' * (len(outlooks) > 1)}, scheme {first.plan.scheme}"
+            f"{step}, seed {first.plan.seed}; {failed:,} failed, {cut:,} were cut at zero"
+        )
     rows = [
         [
             label,
@@ -39,8 +45,7 @@ def forecast_text(
     ]
     lines = [
         f"{data.model.name}: forecast{whose} from {since} to {end}",
-        f"{first.paths:,} paths{' a series' * (len(outlooks) > 1)}, scheme {first.plan.scheme}"
-        f"{step}, seed {first.plan.seed}; {failed:,} failed, {cut:,} were cut at zero",
+        run,
         "",
         f"The median at {since}, and the paths at {end}. ± is a standard error.",
         text_table(["state", "last", "median", "90% of paths", "mean"], rows),

@@ -12,7 +12,7 @@ from ecosde.ensembles.fitting.scoring import Scorer
 from ecosde.ensembles.running.planning import seed_from
 from ecosde.options.declared import shared_options
 from ecosde.options.running import workers
-from ecosde.options.scoring import effort_from, problem_from
+from ecosde.options.scoring import effort_from, problem_from, unused_effort
 from ecosde.progress import progress_bar
 from . import Options
 from .result import Likelihood
@@ -36,6 +36,6 @@ def likelihood(model: ModelLike, data: Any, **options: Unpack[Options]) -> Likel
         if is_diffusion_of_counts(problem):
             paths = scorer.trace(np.empty((_PATHS, 0)), found.tuning).smoothed
             cautions += diffusion_cautions(problem.model, np.nanmedian(paths, axis=0))
-    result = Likelihood(problem, found, seed, cautions)
+    result = Likelihood(problem, found, seed, unused_effort(effort, found.tuning), cautions)
     warn(*result.warnings)
     return result

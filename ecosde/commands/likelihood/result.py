@@ -23,9 +23,11 @@ _PRINTED_ROWS = 50
 class Likelihood(Result):
     """A log likelihood, and the share of each time's counts given those before."""
 
-    def __init__(self, problem: Problem, found: Estimate, seed: int, cautions: list[str]) -> None:
+    def __init__(
+        self, problem: Problem, found: Estimate, seed: int, notes: list[str], cautions: list[str]
+    ) -> None:
         self._counts, self._scheme, self._found = problem.counts, problem.scheme, found
-        self._notes = [*problem.counts.notes, *problem.notes]
+        self._notes = [*problem.counts.notes, *problem.notes, *notes]
         self.model: Model = problem.model
         self.loglik, self.se = float(found.loglik), float(found.se)
         self.seed, self.warnings = seed, cautions

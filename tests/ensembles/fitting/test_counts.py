@@ -86,12 +86,17 @@ def test_the_only_column_that_can_be_the_time_is_taken_with_a_note(read, text, n
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (CLEAN.replace("47.25", "0"), {}, "counts.csv: row 3, column 'hare': 0 is zero.*lognormal"),
+        (
+            CLEAN.replace("47.25", "0"),
+            {},
+            "counts.csv: row 3, column 'hare': 0 is too .*above zero",
+        ),
         (CLEAN.replace(",4\n", ",4.5\n"), {}, "row 2, column 'lynx': 4.5 is a fraction.*poisson"),
         (CLEAN.replace(",0\n", ",-999\n"), {}, "row 4, column 'lynx': -999 is negative"),
         (CLEAN.replace("70.2", "ca. 70"), {}, "row 4, column 'hare': 'ca. 70' is not a number"),
         (CLEAN.replace("1901", ""), {}, "row 3, column 'year': a count has no time"),
         (CLEAN.replace("lynx", "linx"), {}, "unknown column 'lynx'; did you mean 'linx'"),
+        ("year,n,m\n1,2,3", {}, r"Known: year, n, m. Each name under \[observed\] must head a"),
         (CLEAN, {"t0": 1902}, "rows 2, 3, column 'year': a count comes before --t0, 1902"),
         (CLEAN, {"t0": "1900-01-01"}, "--t0: '1900-01-01' is a date, and the times are numbers"),
         (CLEAN, {"time": "hare"}, "'hare' is asked for twice"),

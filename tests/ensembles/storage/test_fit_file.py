@@ -78,6 +78,10 @@ def test_arviz_agrees_with_the_summary():
     assert az.plot_dist_comparison(data, var_names=["r"]).size == 3
 
 
+def test_a_fit_in_place_of_a_model_is_told_apart(cli):
+    assert "a saved result, not a model" in cli("simulate", FIXTURES / "fit-format-1-ml.nc").err
+
+
 def newer(path):
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 2

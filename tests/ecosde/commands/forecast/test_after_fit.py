@@ -66,6 +66,6 @@ def test_the_last_state_follows_a_maximum_as_in_the_kalman_filter():
     data = data_of(ecosde.fit(GOMPERTZ, COUNTS, method="ml", seed=1))
     (k,), (sd,) = data.found.estimate, data.found.sd
     right = (kalman(k + 0.01, 0, 0)[0] - kalman(k - 0.01, 0, 0)[0]) / 0.02
-    error = kalman(k, 0, 0)[1] / (sd * np.sqrt(350 / 3))  # of a regression on uniform values
+    error = kalman(k, 0, 0)[1] / (sd * np.sqrt(1050 / 3))  # of a regression on uniform values
     assert data.predictions.last_slopes.item() == pytest.approx(right, abs=3.5 * error)
     assert 3.5 * error < right / 2

@@ -190,6 +190,13 @@ def test_each_series_goes_on_from_its_own_last_count(made_fit):
         ecosde.forecast(fit, t_end=1998)
 
 
+def test_a_risk_that_no_path_met_is_drawn_without_a_band(bayes):
+    forecast = ecosde.forecast(bayes, below=1e-30, **QUICK)
+    ax, high = forecast.plot(kind="risk"), forecast.summary().extinction_high["N"]
+    assert (len(ax.collections), ax.get_ylim()) == (0, (0, 1))
+    assert ax.lines[0].get_label() == f"N below 1e-30: none seen, under {high:.2g}"
+
+
 def test_exact_jumps_keep_whole_counts_and_their_law(made_fit):
     model = ecosde.Model(
         start={"X": 50},

@@ -74,7 +74,8 @@ def test_events_keep_their_times_and_one_at_the_last_count_is_still_to_come(fitt
 def test_a_counter_has_no_risk_unless_it_is_named(made_fit):
     model = filling("a", events={"reset": {"every": 1, "set": {"X": "0"}}})
     fit = made_fit(model, TABLE, {"a": 1.0, "X": 10}, scheme="lsoda", method="ml", t0=1999.5)
-    assert "no risk is shown" in str(ecosde.forecast(fit))
+    assert "no risk is shown" in (text := str(ecosde.forecast(fit)))
+    assert "one course, scheme lsoda\n" in text
     assert "Quasi-extinction" in str(ecosde.forecast(fit, below={"X": 1}))
 
 

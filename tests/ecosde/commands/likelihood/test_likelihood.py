@@ -32,7 +32,9 @@ def test_each_time_of_each_series_has_its_share(cli, tmp_path, monkeypatch):
     ]
     assert pd.read_csv("shares.csv").series.tolist() == ["'=a", "'=a", "b"]
     assert (tmp_path / "shares.png").stat().st_size
-    text = cli(*line).out
+    assert not any("not used" in note for note in found["notes"])
+    text = cli(*line, "--particles", 100, "--dt", 0.01).out
+    assert ("--particles is not used" in text, "--dt is not used" in text) == (True, False)
     assert f"b       2024-01-02  {each[2:].sum():.3f}" in text
     assert "The dates are read as days" in text
 
