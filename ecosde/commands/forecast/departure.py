@@ -14,16 +14,13 @@ from ecosde.deterministic.model import (
     definition_of,
     equations_of,
     has_noise,
-    resolve,
-    settings_of,
 )
 from ecosde.deterministic.model.counters import unreset_at
 from ecosde.deterministic.model.equations import TIME
 from ecosde.deterministic.model.numeric import numpy_function
 from ecosde.deterministic.model.origin import starting_at
 from ecosde.deterministic.model.timetable import used_inputs
-from ecosde.ensembles.running.columns import columns_at_risk, unsigned_columns, whole_columns
-from ecosde.ensembles.running.planning import SMALLEST_THRESHOLD, Below, make_plan
+from ecosde.ensembles.running.planning import Below, make_plan
 from ecosde.ensembles.storage.fit_data import FitData
 from ecosde.options.running import Given
 from ecosde.stochastic.ito import count_states
@@ -32,10 +29,10 @@ from ecosde.stochastic.schemes import EXACT, LSODA
 from .clock import Clock
 from .maximum_error import Shift, shifts_of
 from .scenario import Scenario
+from .thresholds import levels_of, shown_risks
 
 _RECORDS = 201
 _MOST_VALUES = 250_000  # in a deck, which goes to a worker with each message
-_USUAL_FALL = 0.1  # of its size at the last count, for a density that has no threshold
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ def make_departure(
     columns = _columns(model, draws)
     present = dict(zip(columns_of(model), np.median(columns, axis=1).tolist(), strict=True))
 
-    emptied = _emptied(model)
+    asked, at_risk = shown_risks(model, below)
     model, counters = unreset_at(model, end - clock.origin)
     notes += [
         f"The counter {name} is due to be reset at the end, and is given as it is just before, as "
@@ -85,13 +82,7 @@ def make_departure(
         timing = {"t_end": end - clock.origin, "dt": options["dt"], "seed": options["seed"]}
         return make_plan(model, scheme=scheme, below=levels, records=_RECORDS, deck=deck, **timing)
 
-    given, named = planned(below), _named(model, below)
-    levels = _usual_levels(given, present) | {k: given.settings["below"][k] for k in named}
-    # One level for all is not meant for a counter, or for a signed state such as the weather.
-    is_shared = not any(isinstance(s, Mapping) for s in (settings_of(model).get("below"), below))
-    meant = set(columns_at_risk(model)) - emptied
-    asked = [name for name in named if name in meant or not is_shared] or named
-    at_risk = asked or [name for name in unsigned_columns(model) if name not in emptied]
+    levels = levels_of(planned(below), below, present)
     already = {
         name: float(np.mean((own < level) | ((own == 0) & (level == 0))))
         for (name, level), own in zip(levels.items(), columns, strict=True)
@@ -158,28 +149,3 @@ def _as_ode(model: Model) -> Model:
         for state, change in reaction["change"].items():
             drift[state] = f"{drift[state]} + ({change})*({reaction['rate']})"
     return Model(**definition | {"drift": drift})
-
-
-def _named(model: Model, below: Below) -> list[str]:
-    """The columns to which the option or the model's settings give a threshold."""
-    columns, named = columns_of(model), set()
-    for source in (settings_of(model).get("below"), below):
-        if source is not None:
-            keys = source if isinstance(source, Mapping) else columns
-            named |= {resolve("state", key, columns) for key in keys}
-    return [name for name in columns if name in named]
-
-
-def _emptied(model: Model) -> set[str]:
-    """The states that go back to zero at intervals, as weekly cases do."""
-    resets = (event.sets for event in equations_of(model).events if event.every is not None)
-    return {model.states[index] for sets in resets for index, value in sets if value.is_zero}
-
-
-def _usual_levels(plan: Plan, present: Mapping[str, float]) -> dict[str, float]:
-    """Thresholds that hold in any units: zero for a whole count and for what may be negative."""
-    levels = dict.fromkeys(plan.columns, 0.0)
-    for name in set(unsigned_columns(plan.model)) - set(whole_columns(plan)):
-        if SMALLEST_THRESHOLD < (level := _USUAL_FALL * present[name]) < np.inf:
-            levels[name] = float(f"{level:.2g}")
-    return levels

@@ -83,8 +83,8 @@ def risk_sentences(outlooks: list[Outlook], t_end: float) -> dict[str, str]:
 def _risk_cells(risk: Mapping[str, float]) -> list[str]:
     found = _share(risk["probability"])
     if risk["already_below"] == 1:
-        found = "already below"
-    elif not risk["events"] and risk["high"]:
+        return [f"{risk['below']:g}", "already below", ""]
+    if not risk["events"] and risk["high"]:
         found = f"< {risk['high']:.2g} (none seen)"
     return [f"{risk['below']:g}", found, _interval(risk)]
 

@@ -141,7 +141,7 @@ def test_a_gompertz_goes_on_from_its_filtered_state(made_fit):
 
 def test_set_replaces_a_fitted_parameter_from_the_last_count_on(bayes, cli, tmp_path):
     bayes.save(path := tmp_path / "fit.nc")
-    options = ("--t-end", 2030, "--below", "N=40", "--paths", 4000, "--seed", 1)
+    options = ("--t-end", 2030, "--below", "N=40", "--paths", 4000, "--seed", 1, "--dt", 0.15)
     found = cli("forecast", path, *options, "--set", "m=-0.05", "--json").json
     risk, right = found["extinction"]["N"], passage(-0.05, POSTERIOR["s"], 100, 40, 30).mean()
     assert risk["probability"] == pytest.approx(right, abs=3.5 * risk["error"])
@@ -164,7 +164,7 @@ def test_a_threshold_is_the_users_or_a_share_of_the_last_size(bayes, made_fit):
     assert usual == {"N": 10, "pairs": 5}
     assert "No threshold was given, so each is a tenth" in text
     assert levels(bayes, below=7)[0] == {"N": 7, "pairs": 7}
-    assert "pairs 60 already below" in levels(bayes, below={"pairs": 60})[1]
+    assert "pairs 60 already below Each" in levels(bayes, below={"pairs": 60})[1]
     own = ecosde.Model(**definition_of(GROWTH), settings={"below": {"N": 3}, "t_end": 2012})
     fit = made_fit(own, TABLE, POSTERIOR)
     assert levels(fit, below={"pairs": 4})[0] == {"N": 3, "pairs": 4}
