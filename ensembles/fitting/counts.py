@@ -23,6 +23,7 @@ from ecosde.deterministic.tables import Table, listed_rows, load_table
 from .counts_checks import check_counts, notes_on
 from .counts_columns import check_day_numbers, check_distinct, other_series, time_column
 from .counts_record import Counts
+from .counts_rounding import on_events
 
 __all__ = ["Counts", "read_counts"]
 
@@ -64,6 +65,7 @@ def read_counts(
             notes += remarks
         counts = _read(table, settings_of(model), columns, time, series, labels, t0)
         check_day_numbers(counts)
+        counts = on_events(model, counts)
         check_counts(model, counts, chosen_start=t0 is not None)
         if series is None:
             notes += other_series(table, [*wanted, time], counts)

@@ -28,6 +28,7 @@ class Tuning:
     window: float = 0.0  # the last share of each gap, in which particles are steered to the counts
     budget: int = 0  # the most jumps that a particle may take in one gap
     tail: float = 0.0  # each gap ends in ever shorter steps, down to this share of one
+    checked: bool = False  # whether a promising set gets a shorter step, if it needs one
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -13,7 +14,7 @@ from .losses import loss_cautions, unexplained
 from .scoring import Scorer
 from .search import search
 from .space import Space
-from .tuning import MOST_WORK, steadied, tune
+from .tuning import MOST_WORK, has_false_modes, steadied, tune
 from .walk import Walk, chained, judged
 from .walkers import Walkers
 
@@ -43,6 +44,7 @@ def sample_posterior(
     space = Space(scorer.problem.unknowns, walled=True)
     crowd = search(scorer, dt=dt, particles=particles, progress=part(0.3), walled=True)
     limits = {"spread": _SPREAD, "tolerance": _TOLERANCE}
+    limits["most_work"] = 2 * MOST_WORK if scorer.problem.is_random else MOST_WORK / 50
     tuning, step_error = tune(
         scorer, space.values(crowd.points), crowd.tuning, dt=dt, particles=particles, **limits
     )
@@ -58,6 +60,8 @@ def sample_posterior(
 
     mixture, steps = walkers.mixture_of(crowd.points, len(crowd.points) / 2), 8
     for turn in range(_MOST_TURNS):
+        if turn and dt is None and has_false_modes(scorer, walkers.values, walkers.tuning, _SPREAD):
+            walkers.rescore(dataclasses.replace(walkers.tuning, checked=True))
         walk = Walk(walkers, mixture)
         walk.extend(steps, part(0.1))
         # The walks before it were its warm-up. It goes on only as long as it stays this good.

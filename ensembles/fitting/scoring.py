@@ -28,6 +28,9 @@ from .problem import Problem
 # Given a key and a way to compute its numbers, it may return those of an earlier run.
 Memory: TypeAlias = Callable[[bytes, Callable[[], Array]], Array]
 
+RUNG = 2.2  # between steps. Not 2, so that a season cannot look alike by their sharing its phases
+_PROMISING, _MOST_RUNGS = 60.0, 3  # how far below the best a set is checked, and how often
+
 # Work is counted in plain steps of a particle, never timed, so that no result depends on a clock.
 _VISIT_WORK, _EVENTFUL_VISIT_WORK, _EVENTFUL_STEP_WORK = 2, 15, 2.5
 _PROPOSAL_WORK = 100  # for each unknown of a set, outside the kernel
@@ -64,6 +67,31 @@ class Scorer:
         self.forgives_misses = False
 
     def __call__(self, values: Array, tuning: Tuning, shares: bool = False) -> Scores:
+        scores = self._scores(values, tuning, shares)
+        if tuning.checked and not shares and np.isfinite(scores.loglik).any():
+            self._check(values, tuning, scores)
+        return scores
+
+    def _check(self, values: Array, tuning: Tuning, scores: Scores) -> None:
+        """A step that suits the posterior may have false equilibria elsewhere in a wide prior.
+
+        They move with the step. So a set's step falls until two agree, or else the worse counts.
+        """
+        (doubtful,) = np.nonzero(scores.loglik > scores.loglik.max() - _PROMISING)
+        slack = 10.0 if tuning.particles else 2.0
+        other = self._scores(values[doubtful], dataclasses.replace(tuning, dt=tuning.dt * RUNG))
+        before = other.loglik
+        for rung in range(1, _MOST_RUNGS + 2):
+            differs = ~np.isclose(before, scores.loglik[doubtful], rtol=1e-3, atol=slack)
+            doubtful, before = doubtful[differs], before[differs]
+            if rung > _MOST_RUNGS or not len(doubtful):
+                break
+            finer = dataclasses.replace(tuning, dt=tuning.dt / RUNG**rung)
+            before, other = scores.loglik[doubtful], self._scores(values[doubtful], finer)
+            scores.loglik[doubtful], scores.last[doubtful] = other.loglik, other.last
+        scores.loglik[doubtful] = np.minimum(scores.loglik[doubtful], before)
+
+    def _scores(self, values: Array, tuning: Tuning, shares: bool = False) -> Scores:
         found = self._run(values, tuning, SHARES if shares else TOTALS)
         reports, none = found["reports"], np.zeros((len(values), 0))
         return Scores(
@@ -117,7 +145,18 @@ class Scorer:
         miss = -math.log(max(tuning.particles, 1)) - 2 if self.forgives_misses else -math.inf
         key = stream_key(self._seed, _FILTERS, self._calls)
         starts, own = problem.spread_out(values)
-        sets = Sets(0, key, starts, own, miss=miss, detail=detail, **dataclasses.asdict(tuning))
+        steering = {"window": tuning.window, "tail": tuning.tail, "miss": miss}
+        sets = Sets(
+            0,
+            key,
+            starts,
+            own,
+            tuning.dt,
+            tuning.particles,
+            budget=tuning.budget,
+            detail=detail,
+            **steering,
+        )
         name = hashlib.sha256(
             repr((tuning, miss, detail)).encode() + key.tobytes() + values.tobytes()
         )

@@ -20,13 +20,14 @@ from .findings import Tuning
 from .losses import unexplained
 from .scoring import Scorer
 from .space import Space
-from .tuning import MOST_WORK, RUNG, first_tuning, for_any_error, tune
+from .tuning import MOST_WORK, RUNG, first_tuning, for_any_error, has_false_modes, tune
 from .walkers import Walkers
 
 _KEPT = 0.5  # the share of the effective sample that a stage keeps
 _FORGOTTEN = 1.0  # how far a stage's moves are to go, in units of a fresh draw
 _RETUNE = 6.0  # the factor of the power between two tunings
 _MOST_STAGES, _MOST_BATCHES = 300, 12
+_MOVE_WORK = 2e7  # beyond which the search shortens its step no more
 _WORK = 2e10  # after which stages get few moves
 
 
@@ -47,35 +48,61 @@ def search(
 ) -> Crowd:
     problem, report = scorer.problem, progress or (lambda _: None)
     tuning = first_tuning(problem, dt, particles)
-    if dt is None:  # a coarse step could hide a fast solution from the start
-        tuning = dataclasses.replace(tuning, dt=tuning.dt / RUNG ** (1 if problem.is_random else 2))
+    if dt is None and problem.has_step:  # a coarse step could hide a fast solution from the start
+        step = tuning.dt / RUNG ** (1 if problem.is_random else 2)
+        tuning = dataclasses.replace(tuning, dt=step, checked=not problem.is_random)
         tuning = for_any_error(problem, tuning)
     size, space = len(problem.unknowns), Space(problem.unknowns, walled)
     count = min(64 * size + 128, 768) if problem.is_random else min(1024 * size, 8192)
     scorer.forgives_misses = True
     try:
-        walkers, power, tuned_at = (
-            _from_priors(scorer, space, count, tuning, dt, particles),
-            0.0,
-            0.0,
-        )
-        for stage in range(_MOST_STAGES):
-            report(1 - 0.9**stage)
-            rise = _next_rise(walkers.loglik, 1 - power)
-            weights = np.exp(rise * (walkers.loglik - walkers.loglik.max()))
-            marks = (np.arange(count) + scorer.random.random()) / count * weights.sum()
-            walkers.keep(np.minimum(np.searchsorted(weights.cumsum(), marks), len(weights) - 1))
-            power = 1.0 if rise == 1 - power else power + rise
-            if power > max(_RETUNE * tuned_at, 0.002) and power < 1:
-                tuned_at = power
-                _retune(walkers, min(2 * power, 1.0), dt, particles)
-            _spread(walkers, power)
-            if power == 1:
-                break
+        walkers = _from_priors(scorer, space, count, tuning, dt, particles)
+        _temper(walkers, count, dt, particles, report)
+        # A prior that spans hundreds of orders of magnitude can hide its posterior from any draw.
+        near = Walkers(scorer, space, _near_the_file(scorer, space, count), walkers.tuning)
+        if np.sort(near.loglik)[-2] > walkers.loglik.max() + 3:
+            near.keep(np.argsort(near.loglik)[-min(count // 4, np.isfinite(near.loglik).sum()) :])
+            _temper(walkers := near, count, dt, particles, lambda _: None)
     finally:
         scorer.forgives_misses = False
     alive = np.isfinite(walkers.loglik)
     return Crowd(walkers.points[alive], walkers.loglik[alive], walkers.tuning)
+
+
+def _temper(
+    walkers: Walkers,
+    count: int,
+    dt: float | None,
+    particles: int | None,
+    report: Callable[[float], None],
+) -> None:
+    power = tuned_at = 0.0
+    for stage in range(_MOST_STAGES):
+        report(1 - 0.9**stage)
+        rise = _next_rise(walkers.loglik, 1 - power)
+        weights = np.exp(rise * (walkers.loglik - walkers.loglik.max()))
+        marks = (np.arange(count) + walkers.scorer.random.random()) / count * weights.sum()
+        walkers.keep(np.minimum(np.searchsorted(weights.cumsum(), marks), len(weights) - 1))
+        power = 1.0 if rise == 1 - power else power + rise
+        if power > max(_RETUNE * tuned_at, 0.002) and power < 1:
+            tuned_at = power
+            _retune(walkers, min(2 * power, 1.0), dt, particles)
+        _spread(walkers, power)
+        if power == 1:
+            return
+
+
+def _near_the_file(scorer: Scorer, space: Space, count: int) -> Array:
+    """Points around the model's own values, from a tenth to a hundredfold away."""
+    model, random = scorer.problem.model, scorer.random
+    unknowns = scorer.problem.unknowns
+    own = np.array([(model.start | model.parameters)[each.name] for each in unknowns])
+    widths = np.exp(random.uniform(-2, 1.2, (count, 1)))
+    values = own * np.exp(widths * random.standard_normal((count, len(own))))
+    low, high = np.array([each.prior.support for each in unknowns]).T
+    is_usable = (values > low) & (values < high) & (own != 0)
+    points = space.points(np.where(is_usable, values, space.values(space.draw(random, count))))
+    return np.asarray(points)
 
 
 def _from_priors(
@@ -138,8 +165,12 @@ def _retune(walkers: Walkers, power: float, dt: float | None, particles: int | N
     """A low power forgives much noise and bias."""
     old, values = walkers.tuning, walkers.values[walkers.loglik >= np.median(walkers.loglik)]
     limits = {"spread": 1.5 / power, "tolerance": 0.3 / power}
-    new = tune(walkers.scorer, values, old, dt=dt, particles=particles, **limits)[0]
+    # A wide prior is mostly stiff beyond any step, and is left behind anyway.
+    most = max(_MOVE_WORK / len(walkers.points), walkers.scorer.work(old))
+    new = tune(walkers.scorer, values, old, dt=dt, particles=particles, most_work=most, **limits)[0]
     new = dataclasses.replace(new, dt=min(new.dt, old.dt))
+    if dt is None and has_false_modes(walkers.scorer, values, new, limits["spread"]):
+        new = dataclasses.replace(new, checked=True)
     if new != old:
         walkers.rescore(new)
         if not np.isfinite(walkers.loglik).any():

@@ -15,9 +15,8 @@ from ecosde.deterministic.model.origin import starting_at
 from ecosde.stochastic.kernel.layout import BLOCK
 from .findings import Tuning
 from .problem import Problem
-from .scoring import Scorer
+from .scoring import RUNG, Scorer
 
-RUNG = 2.2  # not 2, so that a season cannot look alike at two steps by their sharing its phases
 MOST_WORK = 2e7  # of one filter
 MOST_STEPS = 2e6
 _WINDOWS, _TAILS = (1.0, 0.4, 0.15, 0.05, 0.015), (0.0, 0.1, 0.01, 1e-5)
@@ -30,8 +29,7 @@ _MOST_PARTICLES = 10**9
 
 def first_tuning(problem: Problem, dt: float | None, particles: int | None) -> Tuning:
     """Where the choice begins. It checks what the user gave."""
-    # The last step to an exact count is Euler's, and has most of the error unless it is short.
-    tail = _TAILS[1] * (dt is None and problem.must_steer and problem.has_step)
+    tail = _least_tail(problem) * (dt is None and problem.has_step)
     dt = problem.schedule.usual_gap / 2 if dt is None else positive("dt", dt)
     if problem.has_step and (steps := problem.schedule.steps(dt).sum()) > 1000 * MOST_STEPS:
         raise EcosdeError(
@@ -45,6 +43,11 @@ def first_tuning(problem: Problem, dt: float | None, particles: int | None) -> T
         _FIRST_BUDGET * bool(problem.program.reactions),
         tail,
     )
+
+
+def _least_tail(problem: Problem) -> float:
+    """The last step to an exact count is Euler's and sees no jump, so it must be short."""
+    return _TAILS[1 + problem.sightings.has_surprises] * problem.must_steer
 
 
 def for_any_error(problem: Problem, tuning: Tuning) -> Tuning:
@@ -78,12 +81,15 @@ def tune(
     particles: int | None = None,
     spread: float = 1.0,
     tolerance: float = 0.1,
+    most_work: float = 2 * MOST_WORK,
 ) -> tuple[Tuning, float | None]:
     """One filter is to have this sd at `values`, and the step at most the bias that is given."""
     tuning = steadied(scorer, values, tuning, particles, spread, tapers=dt is None)
     if dt is not None or not scorer.problem.has_step:
         return tuning, None
-    stepped, error = _choose_step(scorer, values, tuning, spread, tolerance)
+    plain = dataclasses.replace(tuning, checked=False)
+    stepped, error = _choose_step(scorer, values, plain, spread, tolerance, most_work)
+    stepped = dataclasses.replace(stepped, checked=tuning.checked)
     if stepped.dt < tuning.dt and stepped.window:
         stepped = steadied(scorer, values, stepped, particles, spread, tapers=True)
     return stepped, error
@@ -132,6 +138,15 @@ def with_budget(scorer: Scorer, values: Array, tuning: Tuning) -> Tuning:
     return tuning
 
 
+def has_false_modes(scorer: Scorer, values: Array, tuning: Tuning, spread: float) -> bool:
+    """Whether some of these values owe their likelihood to the step."""
+    if tuning.checked or not scorer.problem.has_step:
+        return False
+    finer = dataclasses.replace(tuning, dt=tuning.dt / RUNG)
+    now, then = (scorer(values, each).loglik for each in (tuning, finer))
+    return bool((now > then + 15 * spread)[now > now.max() - 15 * spread].any())
+
+
 def _variance(scorer: Scorer, values: Array, tuning: Tuning) -> float:
     """Of one filter's log likelihood. A filter that loses all its particles counts as far off."""
     one, other = scorer(np.vstack([values, values]), tuning).loglik.reshape(2, -1)
@@ -170,14 +185,16 @@ def with_steering(scorer: Scorer, values: Array, tuning: Tuning, tapers: bool) -
     best = min((dataclasses.replace(tuning, window=w) for w in windows), key=cost)
     if tapers and (best.tail or unevenness(best) > _EVEN / 2):
         # A scheme ends a little off the line that steering expects. Precise counts see that.
-        tails = _TAILS[problem.must_steer :]
+        tails = [
+            tail for tail in _TAILS if 0 < tail <= _least_tail(problem) or not problem.must_steer
+        ]
         best = min((dataclasses.replace(best, tail=tail) for tail in tails), key=cost)
         best = min((dataclasses.replace(best, window=w) for w in windows), key=cost)
     return best if problem.must_steer else min(blind, best, key=cost)
 
 
 def _choose_step(
-    scorer: Scorer, values: Array, tuning: Tuning, spread: float, tolerance: float
+    scorer: Scorer, values: Array, tuning: Tuning, spread: float, tolerance: float, most_work: float
 ) -> tuple[Tuning, float | None]:
     """Go down until the last two steps differ so little that the finer has no bias to speak of."""
     problem, gain = scorer.problem, 2**scorer.problem.order - 1
@@ -191,7 +208,7 @@ def _choose_step(
     before, error, earlier = None, None, math.inf
     for dt in rungs(problem, centre, tuning.dt * RUNG**2):
         trial = dataclasses.replace(tuning, dt=dt)
-        if error is not None and scorer.work(trial) > 2 * MOST_WORK:
+        if error is not None and scorer.work(trial) > most_work:
             break
         tuning, now = trial, _log_likelihoods(scorer, values, trial)
         if before is not None:

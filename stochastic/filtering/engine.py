@@ -83,11 +83,16 @@ class FilterEngine:
             "weigh": address_of(f"weigh {identity}", lambda: compile_weigh(sightings)),
             "first_varied": program.first_varied,
             "varied": len(program.varied),
+            "early": 1.0,
+            "ever": 1.0,
             "carries": program.scheme.weak_order > 1,
         }
         if eventful:
             self._task["reopen"] = address_of("reopen", compile_reopen)
             self._task["pass_stop"] = address_of("pass stop", compile_pass_stop)
+        if sightings.has_surprises:
+            is_bound = any(aim.column in sightings.exact for aim in sightings.aims)
+            self._task |= {"early": 0.25, "ever": 1.0 if is_bound else 0.875}
         if sightings.aims:
             self._task["steer"] = address_of(f"steer {identity}", lambda: compile_steer(sightings))
         self._aims = len(sightings.aims)
@@ -133,6 +138,7 @@ class FilterEngine:
             "clouds": aligned(generations * states * padded),
             "ancestors": np.zeros(generations * (padded + 1), np.int64),
             "weights": aligned(padded),
+            "steered": aligned(BLOCK),
             "normals": aligned((STEPS_PER_DRAW * job["processes"] + 2 * self._aims + 2) * BLOCK),
         }
         records = record_of(JOB, job), record_of(FILTER, task)

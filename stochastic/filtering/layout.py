@@ -14,13 +14,13 @@ from ..kernel.layout import JOB
 
 LEG = np.dtype(
     [
-        *((name, np.float64) for name in ("since", "until", "visit")),
+        *((name, np.float64) for name in ("since", "until", "visit", "window")),
         ("steps", np.int64),
         ("blind", np.int64),  # how many of its first steps are not steered
         ("fires", np.int64),  # as it begins
     ]
 )
-SINCE, UNTIL, VISIT, STEPS, BLIND, FIRES, LEG_SIZE = range(7)
+SINCE, UNTIL, VISIT, WINDOW, STEPS, BLIND, FIRES, LEG_SIZE = range(8)
 NO_STOP = -1  # what a leg fires if it only takes a shorter step
 
 # What each filter reports, before its last states.
@@ -34,14 +34,22 @@ _WHOLE_NUMBERS = (
     *("weigh", "steer", "reopen", "pass_stop"),  # functions; the last two only where eventful
     *("first_visits", "first_legs", "first_rows"),  # of each series, visit and visit, and the end
     *("legs", "leg_inputs", "rows", "aim_rows", "starts", "own"),  # read
-    *("clouds", "ancestors", "weights", "normals"),  # scratch
+    *("clouds", "ancestors", "weights", "normals", "steered"),  # scratch
     *("reports", "shares", "sizes", "smoothed", "predicted"),  # written; only reports always
 )
-FILTER = np.dtype([("miss", np.float64), *((name, np.int64) for name in _WHOLE_NUMBERS)])
+_FRACTIONS = (
+    "miss",
+    "early",  # the share of paths that are steered from the window's start
+    "ever",  # and by its end
+)
+FILTER = np.dtype(
+    [*((name, np.float64) for name in _FRACTIONS), *((name, np.int64) for name in _WHOLE_NUMBERS)]
+)
 
 DRIVER = types.void(numba.from_dtype(JOB), numba.from_dtype(FILTER))
 # (work, parameters, row, log weights, the log weight of missing an exact count)
 WEIGH = types.int64(*(DOUBLES,) * 4, types.float64)
-# (work, parameters, aim, log weights, increments, further normals, t, dt, the time left after it)
-STEER = types.int64(*(DOUBLES,) * 6, *(types.float64,) * 3)
+# (work, parameters, aim, log weights, increments, further normals, 1 for each path that is steered,
+# t, dt, the time left after it)
+STEER = types.int64(*(DOUBLES,) * 7, *(types.float64,) * 3)
 call_weigh, call_steer = caller(WEIGH), caller(STEER)

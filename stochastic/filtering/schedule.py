@@ -17,7 +17,6 @@ from ecosde.deterministic.model.timetable import SAME_TIME, Timetable, used_inpu
 from .layout import LEG, NO_STOP
 from .sightings import Sightings
 
-_MOST_DECIMALS = 8
 _TAPER = 0.1
 
 
@@ -38,7 +37,7 @@ class Schedule:
         self.times = np.concatenate([each.visits for each in surveys])
         self.series = np.repeat(np.arange(len(surveys)), [len(each.visits) for each in surveys])
         self.slack = SAME_TIME / 4 * (self.times.max() + abs(origin) / 100)
-        legs = [_legs(each, 4 * self.slack, origin) for each in surveys]
+        legs = [_legs(each, 4 * self.slack) for each in surveys]
         self._legs = np.concatenate([each for each, _ in legs])
         first_visits = np.searchsorted(self.series, np.arange(len(surveys) + 1))
         self._gap = np.concatenate([v + k for (_, v), k in zip(legs, first_visits, strict=False)])
@@ -100,6 +99,7 @@ class Schedule:
         share = (np.maximum(begins, fired[gap]) - legs["since"]) / (legs["until"] - legs["since"])
         most = legs["steps"] - (ends_gap[own] & (window > 0))
         legs["blind"] = np.clip(np.rint(share * legs["steps"]), 0, most)
+        legs["window"] = np.maximum(legs["visit"] - np.maximum(begins, fired[gap]), 1e-300)
         middles = (legs["since"] + legs["until"]) / 2
         pieces = [each.series.piece_at(middles) for each in self._inputs]
         return {
@@ -109,13 +109,11 @@ class Schedule:
         }
 
 
-def _legs(survey: Survey, near: float, origin: float) -> tuple[Array, Array]:
+def _legs(survey: Survey, near: float) -> tuple[Array, Array]:
     """The legs of a series, and the visit that each leads to."""
     visits, times = survey.visits, survey.stops.times
     nearest = visits[np.searchsorted((visits[1:] + visits[:-1]) / 2, times)]
-    times = np.where(
-        abs(times - nearest) <= near + _rounding(visits, times, origin), nearest, times
-    )
+    times = np.where(abs(times - nearest) <= near, nearest, times)
     ends = np.union1d(visits, times[(times > visits[0]) & (times < visits[-1])])
     fires, inside = np.zeros(len(ends), np.int64), np.isin(times, ends)
     np.bitwise_or.at(fires, np.searchsorted(ends, times[inside]), survey.stops.fires[inside])
@@ -123,19 +121,3 @@ def _legs(survey: Survey, near: float, origin: float) -> tuple[Array, Array]:
     legs["since"], legs["until"], legs["fires"] = ends[:-1], ends[1:], fires[:-1]
     legs["visit"] = visits[leads_to]
     return legs, leads_to
-
-
-def _rounding(visits: Array, stops: Array, origin: float) -> Array:
-    """How far a table's rounding may have moved a visit from each stop.
-
-    A count at 0.167 is meant for the reset at 2/12, and must not come just after it. A stop at a
-    short decimal, such as 0.166, is taken at its word.
-    """
-
-    def fits(times: Array, decimals: int) -> Array:
-        scaled = (times + origin) * 10.0**decimals
-        return np.asarray(abs(scaled - np.rint(scaled)) <= 1e-14 * abs(scaled) + 1e-9)
-
-    decimals = next((k for k in range(_MOST_DECIMALS) if fits(visits, k).all()), _MOST_DECIMALS)
-    unit, least_gap = 10.0**-decimals, np.diff(visits).min(initial=math.inf)
-    return np.asarray(unit * (decimals >= 2 and unit < least_gap / 4) * ~fits(stops, decimals + 3))

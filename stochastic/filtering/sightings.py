@@ -67,6 +67,11 @@ class Sightings:
         found = (self._aim(column) for column in range(len(self.observed)))
         return tuple(aim for aim in found if aim and any(g != 0 for g in aim.noise))
 
+    @property
+    def has_surprises(self) -> bool:
+        """Whether a path may jump at a time that steering cannot foresee."""
+        return bool(self.program.reactions or self.program.hazards or self.program.conditions)
+
     @functools.cached_property
     def identity(self) -> str:
         return f"{sympy.srepr(self.laws)} {len(self.symbols)} {self.program.identity}"

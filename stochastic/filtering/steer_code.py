@@ -36,18 +36,20 @@ def compile_steer(sightings: Sightings) -> Any:
         weights: Any,
         dw: Any,
         normals: Any,
+        steered: Any,
         t: float,
         dt: float,
         left: float,
     ) -> Any:
-        return body((work, parameters, aim, weights, dw, normals, t, dt, left))
+        return body((work, parameters, aim, weights, dw, normals, steered, t, dt, left))
 
     return c_function(STEER, steer)
 
 
 def _emit_steer(sightings: Sightings, builder: Any, *arguments: Any) -> Any:
-    block, (increments, normals) = BlockView(sightings, builder, *arguments[:4]), arguments[4:6]
-    t, dt, left = (Lanes.splat(builder, each) for each in arguments[6:])
+    block = BlockView(sightings, builder, *arguments[:4])
+    increments, normals, steered = arguments[4:7]
+    t, dt, left = (Lanes.splat(builder, each) for each in arguments[7:])
     aims, equations, zero = sightings.aims, sightings.program.equations, dt.like(0.0)
     with block.paths():
         value, gaps, errors, noise = block.value_at(t + dt * 0.5), [], [], []
@@ -91,7 +93,7 @@ def _emit_steer(sightings: Sightings, builder: Any, *arguments: Any) -> Any:
             pull = total(
                 [own[j] * p for own, p in zip(noise, pulls, strict=True) if j in own], zero
             )
-            dw[j] = dw[j] + pull * dt
+            dw[j] = dw[j] + pull * (dt * block.loops.load(0, steered))
             block.loops.store(j * BLOCK, dw[j], increments)
 
         before, behind = _forward(now, gaps), _forward(after, unmet())
