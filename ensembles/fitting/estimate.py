@@ -123,7 +123,8 @@ def _combined(scorer: Scorer, scores: Scores, tuning: Tuning) -> Estimate:
             shares[own] = np.diff(logsumexp(so_far, axis=0) - math.log(ran.sum()), prepend=0.0)
             variance += _squared_error(so_far[:, -1]) if tuning.particles else 0.0
     scored = schedule.given.any(axis=1)
-    sizes = np.median(scores.sizes, axis=0) if tuning.particles else np.full(len(shares), np.nan)
+    sizes = scores.sizes.sum(axis=0) / np.maximum(np.count_nonzero(scores.sizes, axis=0), 1)
+    sizes = sizes if tuning.particles else np.full(len(shares), np.nan)
     return Estimate(
         loglik=float(np.nan_to_num(shares.sum(), nan=-math.inf, neginf=-math.inf)),
         se=math.sqrt(variance),

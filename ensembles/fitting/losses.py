@@ -86,6 +86,8 @@ def _cause(
         advice = "Check the count, give it an error in [observed], or give more --particles"
         if count == 0 and equations.reactions and problem.scheme != EXACT:
             advice = f"A diffusion seldom lands on zero: use --scheme {EXACT}"
+        elif problem.must_steer and count:
+            advice += ". Noise must also act on it just before the count"
         rank = 1 + (not given.min() <= count <= given.max())
         return rank, f"{there} there, and the count is exact. {advice}"
     family = FAMILIES[law.family]

@@ -100,6 +100,10 @@ def _edge(unknown: Unknown, z: Array) -> str | None:
             return None
     if middle > special.ndtr(-_FAR):
         return None
+    # A prior that is flat over the logarithm, as gamma(0.001, 0.001) is, pulls at nothing.
+    both = prior.quantile(np.array([0.5, abs(upper - middle)]))
+    if both.min() > 0 and np.diff(prior.log_density(both) + np.log(both))[0] > -1:
+        return None
     return (
         f"the estimate of {unknown.label} is at the edge of its prior, far in the {side} tail of "
         f"{prior.text}. The prior and the data disagree, and the estimate is pulled towards the "

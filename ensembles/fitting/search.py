@@ -18,9 +18,9 @@ from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Array
 from .findings import Tuning
 from .losses import unexplained
-from .scoring import Scorer
+from .scoring import RUNG, Scorer
 from .space import Space
-from .tuning import MOST_WORK, RUNG, first_tuning, for_any_error, has_false_modes, tune
+from .tuning import MOST_WORK, first_tuning, for_any_error, has_false_modes, tune
 from .walkers import Walkers
 
 _KEPT = 0.5  # the share of the effective sample that a stage keeps

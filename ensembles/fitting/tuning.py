@@ -206,7 +206,7 @@ def _choose_step(
     values = values[scorer.random.permutation(np.arange(int(sets)) % len(values))]
     centre = np.quantile(values, 0.5, axis=0, method="nearest")
     before, error, earlier = None, None, math.inf
-    for dt in rungs(problem, centre, tuning.dt * RUNG**2):
+    for dt in rungs(problem, centre, tuning.dt * RUNG**2 if problem.is_random else math.inf):
         trial = dataclasses.replace(tuning, dt=dt)
         if error is not None and scorer.work(trial) > most_work:
             break

@@ -79,9 +79,13 @@ class Walkers:
         random, count = self.scorer.random, len(self.points)
         kind = random.choice(len(self._odds), count, p=self._odds)
         strides, is_stride = _STRIDES[np.minimum(kind, len(_STRIDES) - 1)], kind < len(_STRIDES)
-        leaps = np.exp(random.uniform(*np.log(_LEAPS), count)) * random.choice([-1, 1], count)
+        leaps = (
+            _LEAPS[0]
+            * (_LEAPS[1] / _LEAPS[0]) ** random.random(count)
+            * random.choice([-1, 1], count)
+        )
         leapt = self.points + leaps[:, None] * self._lines[np.maximum(kind - len(_STRIDES), 0)]
-        points = np.where(
+        points: Array = np.where(
             is_stride[:, None], self.mixture.move(self.points, strides, random), leapt
         )
         nowhere = ~np.isfinite(points).all(axis=1)

@@ -35,7 +35,8 @@ def likelihood(model: ModelLike, data: Any, **options: Unpack[Options]) -> Likel
         cautions = list(found.cautions)
         if is_diffusion_of_counts(problem):
             paths = scorer.trace(np.empty((_PATHS, 0)), found.tuning).smoothed
-            cautions += diffusion_cautions(problem.model, np.nanmedian(paths, axis=0))
+            if len(paths := paths[np.isfinite(paths).all(axis=(1, 2))]):
+                cautions += diffusion_cautions(problem.model, np.median(paths, axis=0))
     result = Likelihood(problem, found, seed, unused_effort(effort, found.tuning), cautions)
     warn(*result.warnings)
     return result

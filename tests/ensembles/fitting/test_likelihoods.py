@@ -136,6 +136,21 @@ def test_a_count_sees_the_state_before_an_event_at_its_time(observed):
     agrees(likelihood(model, {"year": times, "y": Y / 2 + 10}), right)
 
 
+@pytest.mark.parametrize("error", [0, 0.05])
+def test_steering_does_not_hide_a_catastrophe(error):
+    model = Model(
+        start={"N": 100},
+        drift={"N": "0.085*N"},
+        noise={"W": {"N": "0.1*N"}},
+        events={"storm": {"rate": 0.2, "set": {"N": "N/2"}}},
+        observed={"y": f"lognormal(log(N), {error})" if error else "exact(N)"},
+    )
+    storms = np.arange(12)
+    sizes = stats.lognorm(np.hypot(0.1, error), scale=100 * np.exp(0.08) / 2.0**storms)
+    right = np.log(stats.poisson.pmf(storms, 0.2) @ sizes.pdf(55))
+    agrees(likelihood(model, {"t": [1], "y": [55]}, t0=0), right)
+
+
 def test_series_add_up_each_from_its_own_start():
     table = {
         "site": [*"a" * 10, *"b" * 6],
@@ -180,8 +195,9 @@ def test_monthly_cases_at_rounded_times_from_a_counter():
         events={"reset": {"every": "1/12", "set": {"C": 0}}},
         observed={"y": "exact(C)"},
     )
-    times, y = np.round(np.arange(1, 13) / 12, 4), [9, 12, 15, 11, 13, 8, 7, 4, 3, 2, 6, 5]
-    means = np.diff(np.r_[0, times] * 100 - np.cos(2 * np.pi * np.r_[0, times]) * 30 / np.pi)
+    times, y = np.round(np.arange(1, 13) / 12, 2), [9, 12, 15, 11, 13, 8, 7, 4, 3, 2, 6, 5]
+    months = np.arange(13) / 12
+    means = np.diff(months * 100 - np.cos(2 * np.pi * months) * 30 / np.pi)
     found = likelihood(model, {"t": times, "y": y}, t0=0, scheme="exact")
     agrees(found, stats.poisson.logpmf(y, means).sum())
 

@@ -71,6 +71,22 @@ def test_a_whole_number_and_a_prior_that_the_counts_contradict():
     agrees(sampled(model, {"t": TIMES, "y": Y}), [k, a], of_growth(a, k[:, None]) + prior, 0.01)
 
 
+def test_vague_priors_reach_no_false_equilibrium_of_the_step():
+    y = np.array([12, 17, 38, 57, 95, 124, 161, 169, 190, 188, 207, 196])
+    model = Model(
+        start={"N": 10},
+        parameters={"r": 1, "K": 100},
+        drift={"N": "r*N*(1 - N/K)"},
+        observed={"y": "poisson(N)"},
+        priors=dict.fromkeys("rK", "gamma(0.001, 0.001)"),
+    )
+    r, k = middles(0.4, 1, 300), middles(140, 270, 300)
+    sizes = k[:, None] / (1 + (k[:, None] / 10 - 1) * np.exp(-r[:, None, None] * TIMES))
+    prior = stats.gamma(0.001, scale=1000).logpdf
+    density = stats.poisson.logpmf(y, sizes).sum(axis=2) + prior(r)[:, None] + prior(k)
+    agrees(sampled(model, {"t": TIMES, "y": y}), [r, k], density, slack=0.02)
+
+
 def noisy_growth():
     priors = {"m": "normal(0, 0.2)", "s": "uniform(0, 0.3)"}
     return growth("m + s^2/2", priors, noise={"W": {"N": "s*N"}})
