@@ -59,7 +59,7 @@ def search(
         walkers = _from_priors(scorer, space, count, tuning, dt, particles)
         _temper(walkers, count, dt, particles, report)
         # A prior that spans hundreds of orders of magnitude can hide its posterior from any draw.
-        near = Walkers(scorer, space, _near_the_file(scorer, space, count), walkers.tuning)
+        near = Walkers(scorer, space, _hunches(scorer, space, count), walkers.tuning)
         if np.sort(near.loglik)[-2] > walkers.loglik.max() + 3:
             near.keep(np.argsort(near.loglik)[-min(count // 4, np.isfinite(near.loglik).sum()) :])
             _temper(walkers := near, count, dt, particles, lambda _: None)
@@ -92,17 +92,18 @@ def _temper(
             return
 
 
-def _near_the_file(scorer: Scorer, space: Space, count: int) -> Array:
-    """Points around the model's own values, from a tenth to a hundredfold away."""
-    model, random = scorer.problem.model, scorer.random
-    unknowns = scorer.problem.unknowns
+def _hunches(scorer: Scorer, space: Space, count: int) -> Array:
+    """Points that a wide prior seldom gives: near the model's own values, or far smaller."""
+    model, unknowns, random = scorer.problem.model, scorer.problem.unknowns, scorer.random
     own = np.array([(model.start | model.parameters)[each.name] for each in unknowns])
-    widths = np.exp(random.uniform(-2, 1.2, (count, 1)))
-    values = own * np.exp(widths * random.standard_normal((count, len(own))))
+    drawn = space.values(space.draw(random, count))
+    near = own * np.exp(
+        np.exp(random.uniform(-2, 1.2, (count, 1))) * random.normal(size=drawn.shape)
+    )
+    small = drawn * 10 ** np.minimum(random.uniform(-10, 3, drawn.shape), 0)
+    values = np.where((random.random((count, 1)) < 0.4) & (own != 0), near, small)
     low, high = np.array([each.prior.support for each in unknowns]).T
-    is_usable = (values > low) & (values < high) & (own != 0)
-    points = space.points(np.where(is_usable, values, space.values(space.draw(random, count))))
-    return np.asarray(points)
+    return space.points(np.where((values > low) & (values < high), values, drawn))
 
 
 def _from_priors(
@@ -115,8 +116,10 @@ def _from_priors(
 ) -> Walkers:
     """Those draws that can explain the counts at all."""
     found = np.zeros((0, len(scorer.problem.unknowns)))
-    for _ in range(_MOST_BATCHES):
-        walkers = Walkers(scorer, space, space.draw(scorer.random, count), tuning)
+    for batch in range(_MOST_BATCHES):
+        is_lost = batch > 3 and batch % 2 == 0 and len(found) < 0.05 * count
+        points = _hunches(scorer, space, count) if is_lost else space.draw(scorer.random, count)
+        walkers = Walkers(scorer, space, points, tuning)
         alive = np.isfinite(walkers.loglik)
         if alive.mean() > 0.3:
             walkers.keep(alive)
@@ -126,7 +129,7 @@ def _from_priors(
             break
         if alive.mean() < 0.02 and 4 * scorer.work(tuning) < MOST_WORK / 20:
             more = tuning.particles * (2 if particles is None else 1)
-            finer = tuning.dt / (RUNG if dt is None and not more else 1)
+            finer = tuning.dt / (RUNG if dt is None and not more and batch < 2 else 1)
             tuning = dataclasses.replace(tuning, dt=finer, particles=more, budget=4 * tuning.budget)
     if len(found):
         walkers = Walkers(scorer, space, found[np.arange(count) % len(found)], tuning)

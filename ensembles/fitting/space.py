@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from scipy.special import expit, log_expit, logit
 from ecosde.deterministic.model import Array
 from .findings import Unknown
 
-_FAR = 700.0  # beyond, an exponential overflows
+_FAR = 600.0  # not far beyond, an exponential overflows
 
 
 class _Axis:
@@ -29,12 +30,23 @@ class _Axis:
             is_size = self.prior.support[0] >= 0 and not self._is_log
             self._low, self._high = min(low, 0.0) if is_size else -math.inf, math.inf
             ends = np.exp([low, high]) if self._is_log else np.array([low, high])
-            self.walls = tuple(self.point(ends))
+            lower, upper = self.point(ends)
+            self.walls = (-math.inf if low == self._low else lower, upper)
 
     @property
     def is_logarithmic(self) -> bool:
         """Towards its low end."""
         return math.isfinite(self._low)
+
+    @functools.cached_property
+    def _fade(self) -> float:
+        """Of the log prior, beyond the least number. Half of gamma(0.001, 0.001) lies there."""
+        densities = self.prior.log_density(np.exp([-_FAR, 1 - _FAR]))
+        return (
+            float(1 + densities[1] - densities[0])
+            if np.isfinite(densities).all() and not self._low
+            else 1.0
+        )
 
     def unrounded(self, u: Array) -> tuple[Array, Array]:
         """The values, and the logarithm of their slope."""
@@ -45,7 +57,7 @@ class _Axis:
             )
             slope = math.log(high - low) + log_expit(u) + log_expit(-u)
         elif math.isfinite(low):
-            x, slope = low + np.exp(near), near - abs(u - near)
+            x, slope = low + np.exp(near), near - abs(u - near) * np.where(u < 0, self._fade, 1)
         elif math.isfinite(high):
             x, slope = high - np.exp(-near), -near - abs(u - near)
         else:

@@ -76,6 +76,7 @@ class FilterEngine:
             **program_fields(model, equations, program),
             **(callees(program) if eventful else {"step": step_address(program, bare=True)}),
             **dict.fromkeys(("lenient", "steps", "burn_in_steps"), 1),
+            "sizes": np.zeros(program.slots),  # no count can tell a dying density from zero
             "inputs": inputs,
             "input_offset": len(model.parameters),
         }

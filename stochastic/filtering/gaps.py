@@ -21,7 +21,7 @@ from ..kernel.compiler import (
     words,
 )
 from ..kernel.eventful import advance
-from ..kernel.layout import BLOCK, CARRY, SCALE, STEPS_PER_DRAW, VALUE
+from ..kernel.layout import BLOCK, CARRY, STEPS_PER_DRAW, VALUE
 from ..kernel.normals import draw_normals
 from ..kernel.paths import slot_of, uniform
 from ..kernel.striding import PIECE, ZEROS
@@ -60,7 +60,7 @@ def cross_gap(job: Job, task: Job, visit: int, weights: Pointer, steered: bool) 
         for state in range(job.states):
             own = slot_of(job, 0, state)
             for lane in range(BLOCK):
-                own[VALUE + lane] *= own[SCALE + lane] if alive >> lane & 1 else math.nan
+                own[VALUE + lane] = own[VALUE + lane] if alive >> lane & 1 else math.nan
 
 
 @jit

@@ -123,6 +123,11 @@ def test_a_posterior_that_piles_up_at_zero():
     agrees(sampled(model, {"t": range(25), "y": 0}), [q], density, slack=0.01)
 
 
+def test_a_prior_whose_half_is_below_the_least_number():
+    found = sampled(growth("0", {"N": "gamma(0.001, 0.001)"}, "poisson(N)"), {"t": [0], "y": [0]})
+    assert abs(found.log_evidence - 0.001 * np.log(0.001 / 1.001)) < 4 * found.log_evidence_se
+
+
 def test_invalid_values_reject_only_their_proposal():
     e = middles(0, 0.2, 2000)
     model = growth("0.1", {"e": "normal(0, 0.1)"}, "lognormal(log(N), e)")
