@@ -55,6 +55,7 @@ def documented(paper):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.slow
 def test_a_papers_verdicts(cli, paper):
     claims, known = cli("claims", paper, "--json").json["claims"], KNOWN[paper]["claims"]
     found = {claim["id"].partition(".")[2]: claim for claim in claims}
