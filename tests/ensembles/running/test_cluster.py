@@ -211,6 +211,12 @@ def test_without_the_extra_the_message_names_it(monkeypatch):
 @pytest.mark.filterwarnings("ignore:the data say little")
 @pytest.mark.slow
 def test_a_fit_is_identical_to_the_threaded_one(cluster):
+    def undo_the_faults_of_other_tests():
+        from ecosde.ensembles.running import pool, worker
+
+        worker.run_task = pool.run_task
+
+    cluster.run(undo_the_faults_of_other_tests)
     table = pd.DataFrame({"year": [1, 2, 3, 4], "pairs": [128, 101, 140, 110]})
     line = {"seed": 1, "dt": 1, "particles": 64, "fixed": {"r": 0.16, "N": 160}}
     there = ecosde.fit("island-birds", table, client=cluster, **line)
