@@ -24,6 +24,7 @@ from ecosde.ensembles.running.columns import (
     column_starts,
     columns_at_risk,
     lost_at_zero,
+    starts_below,
     whole_columns,
 )
 from ecosde.ensembles.running.drawn import drawn_in
@@ -90,14 +91,6 @@ def wrapped(notes: list[str]) -> list[str]:
 def setting_notes(model: Model, t_end: float, below: Mapping[str, float]) -> list[str]:
     """Of a method that runs no paths."""
     return _end_notes(model, t_end) + _threshold_notes(model, below) + prior_notes(model)
-
-
-def starts_below(model: Model, name: str, level: float, drawn: Collection[str] = ()) -> bool:
-    """Whether every path does, whatever it draws."""
-    equations, start = equations_of(model), column_starts(model)[name]
-    symbols = equations.columns[columns_of(model).index(name)].free_symbols
-    fixed = not any(equations.names.get(symbol) in drawn for symbol in symbols)
-    return fixed and (start < level or start == level == 0)
 
 
 def prior_notes(model: Model) -> list[str]:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import sympy
 
+from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Model, columns_of, equations_of, start_vector
 from ecosde.deterministic.model.functions import Stepwise
 from ecosde.deterministic.model.probe import probe
@@ -27,6 +30,24 @@ def columns_at_risk(model: Model) -> list[str]:
 def column_starts(model: Model) -> dict[str, float]:
     values = probe(model, equations_of(model).columns, start_vector(model))[0]
     return dict(zip(columns_of(model), values.tolist(), strict=True))
+
+
+def starts_below(model: Model, name: str, level: float, drawn: Collection[str] = ()) -> bool:
+    """Whether every path does, whatever it draws."""
+    equations, start = equations_of(model), column_starts(model)[name]
+    symbols = equations.columns[columns_of(model).index(name)].free_symbols
+    fixed = not any(equations.names.get(symbol) in drawn for symbol in symbols)
+    return fixed and (start < level or start == level == 0)
+
+
+def check_above(plan: Plan, names: Collection[str]) -> None:
+    for name in names:
+        level = plan.below[plan.columns.index(name)]
+        if starts_below(plan.model, name, level, plan.drawn_names):
+            raise EcosdeError(
+                f"{name} starts at {column_starts(plan.model)[name]:g}, already "
+                f"{'below' if level else 'at'} its threshold of {level:g}: give a lower --below"
+            )
 
 
 def whole_columns(plan: Plan) -> list[str]:

@@ -11,12 +11,12 @@ from typing import Any
 from ecosde.deterministic.errors import EcosdeError, count, number, positive
 from ecosde.deterministic.model import Model, columns_of, equations_of, has_noise, settings_of
 from ecosde.ensembles.estimators.long_run import FEWEST_PATHS
-from ecosde.ensembles.running.columns import whole_columns
+from ecosde.ensembles.running.columns import starts_below, whole_columns
 from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.ensembles.running.planning import make_plan, path_count
 from ecosde.ensembles.running.pool import ThreadPool
 from ecosde.options.running import Given, planning, without
-from ecosde.results.settings import fitting_below, fitting_end, starts_below
+from ecosde.results.settings import fitting_below, fitting_end
 from ecosde.stochastic.schemes import EXACT, LSODA
 from .effort import MOST_JUMPS, check_exact, jumps_a_path
 from .text import rounded

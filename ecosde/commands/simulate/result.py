@@ -14,12 +14,12 @@ from ecosde.ensembles.estimators.empty_counts import lost_for_good
 from ecosde.ensembles.estimators.sample import beta_interval, has_heavy_tails, mean_of, risk_of
 from ecosde.ensembles.estimators.step_choice import margin_of
 from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_cautions
-from ecosde.ensembles.running.columns import columns_at_risk
+from ecosde.ensembles.running.columns import columns_at_risk, starts_below
 from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.ensembles.storage.run_data import QUANTILES, RunData
 from ecosde.results.accuracy import accuracy_cautions, accuracy_lines, accuracy_record, scheme_text
 from ecosde.results.base import Result
-from ecosde.results.settings import run_notes, starts_below, wrapped
+from ecosde.results.settings import run_notes, wrapped
 from ecosde.results.text import text_table, with_error
 
 if TYPE_CHECKING:
