@@ -10,10 +10,11 @@ lognormal state here keeps that variance under 1.2, and a dying one leaves about
 
 from importlib import import_module
 
+from .rare import RARE
 from .registry import KINDS, MODELS
 from .units import rescaled
 
-__all__ = ["KINDS", "MODELS", "rescaled"]
+__all__ = ["KINDS", "MODELS", "RARE", "rescaled"]
 
 # A file adds its models as it is imported, so this is the order of the tables.
 for family in (
