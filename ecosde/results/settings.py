@@ -6,7 +6,10 @@ import math
 import textwrap
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from ecosde.deterministic.model import (
+    Array,
     Model,
     columns_of,
     densities_of,
@@ -20,6 +23,7 @@ from ecosde.deterministic.model.idle_events import idle_notes
 from ecosde.deterministic.model.probe import probe
 from ecosde.deterministic.model.timetable import input_span
 from ecosde.ensembles.defaults import DEFAULT_BELOW, DEFAULT_T_END
+from ecosde.ensembles.running.cautions import failed_paths
 from ecosde.ensembles.running.columns import (
     column_starts,
     columns_at_risk,
@@ -82,6 +86,17 @@ def chance_notes(plan: Plan) -> list[str]:
     if plan.is_stepless and not plan.free_step:
         notes.append("Exact jumps have no step error: dt only spaces the times that are recorded.")
     return notes
+
+
+def unseen_notes(plan: Plan, outcomes: Array, watched: Collection[str]) -> list[str]:
+    """Where to turn for those of the `watched` columns that no path of an ensemble saw fall."""
+    fell = np.isfinite(outcomes["first_below"]).any(axis=0)
+    unseen = [name for name in watched if not fell[plan.columns.index(name)]]
+    text = (
+        f"No path of {', '.join(unseen)} fell below its threshold. A risk too small to be seen "
+        "here can be estimated by extinction --method splitting."
+    )
+    return [text] * bool(unseen and plan.is_random and not failed_paths(outcomes).all())
 
 
 def wrapped(notes: list[str]) -> list[str]:

@@ -141,4 +141,5 @@ def test_each_species_can_have_its_own_threshold():
 def test_a_default_that_makes_no_sense_is_named(time, size, said):
     run = ecosde.simulate(herd_in(time, size), paths=8, seed=1)
     assert said in str(run) and said in " ".join(run.to_dict()["notes"])
-    assert ecosde.simulate(HERD, paths=8, seed=1).to_dict()["notes"] == []
+    (unseen,) = ecosde.simulate(HERD, paths=8, seed=1).to_dict()["notes"]
+    assert unseen.startswith("No path of P fell")

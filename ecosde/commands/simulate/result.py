@@ -19,7 +19,7 @@ from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.ensembles.storage.run_data import QUANTILES, RunData
 from ecosde.results.accuracy import accuracy_cautions, accuracy_lines, accuracy_record, scheme_text
 from ecosde.results.base import Result
-from ecosde.results.settings import run_notes, wrapped
+from ecosde.results.settings import run_notes, unseen_notes, wrapped
 from ecosde.results.text import text_table, with_error
 
 if TYPE_CHECKING:
@@ -149,7 +149,8 @@ class Run(Result):
         return tables
 
     def _notes(self) -> list[str]:
-        return run_notes(self._data.plan, self._columns)
+        plan, at_risk = self._data.plan, columns_at_risk(self.model)
+        return run_notes(plan, self._columns) + unseen_notes(plan, self._data.outcomes, at_risk)
 
     def _json(self) -> dict[str, Any]:
         failures = self._data.outcomes["failed_at"][:, 0]

@@ -16,6 +16,18 @@ def test_json_has_the_promised_keys(cli):
         assert risk["high"] == pytest.approx(1 - 0.025 ** (1 / 50))
 
 
+def test_a_risk_that_was_not_seen_names_splitting(cli):
+    def said(*options):
+        found = cli("simulate", "herd", *SMALL, *options, "--json").json
+        assert found["warnings"] == []
+        return [note for note in found["notes"] if "extinction --method splitting" in note]
+
+    assert "of N, P fell" in said()[0]
+    assert "of N fell" in said("--start", "P=0.0101")[0]
+    assert said("--below", 0.29, "--start", "N=0.3") == said("--preset", "fig3") == []
+    assert "--method splitting" in cli("simulate", "herd", *SMALL).out
+
+
 def test_set_and_start_come_after_the_preset(cli):
     options = ["--set", "xi1,xi2=0.25", "--preset", "fig2", "--start", "P=2"]
     report = cli("simulate", "herd", *SMALL, *options, "--json").json
