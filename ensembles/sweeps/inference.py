@@ -68,11 +68,11 @@ def trend(points: Points, line: Array, axis: Axis, statistic: str, state: int) -
 
 
 def holm(p_values: Array) -> Array:
-    from statsmodels.stats.multitest import multipletests
-
-    adjusted, known = p_values.copy(), np.isfinite(p_values)
-    if known.sum() > 1:
-        adjusted[known] = multipletests(p_values[known], method="holm")[1]
+    # statsmodels' own collects all garbage on each call, which takes longer than a small sweep.
+    adjusted, known = p_values.copy(), np.flatnonzero(np.isfinite(p_values))
+    order = known[np.argsort(p_values[known])]
+    scaled = p_values[order] * np.arange(len(order), 0, -1)
+    adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
     return adjusted
 
 
