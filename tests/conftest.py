@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -44,3 +45,11 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _spare_the_collector():
+    """Libraries and caches hold millions of objects, and a full collection would visit them all."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)

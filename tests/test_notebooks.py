@@ -158,6 +158,8 @@ def test_every_notebook_has_its_prose_checked():
 def test_it_runs_and_its_results_bear_out_its_prose(path, tmp_path):
     notebook = nbformat.read(path, 4)
     stored = pictures(notebook)
+    # Collections of garbage, during imports and compiling, would take a tenth of the time.
+    notebook.cells.insert(0, nbformat.v4.new_code_cell("import gc; gc.set_threshold(100_000)"))
     notebook.cells.append(nbformat.v4.new_code_cell(PROSE[path.stem]))
     execute(notebook, tmp_path)
     assert noise(notebook) == []

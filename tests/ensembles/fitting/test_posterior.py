@@ -47,8 +47,9 @@ def growth(rate, priors, observed="lognormal(log(N), 0.04)", **more):
 
 
 def of_growth(rate, start=10.0):
-    logs = np.log(start)[..., None] + rate[..., None] * TIMES
-    return (stats.norm.logpdf(np.log(Y), logs, 0.04) - np.log(Y)).sum(axis=-1)
+    level = np.log(start)
+    squares = sum((y - level - rate * t) ** 2 for t, y in zip(TIMES, np.log(Y), strict=True))
+    return (stats.norm.logpdf(0, 0, 0.04) - np.log(Y)).sum() - squares / (2 * 0.04**2)
 
 
 def test_two_modes_get_their_true_weights():

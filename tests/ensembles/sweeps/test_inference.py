@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 from scipy.stats import binom, norm
+from statsmodels.stats.multitest import multipletests
 
 import ecosde
+from ecosde.ensembles.sweeps.inference import holm
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*few paths carry:ecosde.EcosdeWarning")
 
@@ -97,6 +99,13 @@ def test_no_event_at_either_point_is_not_certainty():
     assert row["difference"] == 0
     assert row["high"] > 2 / 400
     assert row["p_value"] == 1
+
+
+def test_holms_correction_is_that_of_statsmodels():
+    known = np.array([0.04, 0.001, 0.6, 0.012, 0.012, 0.011, 0.7])
+    adjusted = holm(np.insert(known, 2, np.nan))
+    assert np.isnan(adjusted[2])
+    assert np.delete(adjusted, 2) == pytest.approx(multipletests(known, method="holm")[1])
 
 
 def test_trends_run_along_either_axis_and_holm_allows_for_every_line():

@@ -41,6 +41,12 @@ def bayes(made_fit):
     return made_fit(GROWTH, TABLE, POSTERIOR)
 
 
+@pytest.fixture(scope="module")
+def saved(bayes, tmp_path_factory):
+    bayes.save(path := tmp_path_factory.mktemp("fit") / "fit.nc")
+    return path
+
+
 def test_the_risk_is_the_first_passage_mixed_over_the_posterior(bayes):
     forecast = ecosde.forecast(bayes, t_end=2030, below={"N": 40}, seed=1)
     found, course = forecast.to_dict(), forecast.over_time().xs("N", level="state")
@@ -268,9 +274,8 @@ def test_the_fits_warnings_are_repeated(made_fit):
         (["--paths", 0], "paths must be a whole number"),
     ],
 )
-def test_mistakes_are_named(bayes, cli, tmp_path, arguments, message):
-    bayes.save(path := tmp_path / "fit.nc")
-    outcome = cli("forecast", path, *arguments)
+def test_mistakes_are_named(saved, cli, arguments, message):
+    outcome = cli("forecast", saved, *arguments)
     assert outcome.code == 2
     assert message in outcome.err
 
