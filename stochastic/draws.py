@@ -26,8 +26,12 @@ def drawn_values(plan: Plan, first: int, paths: int) -> dict[str, Array]:
             stream = np.random.PCG64(np.random.SeedSequence(plan.seed, spawn_key=(_PRIORS, k)))
             bits = stream.advance(first).random_raw(paths) >> np.uint64(12)
             values[name] = prior.quantile((bits + 0.5) * 2.0**-52)
-    counts = count_states(equations_of(model)) if plan.scheme == EXACT else ()
-    whole = [model.states[i] for i in counts]
+    return with_whole_starts(plan, values)
+
+
+def with_whole_starts(plan: Plan, values: dict[str, Array]) -> dict[str, Array]:
+    counts = count_states(equations_of(plan.model)) if plan.scheme == EXACT else ()
+    whole = [plan.model.states[i] for i in counts]
     return {name: np.rint(own) if name in whole else own for name, own in values.items()}
 
 

@@ -58,12 +58,12 @@ def runner(label: str, options: Given) -> Iterator[Runner]:
 
 
 def check_method(function: Callable[..., Any], method: str, **options: Given) -> None:
-    """Refuse an option that was given, and that belongs to a method other than `method`."""
+    """Refuse an option that was given, and that belongs only to methods other than `method`."""
     choice("method", method, options)
     usual = inspect.signature(function).parameters
     for owner, own in options.items():
         given = [k for k, v in own.items() if v is not None and v is not usual[k].default]
-        if given and owner != method:
+        if given := [name for name in given if name not in options[method]]:
             raise EcosdeError(
                 f"{', '.join(given)} cannot be used with the {method} method, "
                 f"only with the {owner} method"

@@ -28,11 +28,11 @@ from ..running.cautions import cut_paths, failed_paths, opening_rate
 from ..running.reaction_checks import check_course, check_rates, check_work, jumps_a_path
 from ..running.request import Request, Runner
 from .ladder import Ladder
-from .watched import Watch, Watched
+from .watched import Watch
 
 FEWEST_STEPS = 200
 _SEED, _FIRST_PATH = 0, 2**49
-_SHARE = 1 / 3  # of a standard error, that the bias may be
+BIAS_SHARE = 1 / 3  # of a standard error, that the bias may be
 # Work is counted in steps of a path of a small model, of which a core takes about 1e8 a second.
 _RUNG_WORK, _RUNG_SHARE = 250, 1 / 40  # for each of the run's first 10,000 paths; or of its work
 _MOST_WORK, _ALWAYS_ALLOWED = 5e9, 20_000  # the latter in steps, however many the paths
@@ -112,7 +112,7 @@ def _in_cells(plan: Plan, least: int) -> Plan:
     if not plan.free_step:
         return plan
     resolved = min(plan.t_end * opening_rate(plan.model), _MOST_CELLS)
-    return plan.with_steps(_tidy(plan, max(least, FEWEST_STEPS, resolved)))
+    return plan.with_steps(tidy_steps(plan, max(least, FEWEST_STEPS, resolved)))
 
 
 def _without_bias(plan: Plan, watch: Watch) -> StepChoice:
@@ -179,12 +179,12 @@ class _Pilot:
             doublings = 2 if min(needed, most) > 32 * steps else 1
             steps <<= doublings
         if free:
-            plan = plan.with_steps(_tidy(plan, min(max(needed, steps, least), self._most())))
+            plan = plan.with_steps(tidy_steps(plan, min(max(needed, steps, least), self._most())))
         return self._choice(plan, needed, steps)
 
     def _blind(self, resolved: float) -> StepChoice:
         """No step that can be afforded resolves the model, so a bias may be of any size."""
-        plan = self.plan.with_steps(_tidy(self.plan, _ALWAYS_ALLOWED / 2))
+        plan = self.plan.with_steps(tidy_steps(self.plan, _ALWAYS_ALLOWED / 2))
         self._rung(plan.steps, self.block if self.noisy else 1, 1)
         choice, scales = self._choice(plan, resolved, plan.steps), scales_of(plan.model)
         sizes = np.fmax(
@@ -229,12 +229,9 @@ class _Pilot:
             coarse, self.watched = (
                 self.watch.measure(*pair) for pair in zip(plans, batches, strict=True)
             )
-        scheme = SCHEMES.get(HALFLINE.name if plan.scheme == EXACT else plan.scheme)
-        nominal = scheme.weak_order if scheme else 2 if plan.scheme == LSODA else 1
-        # Under the order in theory, for safety. A wall lowers it, and most of all for crossings.
-        usual = (1.5, 1.0) if scheme and scheme.has_walls else (min(nominal, 1.6),) * 2
+        nominal, *usual = orders_of(plan)
         if nominal == 1 and cut_paths(batches[1].outcomes).mean() > 0.2:
-            usual = (0.25, 0.25)  # Euler's cut at zero
+            usual = [0.25, 0.25]  # Euler's cut at zero
         orders = [usual[each.is_crossing] for each in self.watched.values()]
         long, short = ([each.values for each in own.values()] for own in (coarse, self.watched))
         self.ladder.add(np.array(long), np.array(short), np.c_[orders], nominal, doublings)
@@ -264,7 +261,7 @@ class _Pilot:
         return np.where(drives, tolerances, math.inf)
 
     def _wanted(self) -> Array:
-        return self._tolerances(_SHARE, self.steady)
+        return self._tolerances(BIAS_SHARE, self.steady)
 
     def _needed(self, steps: int) -> float:
         bias, doubt = self.ladder.bias(1)
@@ -282,7 +279,7 @@ class _Pilot:
         if plan.free_step or plan.scheme == LSODA:
             tolerances = self._wanted()
             left = np.hypot(bias, doubt) > 1.01 * np.fmax(
-                _SHARE * errors, _PRINTED * abs(ladder.mean)
+                BIAS_SHARE * errors, _PRINTED * abs(ladder.mean)
             )
             left &= ladder.shown
             faulty = left & (abs(bias) > 1.01 * tolerances) & (abs(bias) > 2 * doubt)
@@ -296,7 +293,8 @@ class _Pilot:
                 np.where(faulty, abs(bias) / tolerances, 0).argmax(), bias.shape
             )
             name, state = labels[int(worst[0]), int(worst[1])].split(".")
-            caution = _caution(plan, needed, self.watched[name], state, bias[worst], errors[worst])
+            words = self.watched[name].words
+            caution = bias_caution(plan, needed, words, state, bias[worst], errors[worst])
         return StepChoice(
             plan,
             {
@@ -310,9 +308,18 @@ class _Pilot:
         )
 
 
-def _caution(plan: Plan, needed: float, what: Watched, state: str, bias: float, se: float) -> str:
+def orders_of(plan: Plan) -> tuple[float, float, float]:
+    """The weak order in theory; and those to assume, for a mean and for a crossing."""
+    scheme = SCHEMES.get(HALFLINE.name if plan.scheme == EXACT else plan.scheme)
+    nominal = scheme.weak_order if scheme else 2 if plan.scheme == LSODA else 1
+    # Under the order in theory, for safety. A wall lowers it, and most of all for crossings.
+    smooth = min(nominal, 1.6)
+    return (nominal, 1.5, 1.0) if scheme and scheme.has_walls else (nominal, smooth, smooth)
+
+
+def bias_caution(plan: Plan, needed: float, words: str, state: str, bias: float, se: float) -> str:
     beside = f", or {abs(bias) / se:,.1f} standard errors," if abs(bias) < 1e6 * se else ""
-    found = f"a bias of about {bias:.2g}{beside} in the {what.words} of {state}"
+    found = f"a bias of about {bias:.2g}{beside} in the {words} of {state}"
     if plan.scheme == LSODA:
         return f"the solution is so sensitive that the solver's tolerance leaves {found}"
     if not plan.free_step:
@@ -333,7 +340,7 @@ def _fail_alike(coarse: Batch, fine: Batch) -> bool:
     return not len(one) or abs(np.median(one) - np.median(other)) <= 0.1 * np.median(other)
 
 
-def _tidy(plan: Plan, steps: float) -> int:
+def tidy_steps(plan: Plan, steps: float) -> int:
     """So many steps, or a few more, such that the burn-in and the usual records fall on steps."""
     unit = math.lcm(FEWEST_STEPS, plan.steps // math.gcd(plan.steps, plan.burn_in_steps))
     unit = unit if unit <= max(steps, 10_000) else FEWEST_STEPS

@@ -46,7 +46,8 @@ def check_above(plan: Plan, names: Collection[str]) -> None:
         if starts_below(plan.model, name, level, plan.drawn_names):
             raise EcosdeError(
                 f"{name} starts at {column_starts(plan.model)[name]:g}, already "
-                f"{'below' if level else 'at'} its threshold of {level:g}: give a lower --below"
+                f"{'below' if level else 'at'} its threshold of {level:g}: give a lower "
+                "--below, or ask about another species"
             )
 
 

@@ -11,7 +11,7 @@ from .attention import check_push
 from .compiler import Job, Pointer, doubles, integers, jit, words
 from .layout import BLOCK, RECORD, STEPS_PER_DRAW, STEPS_PER_TICK, STREAMS
 from .normals import STREAM_SIZE, draw_normals, seed_streams
-from .paths import slot_of
+from .paths import is_faulted, slot_of
 from .underflow import log_value
 
 _OUTCOMES = len(layout.OUTCOMES)
@@ -23,7 +23,7 @@ def each_block(run_block: Callable[[Job, int, int], None]) -> Callable[[Job], No
 
     def run_paths(job: Job) -> None:
         for first in range(0, job.paths, BLOCK):
-            if integers(job.control, 0)[0] or doubles(job.fault, 0)[0]:
+            if integers(job.control, 0)[0] or is_faulted(job):
                 return
             run_block(job, first, min(BLOCK, job.paths - first))
             job.work += job.block_bytes

@@ -57,7 +57,7 @@ def _environment() -> str:
     root = resources.files("ecosde.stochastic")
     language = resources.files("ecosde.deterministic.model")
     sources = [root / "ito.py", language / "equations.py", language / "functions.py"]
-    for package in ("filtering", "kernel", "schemes", "vectors"):
+    for package in ("filtering", "kernel", "schemes", "splitting", "vectors"):
         files = sorted((root / package).iterdir(), key=lambda file: file.name)
         sources += [file for file in files if file.name.endswith(".py")]
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()

@@ -11,7 +11,7 @@ from .compiler import DRIVER, Job, c_function, call_stretch, doubles, integers, 
 from .firing import draw_hazard, fire, is_alive, renew_outputs, settle
 from .layout import ALIVE, BLOCK, CURRENT, CUTS, FLAGGED, JUMPS, STOP, STREAMS, VALUE
 from .normals import STREAM_SIZE, draw_normals, split_mix
-from .paths import rule, slot_of
+from .paths import is_faulted, rule, slot_of
 from .striding import BRIDGE, PIECE
 
 _STREAM = STREAMS.index(CUTS) * STREAM_SIZE
@@ -45,7 +45,7 @@ def _run_block(job: Job, first: int, used: int) -> None:
             if until >= end - near:
                 break
             t = until
-        if not end_step(job, first, used, step) or doubles(job.fault, 0)[0]:
+        if not end_step(job, first, used, step) or is_faulted(job):
             return
     if job.to_step == job.steps:
         report(job, first, used)

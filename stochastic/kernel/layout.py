@@ -88,7 +88,7 @@ _WHOLE_NUMBERS = (
     *("states", "columns", "events", "slots", "processes", "reactions"),
     *("steps", "burn_in_steps", "refined", "records", "eventful", "flows"),
     *("first_path", "paths", "sample_paths", "from_step", "to_step", "budget"),
-    "lenient",  # in a filter, a fault or a spent budget ends only the paths that it concerns
+    "lenient",  # if so, a fault or a spent budget ends only the paths that it concerns
     *("step", "rule", "jump"),  # the model's functions
     *("stride", "leap"),  # how the eventful driver flows and jumps; zero if it does not
     *("key", "parameters", "below", "alert", "record_steps"),  # read

@@ -46,3 +46,9 @@ def stop_run(
         for each in range(job.states):
             fault[FAULT_SIZE + each] = slot_of(job, lane, each)[0]
     integers(job.cursor, 0)[ALIVE] &= ~(1 << lane) if job.lenient else 0
+
+
+@jit
+def is_faulted(job: Job) -> bool:
+    """Whether a fault has ended the run."""
+    return bool(doubles(job.fault, 0)[0]) and not job.lenient

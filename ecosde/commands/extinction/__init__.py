@@ -1,4 +1,4 @@
-"""The risk of falling to a threshold, by an ensemble or by the backward Kolmogorov equation."""
+"""The risk of falling to a threshold, by an ensemble, by splitting or by Kolmogorov's equation."""
 
 from ecosde.options.declared import Below, Refining, Running, Uncertain
 

@@ -19,7 +19,7 @@ from ecosde.ensembles.running.columns import unsigned_columns
 from ecosde.ensembles.running.drawn import drawn_in
 from ecosde.results.accuracy import accuracy_lines
 from ecosde.results.ensemble import EnsembleResult
-from ecosde.results.settings import run_notes, wrapped
+from ecosde.results.settings import run_notes, unseen_notes, wrapped
 from ecosde.results.text import text_table, with_error
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import EXACT, LSODA
@@ -79,7 +79,8 @@ class EnsembleExtinction(EnsembleResult, Extinction):
         return set(self._levels) <= set(lost_for_good(self._plan)) or super()._falls_to_zero()
 
     def _notes(self) -> list[str]:
-        return run_notes(self._plan, self._levels)
+        unseen = unseen_notes(self._plan, self._outcomes, self._levels)
+        return run_notes(self._plan, self._levels) + unseen
 
     def _mean_time_reason(self, name: str) -> str | None:
         waiting = self.paths - self._numbers[name]["events"]

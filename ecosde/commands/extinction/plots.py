@@ -1,4 +1,4 @@
-"""Survival curves, by either method."""
+"""Survival curves, from an ensemble or from the Kolmogorov equation."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the results of both methods have in common."""
+"""What the results of all methods have in common."""
 
 from __future__ import annotations
 

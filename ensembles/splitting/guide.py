@@ -1,0 +1,104 @@
+"""Learn from earlier repeats how likely a path is to fall, given its state and the time.
+
+The weight that a path's descendants bring to the threshold is its own weight times that chance, on
+average. So the chance follows by Poisson regression, here on a network with one small layer. Its
+logarithm need only be right to about 1, and its errors cost time but add no bias.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ecosde.deterministic.model import Array
+from ecosde.stochastic.kernel.layout import BLOCK
+
+_UNITS, _ITERATIONS = 12, 150
+_EPOCHS = 40  # spans of time with a level of their own, which no choice among paths depends on
+_REACH = 8.0  # standard deviations of a feature
+_RIDGE, _LASSO = 1e-4, 2e-3
+
+
+class Lesson(NamedTuple):
+    """A weighted sample of the places that one repeat's paths have been in."""
+
+    features: Array  # [feature, row]
+    when: Array  # as a share of the run
+    weights: Array
+    yields: Array  # the weight of the descendants that fell
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    centre: Array
+    spread: Array
+    inner: Array  # [unit, feature and then 1]; the first unit is linear
+    outer: Array  # [1, unit]
+
+    def score(self, features: Array) -> Array:
+        """The logarithm of the chance, but for a function of time. `features` is whole blocks."""
+        scores = _forward(self.inner, self.outer, _blocks(features, self.centre, self.spread))[1]
+        return scores.ravel().astype(float)
+
+
+def learn(lessons: Sequence[Lesson]) -> Guide:
+    features, when, weights, yields = (
+        np.concatenate(part, -1) for part in zip(*lessons, strict=True)
+    )
+    kept = np.s_[: len(when) // BLOCK * BLOCK]
+    features, weights, yields = features[:, kept], weights[kept], yields[kept] / yields[kept].sum()
+    epochs = np.minimum(when[kept] * _EPOCHS, _EPOCHS - 1).astype(int)
+    centre, spread = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True)
+    spread = np.where(spread > 1e-12 * abs(centre), spread, np.inf)
+    inputs, totals = _blocks(features, centre, spread), np.bincount(epochs, yields)
+    shape = _UNITS, len(features) + 1
+
+    def unpacked(flat: Array) -> tuple[Array, Array]:
+        flat = flat.astype(np.float32)
+        return flat[_UNITS:].reshape(shape), flat[None, :_UNITS]
+
+    def loss(flat: Array) -> tuple[float, Array]:
+        inner, outer = unpacked(flat)
+        units, scores = _forward(inner, outer, inputs)
+        scores = scores.ravel().astype(float)
+        expected = weights * np.exp(np.maximum(scores - scores.max(), -300))
+        sums = np.maximum(np.bincount(epochs, expected), 1e-300)
+        value = (totals * np.log(sums)).sum() + scores.max() - (yields * scores).sum()
+        residuals = expected * (totals / sums)[epochs] - yields
+        residuals = np.where(abs(residuals) > 1e-20, residuals, 0).astype(np.float32)
+        residuals = residuals.reshape(-1, 1, BLOCK)
+        of_outer = (units @ residuals.swapaxes(1, 2)).sum(axis=0).ravel()
+        slopes = 1 - units * units
+        slopes[:, 0] = 1
+        of_inner = (slopes @ (inputs * residuals).swapaxes(1, 2)).sum(axis=0) * outer.T
+        # Each feature pays as a whole, so that those of a large model that tell nothing drop out.
+        uses = np.sqrt((flat[_UNITS:].reshape(shape) ** 2).sum(axis=0) + 1e-4)
+        value += _RIDGE * (flat * flat).sum() + _LASSO * uses.sum()
+        return value, np.r_[
+            of_outer, (of_inner + _LASSO * inner / uses).ravel()
+        ] + 2 * _RIDGE * flat
+
+    inner = np.random.default_rng(0).normal(size=shape) / np.sqrt(shape[1])
+    inner[0] = 0.0
+    start = np.r_[3.0, np.zeros(_UNITS - 1), inner.ravel()]
+    limits = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 1e-7}
+    best = minimize(loss, start, jac=True, method="L-BFGS-B", options=limits).x
+    return Guide(centre, spread, *unpacked(best))
+
+
+def _blocks(features: Array, centre: Array, spread: Array) -> Array:
+    """[block, feature and then 1, lane]. Products so small start no threads of BLAS."""
+    inputs = np.ones((len(features) + 1, features.shape[1]), np.float32)
+    inputs[:-1] = ((features - centre) / spread).clip(-_REACH, _REACH)
+    return inputs.reshape(len(inputs), -1, BLOCK).swapaxes(0, 1)
+
+
+def _forward(inner: Array, outer: Array, inputs: Array) -> tuple[Array, Array]:
+    sums = inner @ inputs
+    units = np.tanh(sums)
+    units[:, 0] = sums[:, 0]
+    return units, outer @ units

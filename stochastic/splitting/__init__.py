@@ -1,0 +1,1 @@
+"""The compiled part of splitting: rank paths, choose among them, and copy the chosen."""
