@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ecosde.commands.likelihood.function import likelihood as likelihood
     from ecosde.commands.models.function import models as models
     from ecosde.commands.report.function import report as report
+    from ecosde.commands.sensitivity.function import sensitivity as sensitivity
     from ecosde.commands.show.function import open as open
     from ecosde.commands.show.function import show as show
     from ecosde.commands.simulate.function import simulate as simulate

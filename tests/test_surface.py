@@ -71,6 +71,7 @@ def examples(folder):
         "threshold-simulation",
         ecosde.threshold(logistic, vary="s=0:2", method="simulation", **few),
     )
+    yield "sensitivity", ecosde.sensitivity(logistic, vary="r=1:2", sets=500, check_dt=True, **few)
     yield "sweep", ecosde.sweep(logistic, vary="s=0:2:5", **few)
     yield (
         "claims",

@@ -46,7 +46,7 @@ def read_spans(model: Model, vary: Vary, most: int = 1) -> list[Span]:
     if not 1 <= len(entries) <= most:
         wanted = "one span" if most == 1 else f"1 to {most} spans"
         raise EcosdeError(f"vary takes {wanted} such as NAME=LOW:HIGH, got {len(entries)}")
-    spans = [_span(model, names, ends) for names, ends in entries]
+    spans = [read_span(model, names, ends) for names, ends in entries]
     check_distinct([name for span in spans for name in span.names])
     return spans
 
@@ -72,8 +72,10 @@ def check_distinct(varied: list[str]) -> None:
             raise EcosdeError(f"vary names {name!r} twice")
 
 
-def _span(model: Model, key: object, ends: object) -> Span:
-    names = tuple(resolve("parameter", name, model.parameters) for name in tied_names(key))
+def read_span(model: Model, key: object, ends: object, starts: bool = False) -> Span:
+    """With `starts`, a state's name stands for its start."""
+    kind, known = "parameter" + " or state" * starts, [*model.parameters, *model.states * starts]
+    names = tuple(resolve(kind, name, known) for name in tied_names(key))
     what = f"vary {','.join(names)}"
     listed = ends.tolist() if isinstance(ends, np.ndarray) else ends
     pair = listed.split(":") if isinstance(listed, str) else listed

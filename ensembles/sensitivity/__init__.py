@@ -1,0 +1,1 @@
+"""Which parameters decide a statistic: Sobol indices and partial rank correlations."""
