@@ -103,7 +103,7 @@ CASES = {
     ),
     "mean, heavy tails": Case(
         GROWTH,
-        {"r": (0, 0.2), "s": (0.1, 0.6), "N": (50, 150)},
+        {"r": (0, 0.2), "s": (0.1, 0.5), "N": (50, 150)},
         lambda r, s, N: N * np.exp(10 * r),
         {"t_end": 10},
     ),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .sobol import COVERAGE
 
 _USUAL_PRECISION = 0.02 / COVERAGE
-_USUAL_WORK, _MOST_WORK = 5e9, 1e11
+USUAL_WORK, _MOST_WORK = 5e9, 1e11
 
 
 @dataclass(frozen=True)
@@ -24,4 +24,4 @@ class Effort:
     @property
     def budget(self) -> float:
         """For the indices, in the units of `step_cost`: a core takes about 1e8 a second."""
-        return _MOST_WORK if self.precision else _USUAL_WORK
+        return _MOST_WORK if self.precision else USUAL_WORK

@@ -13,7 +13,7 @@ from ..estimators.step_choice import StepChoice, check_exact_work
 from ..running.planning import check_memory
 from ..running.pool import Pool
 from .box import Box
-from .effort import Effort
+from .effort import USUAL_WORK, Effort
 from .findings import Failures, Findings, Sample, effects_in, failing_spans
 from .ranks import PARTS, rank_correlations, rank_rows, ranked, steadied
 from .sampler import Readings, Sampler
@@ -113,7 +113,7 @@ class _Study:
             return 1
         if self._effort.paths:
             return math.ceil(self._effort.paths / 2)
-        affordable = self._budget / self._sampler.cost / 2
+        affordable = USUAL_WORK / self._sampler.cost / 2
         most = affordable / (self._effort.sets or _FIRST_ROWS * (self._factors + 2))
         pairs, paths = self._rows(_PILOT, _PILOT_ROWS)[:, :2], max(self._fewest, 4)
         while True:
@@ -129,6 +129,7 @@ class _Study:
             paths *= 4
         spread = found.sd if found.varies else found.sd_high / 2
         best = 2 * paths * (found.noise / spread) ** 2 if spread > 0 else paths / 4
+        most *= self._budget / USUAL_WORK if found.varies else 1
         least = self._fewest if self._fewest == 1 else paths
         return math.ceil(max(min(best, most), least))
 
@@ -150,7 +151,8 @@ class _Study:
             short = max(short, min(_CARRIERS / (found.carriers or 1), 2))
             if short <= 1 and not effort.precision and 2 * rows * cost < _SLIGHT_WORK:
                 short = min(4 * short, 0.9 * _SLIGHT_WORK / (rows * cost))
-            if short <= 1 or rows >= most or found.is_constant or math.isnan(found.sd):
+            hopeless = found.is_constant or math.isnan(found.sd) or rows * cost > USUAL_WORK / 2
+            if short <= 1 or rows >= most or (hopeless and not found.varies):
                 return points, readings, found
             wanted = min(1.1 * short * rows, most) if found.varies else most
             done, rows = rows, min(_tidy(rows * min(1.1 * short, 8), math.ceil), most)

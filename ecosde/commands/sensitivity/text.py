@@ -97,7 +97,8 @@ def flatness(found: Findings) -> str:
         )
     return (
         f"{words} does not vary detectably over these ranges: its sd is under "
-        f"{indices.sd_high:.2g}, and {cause}. So there are no indices{advice}"
+        f"{indices.sd_high:.2g}, and {cause}. So there are no indices"
+        + (advice or ". Widen the ranges, or look harder with --sets and --paths")
     )
 
 

@@ -69,6 +69,14 @@ def test_one_ensemble_is_identical_to_the_threaded_one(cluster):
     xr.testing.assert_identical(spread.to_xarray(), ecosde.simulate("herd", **options).to_xarray())
 
 
+@pytest.mark.filterwarnings("ignore:the indices have standard errors")
+def test_sensitivities_are_identical_to_the_threaded_ones(cluster):
+    options = {"vary": ["N=0.1:1", "P=0.1:1"], "t_end": 2, "sets": 2000, "paths": 8, "seed": 2}
+    spread = ecosde.sensitivity("herd", client=cluster, **options)
+    assert spread.varies
+    assert spread.to_dict() == ecosde.sensitivity("herd", **options).to_dict()
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ecosde.EcosdeWarning")
 def test_jumps_events_inputs_and_draws_are_identical_to_the_threaded_ones(cluster):
