@@ -73,6 +73,7 @@ def examples(folder):
     )
     yield "sensitivity", ecosde.sensitivity(logistic, vary="r=1:2", sets=500, check_dt=True, **few)
     yield "sweep", ecosde.sweep(logistic, vary="s=0:2:5", **few)
+    yield "sweep-splitting", ecosde.open(LISTED.with_name("sweep-format-3"))
     yield (
         "claims",
         ecosde.claims(herd, only=["fig5-condition", "fig7-cycle", "positive"], paths=100),

@@ -23,6 +23,9 @@ Data = Annotated[str, typer.Argument(metavar="DATA", help="The counts: a CSV or 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Species = Annotated[str | None, typer.Option(metavar="STATE", help="The state to look at.")]
 Method = Annotated[str | None, typer.Option(help="ensemble (the default) or kolmogorov.")]
+RiskMethod = Annotated[
+    str | None, typer.Option(help="ensemble (the default), or splitting for tiny risks.")
+]
 Grid = Annotated[int | None, typer.Option(help="Nodes a side, for the kolmogorov method.")]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError, choice
-from ecosde.deterministic.model import Model, check_start, equations_of
+from ecosde.deterministic.model import Model, check_start, equations_of, resolve
 from ecosde.deterministic.model.timetable import check_inputs
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import HALFLINE, LSODA
-from ..running.columns import columns_at_risk
+from ..running.columns import check_above, columns_at_risk
 from ..running.drawn import check_not_drawn
 from ..running.planning import make_plan, scheme_name
 from ..running.request import Request
+from ..splitting.need import ENSEMBLE, SPLITTING, plain_paths
 from .grid import Grid
 
+USUAL_PATHS = 2_000
 _MOST_TRIED, _PROBES = 1000, 8
 
 
@@ -31,6 +34,8 @@ class Design:
     grid: Grid
     paths: int
     streams: str  # common or independent
+    method: str = ENSEMBLE
+    species: str | None = None  # the one column that splitting serves, if not all those at risk
 
     @property
     def model(self) -> Model:
@@ -39,11 +44,24 @@ class Design:
     @property
     def settings(self) -> dict[str, Any]:
         free = {"dt": None} if self.plan.free_step else {}
-        return {"paths": self.paths, **self.plan.settings, **free, "streams": self.streams}
+        plain = {"paths": self.paths, **self.plan.settings, **free, "streams": self.streams}
+        return plain | self.splitting
+
+    @property
+    def splitting(self) -> dict[str, Any]:
+        """Its settings, of which a plain sweep has none."""
+        return {"method": self.method, "species": self.species} if self.method == SPLITTING else {}
 
     @property
     def at_risk(self) -> Sequence[int]:
-        return [self.plan.columns.index(name) for name in columns_at_risk(self.model)]
+        names = {*columns_at_risk(self.model), self.species}
+        return [k for k, name in enumerate(self.plan.columns) if name in names]
+
+    @property
+    def split(self) -> Sequence[int]:
+        """The columns whose risks come from splitting, wherever they are small."""
+        served = [k for k in self.at_risk if self.species in (None, self.plan.columns[k])]
+        return served if self.method == SPLITTING else []
 
     @property
     def dose_axis(self) -> int:
@@ -83,9 +101,8 @@ def make_design(model: Model, grid: Grid, paths: int, streams: str, **settings: 
     streams = choice("streams", streams, ("common", "independent"))
     if settings.get("uncertain"):
         check_not_drawn(model, "--vary", grid.names)
-    # Scattered, since an even stride could keep meeting the one bad value of an axis.
-    scattered, plans = np.random.default_rng(0).permutation(grid.size), []
-    for index in scattered[:_MOST_TRIED]:
+    plans = []
+    for index in _scattered(grid):
         try:
             plans.append(make_plan(grid.model_at(model, index), **settings))
         except EcosdeError as error:
@@ -98,3 +115,33 @@ def make_design(model: Model, grid: Grid, paths: int, streams: str, **settings: 
     plan = max(plans, key=lambda plan: (plan.scheme != LSODA, plan.scheme == HALFLINE.name))
     check_inputs(equations_of(model), plan.t_end)
     return Design(dataclasses.replace(plan, model=model), grid, paths, streams)
+
+
+def with_splitting(design: Design, species: str | None) -> Design:
+    """Refused unless some point has a risk to split."""
+    if design.plan.engine != "numba":
+        raise EcosdeError(f"splitting needs the numba engine, not {design.plan.engine}")
+    chosen = None if species is None else resolve("state", species, design.plan.columns)
+    design = dataclasses.replace(design, method=SPLITTING, species=chosen)
+    refusal = EcosdeError("every state is signed, so name the species whose fall is wanted")
+    for index in _scattered(design.grid):
+        for column in design.split:
+            try:
+                check_above(design.request(index).plan, [design.plan.columns[column]])
+                return design
+            except EcosdeError as error:
+                refusal = error
+    raise refusal
+
+
+def with_affordable_paths(design: Design) -> Design:
+    plans = []
+    for index in design.probes():
+        with contextlib.suppress(EcosdeError):
+            plans.append(design.request(index).plan)
+    return dataclasses.replace(design, paths=plain_paths(plans, design.paths))
+
+
+def _scattered(grid: Grid) -> list[int]:
+    """Points to try. An even stride could keep meeting the one bad value of an axis."""
+    return list(np.random.default_rng(0).permutation(grid.size)[:_MOST_TRIED].tolist())

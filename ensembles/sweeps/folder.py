@@ -189,6 +189,11 @@ def _difference(stored: Design, asked: Design) -> str | None:
     old, new = (design.grid.model_at(design.model, 0) for design in (stored, asked))
     if _equations(old) != _equations(new):
         return f"a model with other equations, {old.name!r}"
+    if stored.method != asked.method:
+        return f"one that was run with --method {stored.method}"
+    if stored.species != asked.species:
+        whose = f"with --species {stored.species}" if stored.species else "without --species"
+        return f"one that was run {whose}"
     if stored.plan.uncertain != asked.plan.uncertain:
         return f"one that was run with{'' if stored.plan.uncertain else 'out'} --uncertain"
     if stored.plan.uncertain and _priors(old) != _priors(new):

@@ -2,6 +2,7 @@
 
 Points that share random numbers are correlated, so errors that treat them as independent would be
 wrong. Every error here comes from the scatter between groups of paths, which holds either way.
+A risk from splitting has random numbers of its own, so its error is independent of all others.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from scipy.special import stdtr
 
 from ecosde.deterministic.model import Array
 from .grid import Axis
-from .points import STATISTICS, Points, student
+from .points import RISK_FIELDS, STATISTICS, Points, student
 
 _TAIL = 0.25  # a dose-response fit is local: it avoids risks this near to 0 or 1
 
@@ -46,16 +47,26 @@ def contrast(
     if not np.isfinite(values).all():
         return Contrast()
     estimate = float(weights @ (values - values[0]))  # the weights sum to zero
-    groups = points.deviations.shape[-1]
-    se = _scatter(weights @ points.deviations[indices, STATISTICS.index(statistic), state])
+    groups, k = points.deviations.shape[-1], STATISTICS.index(statistic)
+    risks = dict(zip(RISK_FIELDS, points.risks[indices, :, state].T, strict=True))
+    apart = (risks["method"] > 0) & (statistic == "extinction")
+    paired = np.where(apart, 0.0, weights)
+    se = _scatter(paired @ points.deviations[indices, k, state])
     if statistic == "extinction":
         # As if one more path had differed at each point: seeing no event is not certainty.
-        se = math.hypot(se, *(weights / points.design.paths))
-    se += float(abs(weights) @ points.margins[indices, STATISTICS.index(statistic), state])
-    reach = student(groups) * se
-    ratio = abs(estimate) / se if se else (math.inf if estimate else 0.0)
+        se = math.hypot(se, *(paired / points.design.paths))
+    se += float(abs(paired) @ points.margins[indices, k, state])
+
+    # Their intervals are skewed, so each side is joined by itself, after Zou and Donner.
+    ends = weights[apart] * (np.array([risks["low"], risks["high"]]) - values)[:, apart]
+    below, above = (math.hypot(student(groups) * se, *side) for side in np.sort(ends, axis=0))
+    # What would give the side that faces zero, so that the test agrees with the interval.
+    facing = (below if estimate > 0 else above) / student(groups) if apart.any() else se
+    ratio = abs(estimate) / facing if facing else (math.inf if estimate else 0.0)
     p_value = float(2 * stdtr(groups - 1, -ratio))
-    return Contrast(estimate, se, estimate - reach, estimate + reach, p_value)
+    own = np.where(np.isnan(risks["se"]), risks["high"] / 2, risks["se"])  # of a mere bound
+    se = math.hypot(se, *(weights * own)[apart])
+    return Contrast(estimate, se, estimate - below, estimate + above, p_value)
 
 
 def trend(points: Points, line: Array, axis: Axis, statistic: str, state: int) -> Contrast:
@@ -77,12 +88,15 @@ def holm(p_values: Array) -> Array:
 
 
 def half_risk(points: Points, line: Array, axis: Axis, state: int) -> HalfRisk:
-    """Where the risk of quasi-extinction first passes one half along a line of the grid."""
+    """Where the risk of quasi-extinction first passes one half along a line of the grid.
+
+    Small risks say nothing of that place, so only the plain paths are used.
+    """
     order = np.argsort(axis.values)
-    order = order[np.isfinite(points.field("extinction")[line[order], state])]
+    order = order[np.isfinite(points.plain("extinction")[line[order], state])]
     line, doses = line[order], axis.doses[order]
     risk, low, high = (
-        points.field(f"extinction{end}")[line, state] for end in ("", "_low", "_high")
+        points.plain(f"extinction{end}")[line, state] for end in ("", "_low", "_high")
     )
     clear = np.flatnonzero((low > 0.5) | (high < 0.5))
     changes = np.flatnonzero(np.diff(risk[clear] > 0.5))

@@ -13,6 +13,7 @@ from ecosde.deterministic.model import Array, equations_of
 from ..estimators.sample import has_heavy_tails, mean_of, quantiles_in_place, risk_of
 from ..estimators.step_choice import StepChoice, margin_of
 from ..running.cautions import cut_paths, failed_paths, stepping_cautions
+from ..splitting.need import METHODS
 from .design import Design
 
 # These orders and GROUPS are part of the stored format.
@@ -24,8 +25,12 @@ FIELDS = (
     *("growth", "growth_se", "growth_low", "growth_high"),
     *("extinction", "extinction_low", "extinction_high", "at_zero"),
 )
+RISK_FIELDS = ("probability", "se", "low", "high", "bias", "trusted", "method")
+CERTAIN = "deterministic"
+RISK_METHODS = (*METHODS, CERTAIN)
 GROUPS = 50
 NOT_RUN = "not yet run"
+_REPLACED = {"extinction": "probability", "extinction_low": "low", "extinction_high": "high"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Point:
     deviations: Array | None = None  # [statistic, state, group]
     dt: float | None = None  # None in format 1, where it is the design's
     step_errors: Array | None = None  # [(bias, margin), statistic, state]
+    risks: Array | None = None  # [risk field, state], to replace the plain paths'; else NaN
 
 
 class Points:
@@ -57,6 +63,7 @@ class Points:
         self.margins = np.zeros_like(self.biases)
         groups = min(GROUPS, design.paths)
         self.deviations = np.full((size, len(STATISTICS), states, groups), math.nan)
+        self.risks = np.full((size, len(RISK_FIELDS), states), math.nan)
 
     @staticmethod
     def memory(design: Design) -> dict[str, float]:
@@ -71,6 +78,10 @@ class Points:
             self.dt[k] = point.dt or self.design.plan.dt
         if point.step_errors is not None:
             self.biases[k], self.margins[k] = point.step_errors.reshape(2, *self.biases.shape[1:])
+        if point.risks is not None:
+            self.risks[k] = point.risks.reshape(self.risks.shape[1:])
+            own = self.risks[k, RISK_FIELDS.index("method")] > 0
+            self.biases[k, -1, own] = self.risks[k, RISK_FIELDS.index("bias"), own]
         self.failed[k], self.cut[k], self.done[k] = point.failed, point.cut, True
         self.errors[k], self.cautions[k] = point.error, point.cautions
 
@@ -82,8 +93,35 @@ class Points:
         return dict(zip(STATISTICS, named, strict=True))
 
     def field(self, name: str) -> Array:
-        """[point, state]"""
+        """[point, state], by the best method that each has."""
+        if name not in _REPLACED or not self.design.splitting:
+            return self.plain(name)
+        return np.where(self.replaced, self.risk(_REPLACED[name]), self.plain(name))
+
+    def plain(self, name: str) -> Array:
+        """[point, state], from the plain paths alone."""
         return self.values[:, FIELDS.index(name)]
+
+    def risk(self, name: str) -> Array:
+        """[point, state]; NaN but where the risk is `replaced`."""
+        return self.risks[:, RISK_FIELDS.index(name)]
+
+    @property
+    def replaced(self) -> Array:
+        """[point, state]: whether the risk is another than that of the plain paths."""
+        return self.risk("method") > 0
+
+    def risk_sources(self) -> dict[str, Array]:
+        """[point, state]: the error of each risk, its method, and whether it can be trusted."""
+        share = self.plain("extinction")
+        paths = np.maximum(self.design.paths - self.failed, 1)[:, None]
+        error = np.sqrt(np.where(share % 1 > 0, share * (1 - share), math.nan) / paths)
+        methods = np.array(RISK_METHODS, object)[np.nan_to_num(self.risk("method")).astype(int)]
+        return {
+            "se": np.where(self.replaced, self.risk("se"), error + self.margins[:, -1]),
+            "method": np.where(np.isnan(share), "", methods),
+            "trusted": (self.risk("trusted") != 0) & ~np.isnan(share),
+        }
 
 
 def summarise(index: int, step: StepChoice, outcomes: Array, caution: str | None) -> Point:

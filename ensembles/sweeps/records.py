@@ -19,12 +19,13 @@ from .design import Design
 from .grid import Axis, Grid
 from .points import Point
 
-FORMAT, FORMAT_VERSION = "ecosde sweep", 2
+FORMAT, FORMAT_VERSION = "ecosde sweep", 3
+_PLAIN_VERSION = 2  # earlier releases can read a sweep without splitting
 _PLAN = (
     *("engine", "scheme", "seed", "t_end", "steps", "burn_in_steps", "below"),
     *("free_step", "uncertain"),  # false in a file that lacks them
 )
-_ARRAYS = ("values", "deviations", "step_errors")
+_ARRAYS = ("values", "deviations", "step_errors", "risks")
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,12 @@ def write_manifest(design: Design) -> bytes:
     study = {
         "model": design.model.to_toml(),
         "vary": [dataclasses.asdict(axis) for axis in design.grid.axes],
-        "settings": settings | {"paths": design.paths, "streams": design.streams},
+        "settings": settings
+        | {"paths": design.paths, "streams": design.streams}
+        | design.splitting,
     }
-    head = {"format": FORMAT, "format_version": FORMAT_VERSION, "versions": library_versions()}
+    version = FORMAT_VERSION if design.splitting else _PLAIN_VERSION
+    head = {"format": FORMAT, "format_version": version, "versions": library_versions()}
     return json.dumps(head | {"checksum": _checksum(study), "study": study}, indent=1).encode()
 
 
@@ -59,7 +63,8 @@ def read_manifest(data: bytes) -> Manifest:
         stored = {name: settings[name] for name in _PLAN if name in settings}
         plan = Plan(from_toml(study["model"]), **stored, records=0)
         axes = [Axis(tuple(a["names"]), tuple(a["values"]), a["log"]) for a in study["vary"]]
-        design = Design(plan, Grid(tuple(axes)), settings["paths"], settings["streams"])
+        own = {name: settings[name] for name in ("method", "species") if name in settings}
+        design = Design(plan, Grid(tuple(axes)), settings["paths"], settings["streams"], **own)
         return Manifest(
             design, dict(manifest["versions"]), manifest["checksum"], manifest["format_version"]
         )
@@ -71,8 +76,10 @@ def read_manifest(data: bytes) -> Manifest:
 
 def write_point(point: Point, key: int) -> bytes:
     record = dict(vars(point))
+    if point.risks is None:
+        del record["risks"]
     for name in _ARRAYS:
-        if record[name] is not None:
+        if record.get(name) is not None:
             record[name] = base64.b64encode(record[name].astype("<f8").tobytes()).decode()
     body = json.dumps(record).encode()
     return b"%08x %s\n" % (zlib.crc32(body, key), body)

@@ -2,7 +2,7 @@ from typing import Annotated, Unpack
 
 import typer
 
-from ecosde.options.flags import Changes, Output
+from ecosde.options.flags import Changes, Output, RiskMethod, given
 from ecosde.options.forecasting import BelowFlag, EndFlag, InputFlag, SeriesFlag, levels, scenario
 from . import Options
 
@@ -15,6 +15,7 @@ def command(
     below: BelowFlag = None,
     series: SeriesFlag = None,
     inputs: InputFlag = None,
+    method: RiskMethod = None,
     **options: Unpack[Options],
 ) -> None:
     """Forecast from a fit: bands and the risk of extinction.
@@ -26,6 +27,5 @@ def command(
 
     asked = scenario(changes, inputs)
     output.check(read=[fit, *asked.get("input", {}).values()])
-    output.finish(
-        forecast(fit, t_end=t_end, below=levels(below), series=series, **asked, **options)
-    )
+    own = {"t_end": t_end, "below": levels(below), "series": series} | given(method=method)
+    output.finish(forecast(fit, **own, **asked, **options))

@@ -11,16 +11,19 @@ from ecosde.commands.show.function import open as open_stored
 from ecosde.deterministic.errors import EcosdeError, brief, choice, warn
 from ecosde.ensembles.fitting.counts import Counts
 from ecosde.ensembles.running.planning import Below, path_count, seed_from
+from ecosde.ensembles.splitting.need import plain_paths, wants_splitting
 from ecosde.ensembles.storage.netcdf import is_netcdf
 from ecosde.options.declared import shared_options
-from ecosde.options.running import runner
+from ecosde.options.running import runner, workers
+from ecosde.progress import progress_bar
 from . import Options
 from .clock import Clock, horizon
 from .departure import make_departure
 from .inputs import check_cover, input_ends
-from .outlook import outlooks
+from .outlook import FIRST_PATHS, outlooks
 from .result import Forecast
 from .scenario import make_scenario
+from .small_risks import check_splittable, split_small_risks
 
 
 @shared_options(scheme=None)
@@ -34,6 +37,7 @@ def forecast(
     preset: str | None = None,
     start: Mapping[str, float | str] | None = None,
     input: Mapping[str, Any] | None = None,
+    method: str = "ensemble",
     **options: Unpack[Options],
 ) -> Forecast:
     """Bands and the risk of extinction, from the filtered state at a fit's last count.
@@ -51,9 +55,11 @@ def forecast(
         start: States from which to set out, in place of the filtered ones.
         input: A scenario for each of these inputs, in the data's time: a path, a DataFrame, or the
             keys of [inputs].
+        method: "splitting" also estimates each risk that too few paths met, to about 3% of itself.
         paths: By default 10,000, or up to a million if a risk is small and they are quick.
         scheme: By default the fit's.
     """
+    splits = wants_splitting(method)
     data = data_of(fit_from(fit))
     clocks = _clocks(data.counts, series)
     first = min(clock.origin for clock in clocks)
@@ -67,8 +73,15 @@ def forecast(
     for clock in clocks:
         with clock.in_errors():
             departures.append(make_departure(data, clock, scenario, end, below, options))
+    if splits:
+        check_splittable(departures)
+        paths = paths or plain_paths([each.plan for each in departures], FIRST_PATHS)
     with runner("forecast", options) as run:
-        result = Forecast(data, scenario, outlooks(departures, paths, run), end, notes)
+        found = outlooks(departures, paths, run)
+    if splits:
+        with workers(options) as pool, progress_bar("splitting", options["progress"]) as report:
+            split_small_risks(found, pool, report)
+    result = Forecast(data, scenario, found, end, notes, method)
     warn(*result.warnings)
     return result
 

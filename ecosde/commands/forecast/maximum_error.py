@@ -68,7 +68,7 @@ def inherited_errors(
     means, risks = np.zeros(len(plan.columns)), np.zeros((len(plan.columns), plan.records))
     for shift in shifts:
         own = outcomes[: max(int(_SHARE * len(outcomes) / len(shifts)), _LEAST_PATHS)]
-        moved = run(Request(_shifted(plan, shift), len(own))).outcomes
+        moved = run(Request(shifted(plan, shift), len(own))).outcomes
         with np.errstate(invalid="ignore"):  # an output may be infinite
             change = np.nan_to_num(moved["final"] - own["final"], posinf=0, neginf=0)
         means += _square(change.mean(0), (change**2).mean(0), len(own)) / shift.reach**2
@@ -80,7 +80,7 @@ def inherited_errors(
     return np.sqrt(means.clip(0)), np.sqrt(risks.clip(0))
 
 
-def _shifted(plan: Plan, shift: Shift) -> Plan:
+def shifted(plan: Plan, shift: Shift) -> Plan:
     if deck := plan.deck:
         columns = zip(deck.names, deck.values.T, strict=True)
         values = np.column_stack([_moved(own, shift.states.get(k, 0.0)) for k, own in columns])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ecosde.deterministic.model import equations_of, parameter_values
 from ecosde.deterministic.model.timetable import event_times
 from ecosde.ensembles.running.columns import whole_columns
+from ecosde.ensembles.splitting.need import ENSEMBLE
 from ecosde.ensembles.storage.fit_data import FitData
 from ecosde.results.text import sentence
 from .departure import acting_names
@@ -20,7 +21,7 @@ _METHODS = {
 }
 
 
-def notes_of(data: FitData, scenario: Scenario, outlooks: list[Outlook]) -> list[str]:
+def notes_of(data: FitData, scenario: Scenario, outlooks: list[Outlook], method: str) -> list[str]:
     notes, shown = [*scenario.notes, _METHODS[data.method]], at_risk(outlooks)
     for each in outlooks:
         notes += [*each.departure.notes, *map(sentence, each.idle_events)]
@@ -43,14 +44,29 @@ def notes_of(data: FitData, scenario: Scenario, outlooks: list[Outlook]) -> list
             if shown
             else "No state has a threshold, so no risk is shown. Give --below for one."
         )
-    if limited := [label for label, each, name in shown if name in each.limited]:
+    if limited := [label for label, each, name in shown if each.limited[name]]:
         notes.append(
             f"Most of the error in the risk of {', '.join(limited)} is the fit's own Monte "
             "Carlo error, which more --paths cannot shrink."
         )
+    notes += _method_notes(shown, method)
     if not any(each.plan.is_random for each in outlooks):
         notes.append("Nothing is left to chance, so there is one course, and a risk is 0 or 1.")
     return list(dict.fromkeys(notes))
+
+
+def _method_notes(shown: list[tuple[str, Outlook, str]], method: str) -> list[str]:
+    unseen = [row for row in shown if row[1].extinction[row[2]]["probability"] == 0]
+    if method == ENSEMBLE:
+        labels = [label for label, each, _ in unseen if each.has_noise]
+        text = (
+            "No path of {} fell below its threshold. A risk too small to be seen here can be "
+            "estimated by forecast --method splitting."
+        )
+    else:
+        labels = [label for label, each, _ in unseen if each.plan.is_random and not each.has_noise]
+        text = "None of the fit's draws lets {} fall, and without noise there is nothing to split."
+    return [text.format(", ".join(labels))] * bool(labels)
 
 
 def cautions_of(data: FitData, scenario: Scenario, outlooks: list[Outlook]) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ecosde.ensembles.running.cautions import cut_paths, failed_paths, stepping_
 from ecosde.ensembles.running.planning import check_memory
 from ecosde.ensembles.running.reaction_checks import jumps_a_path
 from ecosde.ensembles.running.request import Request, Runner
+from ecosde.ensembles.splitting.need import ENSEMBLE
 from ecosde.ensembles.storage.run_data import QUANTILES, RunData, collect
 from ecosde.results.accuracy import accuracy_cautions
 from ecosde.stochastic.schemes import EXACT
@@ -41,9 +43,9 @@ class Outlook:
         self.failed, self.cut = int(failed_paths(outcomes).sum()), int(cut_paths(outcomes).sum())
         self.times = self.clock.origin + self.plan.times
         self.final: dict[str, dict[str, float]] = {}
-        self.extinction: dict[str, dict[str, float]] = {}
+        self.extinction: dict[str, dict[str, Any]] = {}
         self.course: dict[str, dict[str, Array]] = {}
-        self.limited: list[str] = []  # columns whose risk errs more by the fit than by the paths
+        self.limited: dict[str, bool] = {}  # whether a risk errs more by the fit than by the paths
         families = Families(self.plan, paths)
         for column, errors in enumerate(zip(*inherited, strict=True)):
             self._measure(data, column, families, *errors)
@@ -58,6 +60,11 @@ class Outlook:
         idle = idle_notes(self.plan.model, self.plan.t_end, self.plan.drawn_names)
         self.idle_events = list(map(self.clock.reworded, idle))
 
+    @property
+    def has_noise(self) -> bool:
+        """Whether paths that take the same draw differ, so that there is something to split."""
+        return self.plan.is_random and has_noise(self.plan.model)
+
     def wanted_paths(self, share: float) -> int:
         """Enough for each risk that the user asked for, within this share of a few seconds."""
         plan, asked = self.plan, self.departure.asked
@@ -65,7 +72,7 @@ class Outlook:
             return self.paths
         rarest = max(min(self.extinction[name]["events"] for name in asked), 1) / self.paths
         wanted = (1 - rarest) / rarest / _RELATIVE_ERROR**2
-        if plan.deck and not has_noise(plan.model):  # a draw has one path
+        if plan.deck and not self.has_noise:  # a draw has one path
             wanted = min(wanted, len(plan.deck.values))
         work = plan.steps * step_cost(plan) + (jumps_a_path(plan) if plan.scheme == EXACT else 0)
         # More paths ask for a shorter step, at worst by the root of their number.
@@ -92,8 +99,7 @@ class Outlook:
         sampled = zip(families.risks(own, self.plan.times), of_risks.tolist(), strict=True)
         risks = [risk.with_error(error).widened(margin) for risk, error in sampled]
         share = families.mean(fell(own)).with_error(of_risks[-1])
-        if share.se**2 > 2 * share.sd**2 / self.paths > 0:
-            self.limited.append(name)
+        self.limited[name] = share.se**2 > 2 * share.sd**2 / self.paths > 0
         self.extinction[name] = risks[-1]._asdict() | {
             # Where all paths fare alike, only the interval can say how sure that is.
             "error": share.widened(margin).se or math.nan,
@@ -101,6 +107,8 @@ class Outlook:
             "at_zero": int(np.isneginf(own["growth"]).sum()),
             # An event at the last count may lift a path before it is first looked at.
             "already_below": min(self.departure.already_below[name], risks[0].probability),
+            "method": ENSEMBLE,
+            "trusted": True,
         }
 
         bands = zip(QUANTILES, data.bands[..., column], strict=True)
@@ -133,3 +141,8 @@ def labelled(found: list[Outlook]) -> list[tuple[str, Outlook, str]]:
 
 def at_risk(found: list[Outlook]) -> list[tuple[str, Outlook, str]]:
     return [row for row in labelled(found) if row[2] in row[1].departure.at_risk]
+
+
+def is_bound(risk: Mapping[str, Any]) -> bool:
+    """Whether no path fell, so that the risk is known only to be below its `high`."""
+    return bool(risk["high"]) and not risk["probability"] > 0

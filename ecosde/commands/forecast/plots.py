@@ -17,6 +17,7 @@ from ecosde.deterministic.model.equations import TIME
 from ecosde.deterministic.model.probe import probe
 from ecosde.ensembles.fitting.counts import Counts
 from ecosde.ensembles.fitting.predictions import LEVELS
+from ecosde.ensembles.splitting.need import SPLITTING
 from ecosde.ensembles.storage.fit_data import FitData
 from ecosde.ensembles.storage.run_data import QUANTILES
 from ecosde.plots.style import colour, key_above, literal, panels, styled
@@ -26,6 +27,7 @@ Drawing = Callable[[Axes], None]
 
 _FEW_BANDS, _MOST_BANDS, _MOST_RISKS = 7, 11, 10
 _LOG_RATIO = 40  # of the highest value to the lowest, from which the axis is logarithmic
+_SMALL_RISK, _RISK_SPAN = 0.01, 1e4  # below which its axis is logarithmic, and how far down
 _PAST = "0.45"
 # The typical count under each family, if that is not its first argument.
 _CENTRES: dict[str, Callable[..., Any]] = {
@@ -126,14 +128,21 @@ def _risks(outlooks: list[Outlook], ax: Axes) -> None:
         shade = colour(k if len(outlooks) > 1 else each.plan.columns.index(name))
         risk = each.extinction[name]
         title = f"{label} below {risk['below']:g}" if risk["below"] else f"{label} at 0"
-        if risk["events"]:
+        title += ", not to be trusted" * (not risk["trusted"])
+        if risk["probability"] > 0:
             bounds = course["extinction_low"], course["extinction_high"]
             ax.fill_between(times, *bounds, color=shade, alpha=0.25, lw=0)
         elif risk["high"]:  # its interval would be a block that looks like a risk
             title += f": none seen, under {risk['high']:.2g}"
         ax.plot(times, course["extinction"], color=shade, label=literal(title))
     ax.set_ylabel("risk, with 95% interval")
-    ax.set_ylim(0, None if any(each.extinction[name]["events"] for _, each, name in shown) else 1)
+    seen = [risk for _, each, name in shown if (risk := each.extinction[name])["probability"] > 0]
+    small = [risk["probability"] for risk in seen if risk["method"] == SPLITTING]
+    if min(small, default=1) < _SMALL_RISK:
+        ax.set_yscale("log", nonpositive="clip")
+        ax.set_ylim(min(small) / _RISK_SPAN, min(3 * max(risk["high"] for risk in seen), 1))
+    else:
+        ax.set_ylim(0, None if seen else 1)
     ax.legend(fontsize="small")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ecosde.ensembles.splitting.need import SPLITTING
 from ecosde.ensembles.storage.fit_data import FitData
 from ecosde.results.base import Result
 from .notes import cautions_of, notes_of
@@ -25,9 +26,11 @@ class Forecast(Result):
         outlooks: list[Outlook],
         t_end: float,
         notes: list[str],
+        method: str,
     ) -> None:
         self._data, self._scenario, self._outlooks = data, scenario, outlooks
-        self._notes = notes_of(data, scenario, outlooks) + notes
+        self._notes = notes_of(data, scenario, outlooks, method) + notes
+        self._method = method
         self.t_end = t_end
         self.seed: int = outlooks[0].plan.seed
         self.paths: int = outlooks[0].paths
@@ -49,6 +52,9 @@ class Forecast(Result):
                 "extinction_high": risk["high"],
                 "at_zero": risk["at_zero"],
             }
+            if self._method == SPLITTING:
+                rows[label]["extinction_se"] = risk["error"]
+                rows[label] |= {f"extinction_{key}": risk[key] for key in ("method", "trusted")}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("state")
 
     def over_time(self) -> pd.DataFrame:
@@ -78,6 +84,7 @@ class Forecast(Result):
         dates = {name: data.counts.text_of(time) for name, time in ends.items()}
         return {
             "model": data.model.name,
+            "method": self._method,
             "fit_method": data.method,
             "parameter_uncertainty": data.method == "bayes",
             **ends,

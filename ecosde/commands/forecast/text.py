@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from ecosde.ensembles.estimators.empty_counts import lost_for_good
 from ecosde.ensembles.running.columns import lost_at_zero
+from ecosde.ensembles.splitting.need import SPLITTING
 from ecosde.ensembles.storage.fit_data import FitData
 from ecosde.results.accuracy import step_error_text
 from ecosde.results.settings import wrapped
 from ecosde.results.text import cell, text_table, with_error
-from .outlook import Outlook, at_risk, labelled
+from .outlook import Outlook, at_risk, is_bound, labelled
 
 
 def forecast_text(
@@ -54,10 +56,11 @@ def forecast_text(
         is_true = all(name in lost_for_good(each.plan) for _, each, name in shown)
         event = "True extinction: at zero" if is_true else "Quasi-extinction: below the threshold"
         risks = [[label, *_risk_cells(each.extinction[name])] for label, each, name in shown]
+        header = ["state", "threshold", "probability", "95% Monte Carlo interval", ""]
         lines += [
             "",
             f"{event} at any time from {since} to {end}.",
-            text_table(["state", "threshold", "probability", "95% Monte Carlo interval"], risks),
+            text_table(header, risks),
         ]
     biases = step_error_text(step_error) * is_stepped
     return "\n".join([*lines, "", *wrapped(notes), *[biases] * bool(biases)])
@@ -71,22 +74,28 @@ def risk_sentences(outlooks: list[Outlook], t_end: float) -> dict[str, str]:
         found = f"{risk['probability']:.2g}"
         if risk["already_below"] == 1:
             found = "1, since it is there already"
-        elif not risk["events"] and risk["high"]:
+        elif is_bound(risk):
             found = f"under {risk['high']:.2g}"
         elif risk["low"] < risk["high"]:
             found = f"{_share(risk['probability'])} (Monte Carlo interval {_interval(risk)})"
+        found += f", {source}" if (source := _source(risk)) else ""
         end = each.clock.counts.text_of(t_end)
         sentences[label] = f"The risk that {label} falls {fall} by {end} is {found}."
     return sentences
 
 
-def _risk_cells(risk: Mapping[str, float]) -> list[str]:
+def _risk_cells(risk: Mapping[str, Any]) -> list[str]:
     found = _share(risk["probability"])
     if risk["already_below"] == 1:
-        return [f"{risk['below']:g}", "already below", ""]
-    if not risk["events"] and risk["high"]:
+        return [f"{risk['below']:g}", "already below", "", ""]
+    if is_bound(risk):
         found = f"< {risk['high']:.2g} (none seen)"
-    return [f"{risk['below']:g}", found, _interval(risk)]
+    return [f"{risk['below']:g}", found, _interval(risk), _source(risk)]
+
+
+def _source(risk: Mapping[str, Any]) -> str:
+    doubt = "" if risk["trusted"] else ", not to be trusted"
+    return f"by splitting{doubt}" if risk["method"] == SPLITTING else ""
 
 
 def _interval(risk: Mapping[str, float]) -> str:

@@ -3,7 +3,7 @@ from typing import Annotated, Unpack
 
 import typer
 
-from ecosde.options.flags import Changes, ModelName, Output, given
+from ecosde.options.flags import Changes, ModelName, Output, RiskMethod, given
 from . import Options
 
 
@@ -25,6 +25,10 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Store points here, and resume from it.")
     ] = None,
+    method: RiskMethod = None,
+    species: Annotated[
+        str | None, typer.Option(metavar="STATE", help="Use splitting for this state alone.")
+    ] = None,
     **options: Unpack[Options],
 ) -> None:
     """Run an ensemble at every point of a grid of parameters or starts.
@@ -38,4 +42,5 @@ def command(
     if out is not None and out in [path.parent for path in (output.plot, output.csv) if path]:
         Folder(out).create()
     output.check()
-    output.finish(sweep(chosen, vary=vary, out=out, **given(streams=streams), **options))
+    own = given(streams=streams, method=method, species=species)
+    output.finish(sweep(chosen, vary=vary, out=out, **own, **options))

@@ -12,13 +12,20 @@ from ecosde.deterministic.model import ModelLike, load
 from ecosde.ensembles.running.planning import check_memory
 from ecosde.ensembles.running.pool import Pool, ThreadPool
 from ecosde.ensembles.running.request import Request
-from ecosde.ensembles.sweeps.design import make_design
+from ecosde.ensembles.splitting.need import wants_splitting
+from ecosde.ensembles.sweeps.design import (
+    USUAL_PATHS,
+    make_design,
+    with_affordable_paths,
+    with_splitting,
+)
 from ecosde.ensembles.sweeps.folder import Folder
 from ecosde.ensembles.sweeps.grid import Varied, read_grid
 from ecosde.ensembles.sweeps.points import Point, Points
+from ecosde.ensembles.sweeps.rare_points import with_rare_risks
 from ecosde.ensembles.sweeps.runner import check_total_work, run_points, with_shared_step
 from ecosde.options.declared import shared_options
-from ecosde.options.running import paths_from, planning, workers
+from ecosde.options.running import check_method, paths_from, planning, workers
 from ecosde.progress import progress_bar
 from . import Options
 from .result import Sweep
@@ -31,6 +38,8 @@ def sweep(
     vary: Varied,
     out: str | os.PathLike[str] | None = None,
     streams: str = "common",
+    method: str = "ensemble",
+    species: str | None = None,
     **options: Unpack[Options],
 ) -> Sweep:
     """Run an ensemble at every point of a grid.
@@ -43,11 +52,17 @@ def sweep(
         dt: If not given, points share a chosen step, and any that needs a shorter one gets it.
         seed: If not given, the one stored in `out`, or else a new one.
         streams: "common" gives every point the same random numbers; "independent" its own.
+        method: "splitting" also estimates each risk that too few paths met, to about 10% of itself.
+        species: The one state or output to use splitting for; else each that is at risk.
         below: The quasi-extinction threshold, for all states or by name.
     """
     model = load(model)
-    grid, paths = read_grid(model, vary), paths_from(options, 2_000)
+    check_method(sweep, method, ensemble={}, splitting={"species": species})
+    grid, paths = read_grid(model, vary), paths_from(options, USUAL_PATHS)
     design = make_design(model, grid, paths, streams, **planning(options))
+    if wants_splitting(method):
+        design = with_splitting(design, species)
+        design = with_affordable_paths(design) if options["paths"] is None else design
     left_open = [name for name, value in options.items() if value is None]
     left_open += ["scheme"] * (options["scheme"] == "auto")
     progress = options["progress"]
@@ -74,11 +89,21 @@ def _complete(
 ) -> Sweep:
     design, missing = points.design, np.flatnonzero(~points.done).tolist()
     work = len(missing) * design.paths * design.plan.steps
-    with progress_bar("sweep", progress) as report:
-        finished = run_points(design, missing, pool, lambda done: report(min(done / work, 1)))
-        with contextlib.closing(finished):
-            for point in finished:
-                if store is not None:
-                    store(point)
-                points.add(point)
+    with progress_bar("sweep", progress) as report, contextlib.ExitStack() as stack:
+
+        def report_paths(done: float) -> None:
+            report(min(done / work, 1))
+
+        def report_points(_: float) -> None:
+            report(1 - np.count_nonzero(~points.done) / len(missing))
+
+        told = report_points if design.splitting else report_paths
+        finished = stack.enter_context(contextlib.closing(run_points(design, missing, pool, told)))
+        if design.splitting:
+            finished = with_rare_risks(design, finished, pool, told)
+            stack.callback(finished.close)
+        for point in finished:
+            if store is not None:
+                store(point)
+            points.add(point)
     return Sweep(points, len(missing))

@@ -30,6 +30,7 @@ _LABELS = {
     "median": "median final {}",
 }
 _MOST_IN_LEGEND, _MOST_TICKS = 6, 8
+_SMALL_RISK = 0.01
 _OUTLINED = [effects.withStroke(linewidth=3, foreground="white")]
 
 
@@ -47,6 +48,23 @@ class _View:
     def field(self, name: str, state: int) -> Array:
         values = self.points.field(name)[self.indices, state]
         return np.where(np.isfinite(values), values, np.nan)
+
+    def risk_floor(self, state: int) -> float | None:
+        """Where a logarithmic scale should begin, if splitting has given risks that need one."""
+        risk, high = self.field("extinction", state), self.field("extinction_high", state)
+        shown = np.where(risk > 0, risk, high)
+        least = shown[shown > 0].min(initial=1.0)
+        if state in self.points.design.split and least < _SMALL_RISK:
+            return float(10 ** np.floor(np.log10(least / 2)))
+        return None
+
+    def bounds(self, state: int) -> Array:
+        """Of each risk that is known only to be below one; NaN elsewhere."""
+        risk, high = self.field("extinction", state), self.field("extinction_high", state)
+        return np.where((risk == 0) & (high > 0), high, np.nan)
+
+    def doubted(self, state: int) -> Array:
+        return np.asarray(self.points.risk("trusted")[self.indices, state] == 0)
 
     def label(self, axis: Axis) -> str:
         names = (f"{name}(0)" if name in self.model.states else name for name in axis.names)
@@ -124,22 +142,47 @@ def _curves(view: _View, ax: Axes, statistic: str, state: int) -> None:
         scale = ScalarMappable(norm, sns.color_palette("crest", as_cmap=True))
         shades, labels = list(scale.to_rgba(levels)), [f"{level:.4g}" for level in levels]
     banded = statistic not in ("sd", "median")
+    floor = view.risk_floor(state) if statistic == "extinction" else None
     for row, values in enumerate(view.field(statistic, state)):
         marker = "o" if len(x) <= 30 else ""
-        ax.plot(x, values, marker=marker, ms=2.5, color=shades[row], label=labels[row])
+        hidden = np.where(values == 0, np.nan, 0.0) if floor else 0.0
+        ax.plot(x, values + hidden, marker=marker, ms=2.5, color=shades[row], label=labels[row])
         if banded:
-            low, high = (view.field(f"{statistic}_{end}", state)[row] for end in ("low", "high"))
+            ends = (view.field(f"{statistic}_{end}", state)[row] for end in ("low", "high"))
+            low, high = (end + hidden for end in ends)
             ax.fill_between(x, low, high, color=shades[row], alpha=0.25, lw=0)
             ax.vlines(x, low, high, color=shades[row], lw=0.6)  # a lone point has no band
     if across is not None and len(labels) <= _MOST_IN_LEGEND:
         ax.legend(title=view.label(across))
     elif across is not None:
         ax.figure.colorbar(scale, ax=ax, label=view.label(across))
-    if statistic == "extinction":
+    key = []
+    if floor:
+        bounds, colours = view.bounds(state), np.repeat(np.array(shades)[:, None], len(x), axis=1)
+        heights = np.fmax(bounds, view.field(statistic, state))
+        key = _mark(view, ax, state, np.broadcast_to(x, bounds.shape), heights, colours)
+        ax.set_yscale("log")
+        ax.set_ylim(floor, min(ax.get_ylim()[1], 1.5))
+    elif statistic == "extinction":
         ax.set_ylim(-0.03, 1.03)
     ax.set(xscale="log" if view.along.log else "linear", xlabel=view.label(view.along))
     ax.set_ylabel(view.quantity(statistic, state))
-    ax.set_title(view.title("band: 95% interval of the estimate" * banded), loc="left")
+    title = view.title("band: 95% interval of the estimate" * banded)
+    ax.set_title("\n".join([title, *["; ".join(key)] * bool(key)]), loc="left")
+
+
+def _mark(view: _View, ax: Axes, state: int, x: Array, y: Array, colours: Array) -> list[str]:
+    """Flag the risks that are mere bounds, or in doubt. Returns the key to the marks drawn."""
+    kinds = {"v": "▽ upper bound", "X": "× not to be trusted"}
+    bounded, key = ~np.isnan(view.bounds(state)), []
+    for (marker, text), own in zip(
+        kinds.items(), (bounded, view.doubted(state) & ~bounded), strict=True
+    ):
+        if own.any():
+            look: dict[str, Any] = {"facecolors": "white", "edgecolors": colours[own], "lw": 0.8}
+            ax.scatter(x[own], y[own], 22, marker=marker, zorder=3, clip_on=False, **look)
+            key.append(text)
+    return key
 
 
 def _distributions(view: _View, ax: Axes, _: str, state: int) -> None:
@@ -170,15 +213,23 @@ def _map(view: _View, ax: Axes, statistic: str, state: int) -> None:
     risk = statistic == "extinction"
     # Short of the palette's black, against which the lines would be lost.
     shades = sns.color_palette("rocket_r" if risk else "mako_r", 320)[:240]
+    values, floor = view.field(statistic, state), view.risk_floor(state) if risk else None
+    norm, quantity = Normalize(0, 1) if risk else None, view.quantity(statistic, state)
+    if floor:
+        values = np.maximum(np.fmax(values, view.bounds(state)), floor / 2)  # zero is off the scale
+        norm = LogNorm(floor, 10 ** np.ceil(np.log10(np.nanmax(values))))
+        xs, ys = np.meshgrid(np.sort(x.values), np.sort(y.values), indexing="ij")
+        marks = _mark(view, ax, state, xs, ys, np.full(values.shape, "black"))
+        quantity += f"\n{'; '.join(marks)}" * bool(marks)
     mesh = ax.pcolormesh(
         _edges(x),
         _edges(y),
-        np.ma.masked_invalid(view.field(statistic, state).T),
-        cmap=ListedColormap(shades).with_extremes(bad="0.7"),
-        norm=Normalize(0, 1) if risk else None,
+        np.ma.masked_invalid(values.T),
+        cmap=ListedColormap(shades).with_extremes(bad="0.7", under="white"),
+        norm=norm,
         rasterized=True,
     )
-    ax.figure.colorbar(mesh, ax=ax, label=view.quantity(statistic, state))
+    ax.figure.colorbar(mesh, ax=ax, label=quantity)
     ax.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
 
     # Theory is for fixed values, and an invasion rate for the diffusion.

@@ -18,7 +18,7 @@ from ecosde.ensembles.sweeps import inference
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.points import FIELDS, STATISTICS, Points
 from ecosde.results.base import Result
-from .text import design_notes, sweep_cautions, sweep_text
+from .text import sweep_cautions, sweep_notes, sweep_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,17 +50,16 @@ class Sweep(Result):
 
     def summary(self) -> pd.DataFrame:
         """A row a point: the varied values, then each state's statistics as `<state>_mean` etc."""
-        columns = [
-            (f"{state}_{name}", self._points.field(name)[:, i])
-            for i, state in enumerate(self._columns)
-            for name in FIELDS
-        ]
-        columns += self._per_point().items()
-        columns += [
-            (f"{state}_{name}", values[:, i])
-            for i, state in enumerate(self._columns)
-            for name, values in self._biases().items()
-        ]
+
+        def by_state(arrays: Mapping[str, Array]) -> list[tuple[str, Array]]:
+            return [
+                (f"{state}_{name}", values[:, i])
+                for i, state in enumerate(self._columns)
+                for name, values in arrays.items()
+            ]
+
+        columns = by_state(self._statistics()) + list(self._per_point().items())
+        columns += by_state(self._biases())
         return self._frame(np.arange(self.points), columns)
 
     def to_xarray(self) -> xr.Dataset:
@@ -69,8 +68,7 @@ class Sweep(Result):
 
         axes, taken = self._grid.axes, set(self._grid.names)
         dimensions, state = [axis.names[0] for axis in axes], _free("state", taken)
-        arrays = {name: self._points.field(name) for name in FIELDS} | self._per_point()
-        arrays |= self._biases()
+        arrays = self._statistics() | self._per_point() | self._biases()
         variables = {
             _free(name, taken): (
                 dimensions + [state] * (values.ndim - 1),
@@ -150,6 +148,11 @@ class Sweep(Result):
             return [states.index(resolve("state", species, states))]
         return (at_risk and self._design.at_risk) or list(range(len(states)))
 
+    def _statistics(self) -> dict[str, Array]:
+        sources = self._points.risk_sources() if self._design.splitting else {}
+        fields = {name: self._points.field(name) for name in FIELDS}
+        return fields | {f"extinction_{name}": values for name, values in sources.items()}
+
     def _per_point(self) -> dict[str, Array]:
         points = self._points
         return {
@@ -215,10 +218,11 @@ class Sweep(Result):
             "start": self.model.start,
             "vary": [dataclasses.asdict(axis) for axis in self._grid.axes],
             **self._design.settings,
+            "method": self._design.method,
             "dt": self._design.plan.dt,
             "drawn": drawn_in(self._design.plan),
             "step_error": self._points.step_error(),
-            "notes": design_notes(self._design),
+            "notes": sweep_notes(self._points),
             "points": self.points,
             "computed": self.computed,
             "reused": self.reused,

@@ -8,8 +8,11 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ecosde.ensembles.estimators.empty_counts import lost_for_good
 from ecosde.ensembles.running.columns import columns_at_risk
+from ecosde.ensembles.splitting.need import SPLITTING
 from ecosde.ensembles.sweeps.design import Design
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.points import FIELDS, Points
@@ -20,7 +23,7 @@ from ecosde.results.text import text_table, with_error
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_TRIED = 40, 50
 _FIGURES = re.compile(r"\b\d[\d,.e+-]*")
 
 
@@ -74,12 +77,30 @@ def sweep_text(
             f"Trend of the risk, per {unit} {label}. Holm's p allows for every line tested.\n"
             + _trend_table(table, others)
         )
-    blocks += ["\n".join(wrapped(design_notes(design)))]
+    blocks += ["\n".join(wrapped(sweep_notes(points)))]
     blocks += [] if plan.is_stepless else [step_error_text(points.step_error())]
     return "\n\n".join(filter(None, blocks))
 
 
-def design_notes(design: Design) -> list[str]:
+def sweep_notes(points: Points) -> list[str]:
+    design, notes = points.design, _design_notes(points.design)
+    unseen = [design.plan.columns[i] for i in design.at_risk if _is_unseen(points, i)]
+    if unseen and not design.splitting:
+        notes.append(
+            f"At some points no path of {', '.join(unseen)} fell, so the risk there is only "
+            "bounded. --method splitting can estimate a risk that small."
+        )
+    return notes
+
+
+def _is_unseen(points: Points, state: int) -> bool:
+    """Whether no path fell at some point where that was a matter of chance."""
+    indices = np.flatnonzero(points.field("extinction")[:, state] == 0)
+    tried = np.random.default_rng(0).permutation(indices)[:_MOST_TRIED].tolist()
+    return any(points.design.request(index).plan.is_random for index in tried)
+
+
+def _design_notes(design: Design) -> list[str]:
     """At the middle of the grid. A start that is varied is the user's own affair."""
     fixed = [name for name in design.plan.columns if name not in design.grid.names]
     middle = design.grid.model_at(design.model, design.grid.size // 2)
@@ -91,20 +112,25 @@ def _points_table(points: Points) -> str:
     states = design.plan.columns
     header = [axis.label for axis in grid.axes] + [f"{state} mean" for state in states]
     header += [f"{states[i]} risk" for i in design.at_risk] + ["failed"]
+    fields, sources = {name: points.field(name) for name in FIELDS}, points.risk_sources()
+    split, doubted = sources["method"] == SPLITTING, points.risk("trusted") == 0
+    key = "\n* by splitting, since few of the paths fell" * bool(split.any())
+    key += "; ? its interval cannot be trusted" * bool(doubted.any())
 
     def row(index: int) -> list[str]:
-        own = [dict(zip(FIELDS, column, strict=True)) for column in points.values[index].T]
+        own = [{name: fields[name][index, i] for name in FIELDS} for i in range(len(states))]
+        marks = np.where(doubted[index], " *?", np.where(split[index], " *", ""))
         return [
             *(f"{value:.6g}" for _, value in grid.at(index)),
             *(with_error(state["mean"], state["mean_se"]) for state in own),
-            *(_risk(own[i]) for i in design.at_risk),
+            *(_risk(own[i]) + marks[i] for i in design.at_risk),
             f"{points.failed[index]:,}" if points.done[index] else points.errors[index],
         ]
 
     if grid.size <= _MOST_ROWS:
-        return text_table(header, [row(index) for index in range(grid.size)])
+        return text_table(header, [row(index) for index in range(grid.size)]) + key
     ends = [row(index) for index in (*range(8), *range(grid.size - 8, grid.size))]
-    table = text_table(header, [*ends[:8], ["..."] * len(header), *ends[8:]])
+    table = text_table(header, [*ends[:8], ["..."] * len(header), *ends[8:]]) + key
     return f"{table}\nAll {grid.size:,} rows are in summary(), --csv FILE and results.csv of --out."
 
 
@@ -112,6 +138,8 @@ def _risk(own: Mapping[str, float]) -> str:
     risk, low, high = (own[f"extinction{end}"] for end in ("", "_low", "_high"))
     if math.isnan(risk):
         return "n/a"
+    if low == high:
+        return f"{risk:.3g}"
     return f"{risk:.3g} ({low:.3g} to {high:.3g})" if risk else f"< {high:.3g}"
 
 

@@ -119,6 +119,7 @@ def test_damaged_points_are_reported_and_computed_again(folder, tmp_path):
         ({"burn_in": 0.5}, "its burn_in is"),
         ({"scheme": "euler"}, "its scheme is split, not euler"),
         ({"streams": "independent"}, "its streams is common"),
+        ({"method": "splitting"}, "run with --method ensemble"),
         ({"vary": "mu=0:1:7"}, "another grid, with mu over 6 values"),
         ({"model": HERD.with_params(k=5)}, "its k is 4.0, not 5.0"),
         ({"model": HERD.with_start(N=1)}, "its N is 0.6, not 1.0"),
@@ -195,7 +196,7 @@ def test_half_a_sweep_of_format_1_resumes(tmp_path):
         (lambda text: text.replace('"paths": 20', '"paths": 21'), "damaged, or was edited"),
         (lambda text: '{"format": "theirs"}', "not that of an ecosde sweep"),
         (lambda text: "[1]", "not that of an ecosde sweep"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "Upgrade ecosde"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 4'), "Upgrade ecosde"),
     ],
 )
 def test_a_damaged_foreign_or_newer_folder_gets_a_clear_message(cli, tmp_path, edit, cause):

@@ -253,6 +253,59 @@ def test_the_picture_has_the_counts_the_bands_and_the_risk_in_the_datas_time(bay
     assert risk.lines[0].get_xydata()[-1].tolist() == [2030, forecast.summary()["extinction"]["N"]]
 
 
+def test_splitting_reaches_a_tiny_risk_mixed_over_the_posterior(made_fit):
+    m, s = np.random.default_rng(2).uniform([0.04, 0.095], [0.05, 0.105], (1000, 2)).T
+    fit = made_fit(GROWTH, TABLE, {"m": m, "s": s, "N": 100})
+    options = QUICK | {"below": {"N": 15, "pairs": 60}, "dt": 0.3}
+    plain, split = (ecosde.forecast(fit, method=k, **options) for k in ("ensemble", "splitting"))
+    found, course = split.to_dict(), split.over_time().xs("N", level="state")
+    risk, right = found["extinction"]["N"], passage(m, s, 100, 15, 30).mean()
+    assert risk["probability"] == pytest.approx(right, abs=3.5 * risk["error"])
+    assert risk["error"] < 0.1 * right < 1e-8 and risk["trusted"]
+    early = course[course.index <= 2021.01].iloc[-1]
+    reach = (early["extinction_high"] - early["extinction_low"]) / 2 * 3.5 / 1.96
+    assert early["extinction"] == pytest.approx(passage(m, s, 100, 15, 21).mean(), abs=reach)
+    assert list(split.summary()["extinction_method"]) == ["splitting", "ensemble"]
+    assert found["final"] == plain.to_dict()["final"]
+    assert f"{risk['probability']:.3g}" in str(split) and "by splitting" in str(split)
+    ax = split.plot(kind="risk")
+    assert ax.get_yscale() == "log" and ax.get_ylim()[0] < right
+    hint = "No path of N fell below its threshold. A risk too small to be seen here can be"
+    assert hint in " ".join(str(plain).split()) and "--method splitting" not in str(found["notes"])
+    assert "forecast --method splitting" in plain.to_dict()["notes"][-1]
+
+
+def test_splitting_says_when_a_few_draws_carry_the_risk(made_fit):
+    m = np.r_[0.03, 0.03, np.full(198, 0.1)]
+    fit = made_fit(GROWTH, TABLE, {"m": m, "s": 0.1, "N": 100})
+    with pytest.warns(ecosde.EcosdeWarning, match="about 2 of the fit's draws carry"):
+        forecast = ecosde.forecast(fit, below={"N": 40}, method="splitting", **QUICK | {"dt": 0.6})
+    risk = forecast.to_dict()["extinction"]["N"]
+    assert risk["low"] < passage(m, 0.1, 100, 40, 30).mean() < risk["high"]
+    assert not risk["trusted"] and "not to be trusted" in str(forecast)
+
+
+def test_after_ml_a_tiny_risk_inherits_the_error_of_the_maximum_as_a_factor(made_fit):
+    mcse = np.array([0.002, 0.002])
+    fit = made_fit(GROWTH, TABLE, {"m": 0.04, "s": 0.1, "N": 100}, method="ml", mcse=mcse)
+    forecast = ecosde.forecast(fit, below={"N": 20}, method="splitting", **QUICK | {"dt": 0.6})
+    risk = forecast.to_dict()["extinction"]["N"]
+    m, s = np.random.default_rng(1).normal([0.04, 0.1], mcse, (100_000, 2)).T
+    ends = np.quantile(passage(m, s, 100, 20, 30), [0.025, 0.975])
+    # Each end is about a factor of 5 away. The estimate errs by 3%, and the slopes by about 5%.
+    assert np.log([risk["low"], risk["high"]]) == pytest.approx(np.log(ends), abs=0.35)
+    assert any("more --paths cannot shrink" in note for note in forecast.to_dict()["notes"])
+
+
+def test_splitting_is_not_offered_or_run_without_noise(made_fit):
+    fit = made_fit(GROWTH, TABLE, {"m": POSTERIOR["m"], "s": 0, "N": 100})
+    options = QUICK | {"below": {"N": 1}}
+    assert "splitting" not in str(ecosde.forecast(fit, **options))
+    asked = ecosde.forecast(fit, method="splitting", **options).to_dict()
+    assert asked["extinction"]["N"]["method"] == "ensemble"
+    assert "there is nothing to split" in asked["notes"][-1]
+
+
 def test_the_fits_warnings_are_repeated(made_fit):
     fit = made_fit(GROWTH, TABLE, POSTERIOR, cautions=("the chains disagree",))
     with pytest.warns(ecosde.EcosdeWarning, match="in the fit, the chains disagree"):
@@ -271,6 +324,8 @@ def test_the_fits_warnings_are_repeated(made_fit):
         (["--set", "k=1"], "unknown parameter 'k'"),
         (["--input", "rain=x.csv"], "--input: unknown input 'rain'"),
         (["--scheme", "lsoda"], "lsoda scheme"),
+        (["--method", "spliting"], "did you mean 'splitting'"),
+        (["--method", "splitting", "--below", 200], "already below its threshold of 200"),
         (["--paths", 0], "paths must be a whole number"),
     ],
 )
