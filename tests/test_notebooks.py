@@ -66,6 +66,14 @@ assert 3.5 < gains["dose"] < 4 and 1.2 < gains["critical"] < 1.3
 z = (gain["difference"] / gain["se"])["P"]
 assert z["extinction"] < -10 and z["time_mean"] > 10
 assert (abs(step["bias"]) + 2 * step["bias_se"] < 0.016).all()
+total = indices["total"]
+assert total["xi2"] > 0.5 and 0.2 < total["beta"] < 0.3 and (total[["mu", "xi1"]] < 0.1).all()
+assert indices["prcc"]["mu"] < 0
+assert risks.loc["probability"].between(1.3e-6, 2e-6).all()
+fallen = rare.survival("P")["probability"]
+assert fallen.loc[:10].iloc[-1] > fallen.iloc[-1] / 4
+prey = rare.typical_path("P")["N", "median"]
+assert -6 < prey.idxmin() < -4 and prey.min() < 0.3 and prey.iloc[-1] > 2.5
 """,
     "5-your-own-model": """
 assert check["low"]["X"] < exact < check["high"]["X"]

@@ -26,7 +26,8 @@ class Factor:
         return ",".join(self.names)
 
     def at(self, shares: Array) -> Array:
-        values = self.law.quantile(shares)
+        distinct, places = np.unique(shares, return_inverse=True)  # most come many times
+        values = self.law.quantile(distinct)[places].reshape(np.shape(shares))
         return np.rint(values) if self.whole else values
 
 

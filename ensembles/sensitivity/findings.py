@@ -67,7 +67,8 @@ def effects_in(box: Box, sample: Sample) -> Array:
             means = np.bincount(bins, values / scale, _BINS) / counts
             squares = np.bincount(bins, (values / scale - means[bins]) ** 2, _BINS)
             errors = np.sqrt(squares / counts / (counts - 1))
-        effects.append([factor.at((np.arange(_BINS) + 0.5) / _BINS), means * scale, errors * scale])
+            middles = np.bincount(bins, factor.at(shares), _BINS) / counts
+        effects.append([middles, means * scale, errors * scale])
     return np.array(effects)
 
 

@@ -15,7 +15,8 @@ from ecosde.plots.style import PANEL_INCHES, colour, key_above, literal, panels,
 
 _MOST_BARS = 20
 _BAR_INCHES = 0.26
-_SKEWED = 20  # the top of a factor's values over their lower end, for a log axis
+_WHISKERS = {"linewidth": 0.8, "capsize": 1.5}
+_SKEWED = 20  # the ratio of high values to low or to middling ones, for a log axis
 
 
 @styled()
@@ -36,25 +37,26 @@ def plot_sensitivity(found: Findings, order: Array, ax: Any, leading: int) -> An
 
 
 def _ranking(ax: Axes, found: Findings, order: Array) -> None:
-    indices, places = found.indices, np.arange(len(order))
+    indices, places, words = found.indices, np.arange(len(order)), found.statistic.words
+    shown = f"share of the variance of the {words}"
+
+    def bars(values: Array, errors: Array, shift: float, shade: int, label: str) -> None:
+        style: dict[str, Any] = {"color": colour(shade), "error_kw": _WHISKERS, "label": label}
+        ax.barh(places + shift, values[order], 0.4, xerr=COVERAGE * errors[order], **style)
+
     if indices.varies:
-        for row, label, shift, shade in ((1, "total", -0.2, 0), (0, "first-order", 0.2, 9)):
-            ax.barh(
-                places + shift,
-                indices.values[row, order],
-                0.4,
-                xerr=COVERAGE * indices.errors[row, order],
-                color=colour(shade),
-                error_kw={"linewidth": 0.8, "capsize": 1.5},
-                label=label,
-            )
-        ax.axvline(0, color="0.3", linewidth=0.6)
-        key_above(ax)
+        bars(indices.values[1], indices.errors[1], -0.2, 0, "total")
+        bars(indices.values[0], indices.errors[0], 0.2, 9, "first-order")
+    elif np.isfinite(found.correlations).all():
+        bars(found.correlations[0], found.correlations[1], 0.0, 2, "PRCC")
+        shown = f"partial rank correlation with the {words}"
     else:
         ax.text(0.5, 0.5, "no indices", ha="center", transform=ax.transAxes)
+    ax.axvline(0, color="0.3", linewidth=0.6)
+    key_above(ax)
     ax.set_yticks(places, [literal(found.box.labels[i]) for i in order])
     ax.set_ylim(len(order) - 0.4, -0.6)
-    ax.set_xlabel(literal(f"share of the variance of the {found.statistic.words}"))
+    ax.set_xlabel(literal(shown))
 
 
 def _effect(ax: Axes, found: Findings, factor: int) -> None:
@@ -62,8 +64,13 @@ def _effect(ax: Axes, found: Findings, factor: int) -> None:
     at, mean, error = found.effects[factor]
     known = np.isfinite(y)
     ax.scatter(x[known], y[known], s=5, color="0.65", linewidths=0, label="one set")
-    ax.fill_between(at, mean - 1.96 * error, mean + 1.96 * error, color=colour(0), alpha=0.3, lw=0)
-    ax.plot(at, mean, color=colour(0), label="mean over the others")
+    if known.any() and y[known].min() > 0 and y[known].max() > _SKEWED * np.median(y[known]):
+        ax.set_yscale("log")
+    if found.indices.varies or np.isnan(found.correlations).all():  # else a few sets carry the mean
+        ax.fill_between(
+            at, mean - 1.96 * error, mean + 1.96 * error, color=colour(0), alpha=0.3, lw=0
+        )
+        ax.plot(at, mean, color=colour(0), label="mean over the others")
     if not known.all():
         edge = ax.get_xaxis_transform()
         ax.plot(x[~known], 0.02 + 0 * x[~known], "|", c=colour(3), transform=edge, label="no value")

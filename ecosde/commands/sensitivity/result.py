@@ -136,12 +136,15 @@ class Sensitivity(Result):
         columns = {"first": both[:, 0], "total": both[:, 1], "prcc": found.correlations}
         if found.halved is not None:
             columns["total's change at dt/2"] = found.halved[:, 1]
-        cells = [
-            [f"{v:z6.3f} ± {e:.3f}" if np.isfinite(v) else "n/a" for v, e in column.T]
-            for column in columns.values()
-        ]
+        cells = [[_cell(*pair) for pair in column.T] for column in columns.values()]
         rows = [
             [found.box.labels[i], found.box.factors[i].law.text, *(own[i] for own in cells)]
             for i in self._order
         ]
         return text_table(["parameter", "varied as", *columns], rows)
+
+
+def _cell(value: float, error: float) -> str:
+    return (
+        f"{value:z6.3f} ± {max(error, 0.001) if error else 0:.3f}" if np.isfinite(value) else "n/a"
+    )

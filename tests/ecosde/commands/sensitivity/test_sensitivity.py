@@ -203,6 +203,17 @@ def test_failed_sets_are_counted_and_placed():
     assert_right(result, right_values(lambda a, b: np.sqrt(3 - a) + b, rest), rest, 0.04)
 
 
+def test_ranks_remain_where_a_few_sets_carry_the_variance():
+    vary = {"r": (0.01, 40, "log"), "s": (0, 1e-9), "N": (50, 150)}
+    with pytest.warns(ecosde.EcosdeWarning, match="a few (sets|paths) carry"):
+        result = ecosde.sensitivity(GROWTH, vary=vary, t_end=5, sets=4000, paths=2, seed=1)
+    right = right_values(lambda r, s, n: n * np.exp(5 * r), vary)[2]
+    rows = result.summary().loc[list(vary)]
+    assert rows["total"].isna().all()
+    assert (abs(rows["prcc"] - right) < 3.5 * rows["prcc_se"]).all()
+    assert "rank correlation" in result.plot()[0].get_xlabel()
+
+
 FEW = {"t_end": 5, "dt": 0.25, "sets": 4000, "paths": 8, "seed": 1}
 
 
