@@ -18,6 +18,7 @@ from ecosde.stochastic.plan import Batch, Control, Plan
 from ..running.cautions import failed_paths
 from ..running.pool import Errand, Pool, engine_for
 from .box import Box
+from .sobol import ROUNDING
 from .statistic import Statistic
 
 _ERRAND_WORK = 2e7  # in the units of `step_cost`
@@ -96,7 +97,7 @@ def _read(
     control: Control,
 ) -> Readings:
     rows, width = next(iter(sets.values())).shape
-    found, failed = np.empty((rows, width, parts, 2)), np.zeros((rows, width), np.int32)
+    found, failed = np.zeros((rows, width, parts, 2)), np.zeros((rows, width), np.int32)
     for k in range(width):
         values = {name: own[:, k].repeat(parts * paths) for name, own in sets.items()}
         outcomes = run_own(plan, first, values, 0, control).outcomes
@@ -104,4 +105,6 @@ def _read(
             break
         found[:, k] = statistic.of(outcomes.reshape(rows, parts, paths, -1))
         failed[:, k] = failed_paths(outcomes).reshape(rows, -1).sum(axis=1)
+    if statistic.name == "growth":  # at rest it is rounding alone, with no size to set it beside
+        found[abs(found) * plan.dt * (plan.steps - plan.burn_in_steps) < ROUNDING] = 0.0
     return Readings(found[..., 0], found[..., 1], failed)

@@ -20,7 +20,7 @@ from .box import scrambled
 SCRAMBLINGS = 32
 COVERAGE = 2.04  # Student's t at 97.5%, for so many
 _DETECTED = 4.0  # standard errors, that the variance must be
-_ROUNDING = 1e-11  # of the statistic's size
+ROUNDING = 1e-9  # of the statistic's size: what many steps may gather
 _INERT = 1e-6  # of its mean's error
 _FEWEST_ROWS = 8
 _TAIL, _WILD = 50, 0.6  # values, and the Pareto shape beyond which their mean is out of reach
@@ -85,7 +85,7 @@ def sobol_indices(values: Array) -> Indices:
     y, owners = values[whole], np.flatnonzero(whole) % SCRAMBLINGS
     mean = y[:, :2].mean()
     scale = abs(y - mean).max()  # the squares of a dying species would underflow
-    if scale <= _ROUNDING * abs(mean):
+    if scale <= ROUNDING * abs(mean):
         return _without_variance(shape, float(mean), 0.0)
     y = (y - mean) / scale
     a, b, mixed = y[:, :1], y[:, 1:2], y[:, 2:]

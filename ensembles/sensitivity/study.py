@@ -64,7 +64,7 @@ class _Study:
         correlations, shown = np.full((2, self._factors), np.nan), drawn
         # Ranks may be clear where a few sets carry the variance.
         in_ranks = sobol_indices(ranked(readings.values[:, :2]))
-        if indices.varies or (in_ranks.varies and not indices.wild):
+        if indices.varies or (in_ranks.varies and not (indices.wild or indices.is_constant)):
             guide = in_ranks if in_ranks.varies else indices
             correlations, shown = self._correlations(guide, paths, samples[0])
             samples.append(shown)

@@ -127,12 +127,22 @@ def test_exact_jumps_with_events_an_input_and_an_output():
     assert result.to_dict()["step_error"] == {"mean": {"twice": 0}}
 
 
+RELAXING = ecosde.Model(
+    start={"N": 200}, parameters={"k": 0.01, "m": 100}, drift={"N": "k*(m - N)"}
+)
+
+
+@pytest.mark.parametrize("of", ["mean", "growth"])
+def test_rounding_at_an_equilibrium_is_not_ranked(of):
+    vary = {"k": (1, 2), "m": (100, 100 + 1e-12)}
+    with pytest.warns(ecosde.EcosdeWarning, match="in every set"):
+        result = ecosde.sensitivity(RELAXING, of=of, vary=vary, t_end=60, seed=1)
+    assert result.summary().isna().all(axis=None)
+
+
 def test_the_step_resolves_the_stiff_corner_of_a_log_range():
-    relaxing = ecosde.Model(
-        start={"N": 200}, parameters={"k": 0.01, "m": 100}, drift={"N": "k*(m - N)"}
-    )
     vary = {"k": (0.1, 500, "log"), "m": (50, 150)}
-    result = ecosde.sensitivity(relaxing, vary=vary, t_end=2, sets=4096, seed=1)
+    result = ecosde.sensitivity(RELAXING, vary=vary, t_end=2, sets=4096, seed=1)
     assert_right(
         result, right_values(lambda k, m: m + (200 - m) * np.exp(-2 * k), vary), vary, 0.02
     )
