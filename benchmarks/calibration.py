@@ -1,9 +1,10 @@
 """How often the 95% intervals cover the truth, with no option set but the seed.
 
-    python benchmarks/calibration.py [--seeds 40] [--only NAME_OR_FAMILY ...]
+    python benchmarks/calibration.py [--seeds 40] [--method splitting] [--only NAME_OR_FAMILY ...]
 
-Even seeds run a model in its natural units, and odd seeds in awkward ones. The exit status is 1
-if a family covers under 92%.
+For plain ensembles, even seeds run a model in its natural units, and odd seeds in awkward ones.
+Splitting runs the models with tiny risks. The exit status is 1 if a family of the first covers
+under 92%, or splitting under 90%.
 """
 
 import argparse
@@ -16,12 +17,13 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from known_models import KINDS, MODELS, rescaled
+from known_models import KINDS, MODELS, RARE, rescaled
 from scipy.special import ndtri
+from scipy.stats import sem
 
 import ecosde
 
-LEAST_COVERAGE = 0.92
+LEAST_COVERAGE, LEAST_BY_SPLITTING = 0.92, 0.9
 WIDTH = ndtri(0.975)
 DECADES = 8
 WORST = 15
@@ -37,6 +39,18 @@ class Interval(NamedTuple):
     covered: bool = False
     z: float = math.nan
     dt: float = math.nan
+    seconds: float = math.nan
+    error: str = ""
+
+
+class Split(NamedTuple):
+    """One risk by splitting. `ratio` is to the right value, and `share` its relative error."""
+
+    model: str
+    covered: bool = False
+    trusted: bool = False
+    ratio: float = math.nan
+    share: float = math.nan
     seconds: float = math.nan
     error: str = ""
 
@@ -88,6 +102,21 @@ def trial(case, seed, awkward):
                 interval = interval._replace(error=repr(error))
         intervals.append(interval)
     return intervals
+
+
+def split_trial(case, seed):
+    """What raises is a miss. So is a mere upper bound, however true."""
+    own = int(np.random.default_rng([zlib.crc32(case.name.encode()), seed]).integers(2**32))
+    options = case.options | {"species": case.species, "seed": own, "progress": False}
+    right, began = case.probability, time.perf_counter()
+    try:
+        with warnings.catch_warnings(action="ignore", category=ecosde.EcosdeWarning):
+            row = ecosde.extinction(case.model, method="splitting", **options).summary().iloc[0]
+    except Exception as error:
+        return Split(case.name, error=repr(error))
+    covered = bool(row["resolved"] and row["low"] <= right <= row["high"])
+    sizes = row["probability"] / right, row["error"] / right
+    return Split(case.name, covered, bool(row["trusted"]), *sizes, time.perf_counter() - began)
 
 
 def coverage(intervals):
@@ -152,34 +181,65 @@ def worst_table(intervals):
     return table(["Model", "Coverage", "Most biased", "Mean z", "dt", "Seconds a run"], rows)
 
 
-def report(intervals):
-    parts = [family_table(intervals), worst_table(intervals)]
-    raised = grouped([each for each in intervals if each.error], lambda each: each.model)
+def splitting_table(splits):
+    """An unbiased estimate has a mean ratio of 1, within its standard error."""
+    rows = []
+    for name, own in (grouped(splits, lambda each: each.model) | {"all": splits}).items():
+        ratios = [each.ratio for each in own]
+        error = figure(sem, ratios, ".3f") if len(own) > 1 else "n/a"
+        rows.append(
+            [
+                name,
+                f"{RARE[name].probability:.3g}" if name in RARE else "",
+                percent(own),
+                f"{sum(not each.trusted for each in own)} of {len(own)}",
+                f"{figure(np.mean, ratios, '.3f')} ± {error}",
+                figure(np.median, [each.share for each in own], ".1%"),
+                figure(np.median, [each.seconds for each in own], ".1f"),
+            ]
+        )
+    header = ["Model", "Risk", "Coverage", "Not trusted", "Mean ratio to the risk"]
+    return table([*header, "Standard error", "Seconds a run"], rows)
+
+
+def report(intervals, splits=()):
+    parts = [family_table(intervals), worst_table(intervals)] if intervals else []
+    parts += [splitting_table(splits)] if splits else []
+    raised = grouped([each for each in (*intervals, *splits) if each.error], lambda e: e.model)
     for model, own in raised.items():
         parts.append(f"{model} raised, so {len(own)} intervals count as missed: {own[0].error}")
     return "\n\n".join(parts)
 
 
+def run_all(cases, seeds, one_seed):
+    found = []
+    for case in cases:
+        began = time.perf_counter()
+        own = [each for seed in range(seeds) for each in one_seed(case, seed)]
+        print(f"{case.name}: {percent(own)}, {time.perf_counter() - began:.0f} s", file=sys.stderr)
+        found += own
+    return found
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=40, help="runs a model")
-    names = [*dict.fromkeys(case.family for case in MODELS.values()), *MODELS]
+    parser.add_argument("--method", choices=["ensemble", "splitting"], help="by default, both")
+    names = [*dict.fromkeys([*(case.family for case in MODELS.values()), *MODELS, *RARE])]
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="NAME_OR_FAMILY")
     arguments = parser.parse_args()
-    if arguments.seeds < 1:
-        parser.error("--seeds must be at least 1")
-    intervals = []
-    for case in MODELS.values():
-        if {case.name, case.family} & set(arguments.only):
-            began = time.perf_counter()
-            own = [each for s in range(arguments.seeds) for each in trial(case, s, s % 2 == 1)]
-            print(
-                f"{case.name}: {percent(own)}, {time.perf_counter() - began:.0f} s", file=sys.stderr
-            )
-            intervals += own
-    print(report(intervals))
+    seeds, only, method = arguments.seeds, set(arguments.only), arguments.method
+    plain = [c for c in MODELS.values() if {c.name, c.family} & only and method != "splitting"]
+    rare = [case for case in RARE.values() if case.name in only and method != "ensemble"]
+    if seeds < 1 or not plain + rare:
+        parser.error("--seeds must be at least 1" if seeds < 1 else f"--only has no {method} model")
+    intervals = run_all(plain, seeds, lambda case, seed: trial(case, seed, seed % 2 == 1))
+    splits = run_all(rare, seeds, lambda case, seed: [split_trial(case, seed)])
+    print(report(intervals, splits))
     if failing := failing_families(intervals):
         sys.exit(f"Coverage is under {LEAST_COVERAGE:.0%} in: {', '.join(failing)}")
+    if splits and coverage(splits) < LEAST_BY_SPLITTING:
+        sys.exit(f"Coverage is under {LEAST_BY_SPLITTING:.0%} for splitting")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 # One of each family. They are small, since most of the time goes to compiling them.
@@ -53,3 +54,23 @@ def test_a_model_that_raises_is_reported_and_missed(calibration):
     assert "geometric-growth raised, so 3 intervals count as missed" in calibration.report(
         intervals
     )
+
+
+def test_the_solvers_of_tiny_risks_agree_with_closed_forms(calibration):
+    chains, rare = importlib.import_module("known_models.chains"), calibration.RARE
+    assert rare["geometric-growth"].probability == pytest.approx(5.3076e-10, rel=1e-4, abs=0)
+    assert rare["linear-birth-and-death"].probability == pytest.approx(2.9785e-8, rel=1e-4, abs=0)
+    solved = chains.diffusion_fall(lambda x, t: 0.045 + 0 * x, 0.01, np.log(10), 5, 50, nodes=150)
+    assert solved == pytest.approx(5.3076e-10, rel=1e-3, abs=0)
+    n = np.arange(120)  # from so many, a loss is negligible
+    rates = chains.chain(len(n), (n + 1, 1.0 * n), (n - 1, 0.5 * n))
+    assert chains.fallen(rates, 25, 20) == pytest.approx(2.9785e-8, rel=1e-4, abs=0)
+
+
+def test_splitting_is_judged_by_the_right_value(calibration):
+    case = calibration.RARE["geometric-growth"]
+    wrong = dataclasses.replace(case, solution=lambda _, r=0.05, s=0.1: 1e-9)
+    found = calibration.split_trial(wrong, seed=0)
+    assert (found.covered, found.error) == (False, "")
+    assert abs(found.ratio - 0.53076) < 4 * found.share < 0.2
+    assert f"| 0.0% | 0 of 1 | {found.ratio:.3f}" in calibration.report([], [found])
