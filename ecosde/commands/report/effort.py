@@ -1,4 +1,7 @@
-"""How many exact jumps a report can afford. It runs some tens of thousands of paths."""
+"""How many exact jumps, and how much splitting, a report can afford.
+
+It runs some tens of thousands of paths. No clock decides, so that a seed always gives one page.
+"""
 
 from __future__ import annotations
 
@@ -18,8 +21,16 @@ from ecosde.stochastic.schemes import EXACT
 from .outline import Dial, Outline
 
 MOST_JUMPS = 50_000  # a path
+FEW_FALLS = 10  # below which an ensemble gives no more than a risk's order of magnitude
+MOST_FORECAST_SPLITS = 4
+_PATHS_A_SPLIT = 2000  # of --paths, whose ensembles take about as long as one splitting does
 _PATHS, _HALVINGS = 64, 6
 _LONG_RUN = 1000  # of the model's time scales
+
+
+def cases_to_split(paths: int, dials: int) -> int:
+    """A map over two dials has most of a report's work, and so allows twice as many."""
+    return paths * max(dials, 1) // _PATHS_A_SPLIT
 
 
 @functools.lru_cache(maxsize=8)

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,12 +26,13 @@ from ecosde.ensembles.estimators.fates import fates_in
 from ecosde.options.running import without
 from ecosde.stochastic.invasion import Fate
 from ecosde.stochastic.schemes import EXACT
-from .effort import too_many_jumps
+from .effort import FEW_FALLS, cases_to_split, too_many_jumps
+from .once import Once
 from .outline import Dial, Outline, paper_dial, with_noise_factor
 from .settings import CLUSTER, Settings
-from .text import values_text
 
 METHODS = ("ensemble", "kolmogorov")
+AS_GIVEN = "as given"
 _MAP_SHAPE = (11, 17)
 _COARSE_NODES = 72
 _SWAMPED = 50  # the map ends, at the latest, where the noise is this much faster than the drift
@@ -52,7 +53,7 @@ class Evidence:
         self.outline, self.settings = outline, settings
         self.verdicts: list[Verdict] = []  # once their section has judged them
         self._too_coarse: set[Model] = set()
-        self._known: dict[tuple[object, ...], Any] = {}
+        self._once = Once(outline.model)
 
     def analysis(self, model: Model) -> Any:
         return self._once(analyze, model)
@@ -99,19 +100,50 @@ class Evidence:
         self._too_coarse.add(model)
         return solve()
 
+    def split_risk(self, model: Model) -> Any:
+        """Of the watched species. It is None where that is not needed, or cannot be afforded."""
+        if model not in self.seldom_seen[: cases_to_split(self.settings.paths, len(self.dials))]:
+            return None
+        options = self.settings.timed(8)
+        return self._once(extinction, model, method="splitting", species=self.watched, **options)
+
     def risk_by_both(self, model: Model) -> tuple[Any, Any]:
-        """The second is None where the Kolmogorov method refuses."""
-        with contextlib.suppress(EcosdeError):
-            return self.risk(model), self.solved_risk(model)
+        """The second is by the Kolmogorov method, or else by splitting, or else None."""
+        for second in (self.solved_risk, self.split_risk):
+            with contextlib.suppress(EcosdeError):
+                return self.risk(model), second(model)
         return self.risk(model), None
 
     def surest_risk(self, model: Model, state: str) -> Any:
-        """A row of the Kolmogorov solution if the report needs that anyway; else an ensemble's."""
-        if state == self.watched and any(model in each.models.values() for each in self.series):
-            solved = self.risk_by_both(model)[1]
-            if solved is not None and solved.summary()["resolved"][state]:
-                return solved.summary().loc[state]
+        """A row of a second method if the report needs that anyway; else an ensemble's."""
+        if state == self.watched and model in self.curves.values():
+            second = self.risk_by_both(model)[1]
+            if second is not None and is_sure(row := second.summary().loc[state]):
+                return row
         return self.risk(model).summary().loc[state]
+
+    @functools.cached_property
+    def seldom_seen(self) -> list[Model]:
+        """The curves that only splitting can give: the model's own, and then the noisiest."""
+
+        def place(model: Model) -> tuple[bool, float]:
+            noise = self.outline.has_noise_terms and self.noise.value(model)
+            return model != self.tunable, -(noise or 0)
+
+        found = []
+        for model in sorted(self.curves.values(), key=place):
+            is_random = dataclasses.replace(self.settings.plan, model=model).is_random
+            if is_random and self.risk(model).summary()["events"][self.watched] < FEW_FALLS:
+                try:
+                    self.solved_risk(model)
+                except EcosdeError:
+                    found.append(model)
+        return found
+
+    @functools.cached_property
+    def curves(self) -> dict[str, Model]:
+        """Those of all the series, by their labels."""
+        return {self.dials_text(m): m for series in self.series for m in series.models.values()}
 
     def threshold(self, model: Model) -> Any:
         # A factor's map ends where dips become certain, and true extinction needs more noise.
@@ -187,7 +219,7 @@ class Evidence:
         own = control.value(model) if control else None
         if not self.outline.has_noise_terms:
             if control is None:
-                return [Series(None, "", {"as given": model})]
+                return [Series(None, "", {AS_GIVEN: model})]
             return [Series(control, "", _turned(control, model, own))]
         noise = self.noise
         held = control.text(own) if control and own is not None else ""
@@ -202,7 +234,7 @@ class Evidence:
 
     def dials_text(self, model: Model) -> str:
         values = [(dial, dial.value(model)) for dial in self.dials]
-        return ", ".join(dial.text(x) for dial, x in values if x is not None) or "as given"
+        return ", ".join(dial.text(x) for dial, x in values if x is not None) or AS_GIVEN
 
     @functools.cached_property
     def telling_noise(self) -> float:
@@ -260,28 +292,10 @@ class Evidence:
         risks = run.summary()["extinction"][self.at_risk]
         return bool(run.failed or (risks > _HIGH_RISK).any())
 
-    def _once(self, function: Callable[..., Any], model: Model, **options: Any) -> Any:
-        """A refusal is remembered too, since it may come only after long work."""
-        key = (function, model, repr(without(options, *CLUSTER)))
-        if key not in self._known:
-            with self._located(model):
-                try:
-                    self._known[key] = function(model, **options)
-                except EcosdeError as error:
-                    self._known[key] = error
-        if isinstance(self._known[key], EcosdeError):
-            raise self._known[key]
-        return self._known[key]
 
-    @contextlib.contextmanager
-    def _located(self, model: Model) -> Iterator[None]:
-        """Begin each caution with the values by which `model` differs from the report's own."""
-        with warnings.catch_warnings(record=True) as caught:
-            yield
-        own = self.outline.model.parameters
-        changed = values_text({k: v for k, v in model.parameters.items() if v != own.get(k, 1)})
-        for each in caught:
-            warnings.warn(f"at {changed}, " * bool(changed) + str(each.message), each.category, 1)
+def is_sure(row: Any) -> bool:
+    """Whether a second method's row says more than an ensemble's. Splitting's bound does."""
+    return bool(row.get("trusted", row["resolved"]))
 
 
 def _turned(dial: Dial, model: Model, also: float | None = None) -> dict[str, Model]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import warnings
 from collections.abc import Mapping
@@ -11,22 +12,26 @@ import numpy as np
 
 from ecosde.commands.fit.result import Fit, data_of
 from ecosde.commands.forecast.function import forecast
-from ecosde.commands.forecast.result import Forecast, scenario_of
+from ecosde.commands.forecast.result import Forecast, risks_of, scenario_of
 from ecosde.deterministic.errors import EcosdeError, EcosdeWarning
 from ecosde.deterministic.model import priors_of
 from ecosde.ensembles.running.planning import seed_from
 from ecosde.ensembles.running.pool import ThreadPool
 from ecosde.ensembles.storage.fit_data import FitData
 from ecosde.options.running import Given, without
-from .blocks import Block, Blocks, Done, Finding, gap, unless_refused
+from ecosde.stochastic.schemes import LSODA
+from .blocks import Block, Blocks, Done, Finding, Gap, gap, unless_refused
 from .chapter import own_warnings
+from .effort import FEW_FALLS, MOST_FORECAST_SPLITS
 from .folder import PAGE, Folder
 from .page import block_files, command_line, page_file, written
 from .result import Report
 from .sections import fitted, forecasted
 from .settings import CLUSTER
+from .text import listed
 
 _STEM, _FIT, _MODEL = "fit", "models/fit.nc", "models/model.toml"
+_ROUGH = 0.1  # the risk under which a forecast splits
 _RECORDED = ("paths", "seed", "scheme", "dt", "step_error")
 
 
@@ -90,7 +95,30 @@ def _forecast(fit: Fit, options: Given) -> tuple[Forecast | None, Blocks]:
             raise
         missing = gap("There is no forecast", error)
         return None, iter([missing, Finding(missing.text)])
-    return ahead, forecasted.forecast(fit, ahead)
+    ahead, gaps = _with_small_risks(fit, ahead, options)
+    return ahead, itertools.chain(forecasted.forecast(fit, ahead), gaps)
+
+
+def _with_small_risks(fit: Fit, plain: Forecast, options: Given) -> tuple[Forecast, list[Block]]:
+    """By splitting, if too few paths met a risk and that takes few runs of it."""
+    found, data = plain.to_dict(), data_of(fit)
+    risks = {label: found["extinction"][label] for label in risks_of(plain)}
+    seldom = [label for label, risk in risks.items() if risk["events"] < FEW_FALLS and risk["high"]]
+    if not seldom or found["scheme"] == LSODA:
+        return plain, []
+    # After ml each risk is split again for each estimate, to find the error that it inherits.
+    runs = sum(risk["probability"] < _ROUGH for risk in risks.values())
+    if runs * (1 + len(data.unknowns) * (data.method == "ml")) > MOST_FORECAST_SPLITS:
+        text = (
+            f"Fewer than {FEW_FALLS} paths of {listed(seldom)} fell, and to save time no risk was "
+            "found by splitting. forecast --method splitting finds them all."
+        )
+        return plain, [Gap(text)]
+    try:
+        split = forecast(fit, method="splitting", **options)
+    except EcosdeError as error:
+        return plain, [gap("Splitting gives no risk", error)]
+    return split, []
 
 
 def _section(key: str, title: str, blocks: Blocks) -> _Section:

@@ -193,7 +193,8 @@ def _pairs_table(evidence: Evidence, control: Dial, value: float, pairs: list[_P
     caption = (
         f"The risk of {evidence.settings.event}, and the fate in the long run, at {first} and at "
         f"{second}. Risks are from {evidence.settings.timed(2)['paths']:,} paths, or from the "
-        "Kolmogorov equation where the section on survival solves it. A change's interval is the "
-        "widest that the two 95% intervals allow, so it holds however the estimates are correlated."
+        "Kolmogorov equation or splitting where the section on survival uses them. A change's "
+        "interval is the widest that the two 95% intervals allow, so it holds however the "
+        "estimates are correlated."
     )
     return Table("change", caption, pd.DataFrame(data), rows)

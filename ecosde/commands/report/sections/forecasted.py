@@ -61,7 +61,9 @@ def scenario_name(index: int) -> str:
 
 def _risk(row: pd.Series) -> str:
     unseen = not row["extinction"] and row["extinction_high"]
-    return "none seen" if unseen else rounded(row["extinction"])
+    text = "none seen" if unseen else rounded(row["extinction"])
+    text += ", by splitting" if row.get("extinction_method") == "splitting" else ""
+    return text + ", not to be trusted" * (not row.get("extinction_trusted", True))
 
 
 def _interval(row: pd.Series) -> str:

@@ -1,4 +1,4 @@
-"""Survival curves by both methods, and the picture of how much noise a species can bear."""
+"""Survival curves by each method, and the picture of how much noise a species can bear."""
 
 from __future__ import annotations
 
@@ -12,49 +12,50 @@ from ecosde.deterministic.errors import EcosdeError
 from ecosde.plots.style import key_above, literal, time_label
 from ecosde.results.text import with_error
 from ..blocks import Blocks, Done, Figure, Finding, Table, gap, sheet, stacked
-from ..evidence import METHODS, Evidence, Series
+from ..evidence import Evidence, Series, is_sure
 from ..text import listed, risk_text, rounded
 from .cases import MOST_PANELS
 from .noise_map import draw_map, map_caption, shades
+from .rare import rare_falls
 
 _SOLVED: dict[str, Any] = {"color": "black", "lw": 0.8, "ls": (0, (4, 3))}
 _TIMES = 401
-_DECADES = 8  # that the logarithmic axis of risk may span
+_STYLES = {"ensemble": "-", "kolmogorov": _SOLVED["ls"], "splitting": (0, (1, 1.2))}
+_LEAST = {"kolmogorov": 1e-8, "splitting": 0}  # to which its curve stretches the axis of risk
 
 
 def survival(evidence: Evidence) -> Blocks:
-    species, settings = evidence.watched, evidence.settings
-    models = {
-        evidence.dials_text(model): model
-        for series in evidence.series
-        for model in series.models.values()
-    }
+    species, settings, models = evidence.watched, evidence.settings, evidence.curves
     results: dict[tuple[str, str], Any] = {}
     refusals: dict[str, EcosdeError] = {}
     for done, (label, model) in enumerate(models.items(), 1):
-        results[label, "ensemble"] = evidence.risk(model)
+        evidence.risk(model)
         try:
-            results[label, "kolmogorov"] = evidence.solved_risk(model)
+            evidence.solved_risk(model)
         except EcosdeError as error:
             refusals.setdefault(str(error), error)
+        results |= {(label, each.method): each for each in evidence.risk_by_both(model) if each}
         yield Done(0.85 * done / len(models))
-    by_both = any(method == "kolmogorov" for _, method in results)
+    methods = [each for each in _METHODS if any(method == each for _, method in results)]
+    by_both = "kolmogorov" in methods
     which = "Some curves" if by_both else "The curves"
-    yield from (gap(f"{which} are by ensemble only", error) for error in refusals.values())
+    yield from (gap(f"{which} are by simulation only", error) for error in refusals.values())
     yield _curves_figure(evidence, by_both)
     table = stacked({key: each.summary() for key, each in results.items()}, "case", "method")
     solved = (
         f"; the Kolmogorov equation's, which is solved for {species} alone, with the error from "
         "refining its grid"
     )
+    split = f"; and likewise splitting's, which is run for {species} where few paths or none fell"
     yield Table(
         "risks",
         f"The probability of {settings.event} ({settings.event_name}). An ensemble's is given "
-        f"with its 95% interval, or as an upper bound if no path fell{solved * by_both}. The last "
+        f"with its 95% interval, or as an upper bound if no path fell"
+        f"{split * ('splitting' in methods)}{solved * by_both}. The last "
         "column is true extinction: a species can dip very low, and yet persist.",
         table,
         [
-            {"Case": label, "State": state} | _risk_cells(table, label, state, by_both)
+            {"Case": label, "State": state} | _risk_cells(table, label, state, methods)
             for label in models
             for state in settings.levels
         ],
@@ -69,24 +70,35 @@ def survival(evidence: Evidence) -> Blocks:
         yield _finding(evidence, evidence.series[0])
     if evidence.dials:
         yield _bearing_figure(evidence)
+    yield from rare_falls(evidence)
 
 
-def _risk_cells(table: Any, label: str, state: str, by_both: bool) -> dict[str, str]:
-    sampled, solved = (
-        table.loc[key] if (key := (label, method, state)) in table.index else None
-        for method in METHODS
-    )
-    assert sampled is not None
-    cells = {"Ensemble": risk_text(sampled)} | ({"Kolmogorov": ""} if by_both else {})
-    if sampled["resolved"]:
-        low, high = rounded(sampled["low"]), rounded(sampled["high"])
-        cells["Ensemble"] = f"{rounded(sampled['probability'])} ({low} to {high})"
-    if solved is not None:
-        exact = with_error(solved["probability"], solved["error"])
-        plain = solved["resolved"] and solved["probability"] < 0.999
-        cells["Kolmogorov"] = exact if plain else risk_text(solved)
-    fate = sampled["true_extinction"]
+def _risk_cells(table: Any, label: str, state: str, methods: list[str]) -> dict[str, str]:
+    keys = {method: (label, method, state) for method in methods}
+    cells = {
+        method.title(): _METHODS[method](table.loc[key]) if key in table.index else ""
+        for method, key in keys.items()
+    }
+    fate = table.loc[keys["ensemble"]]["true_extinction"]
     return cells | {"In the long run": "can be " * (fate == "absorbed") + fate}
+
+
+def _sampled_cell(row: Any) -> str:
+    if not row["resolved"]:
+        return risk_text(row)
+    return f"{rounded(row['probability'])} ({rounded(row['low'])} to {rounded(row['high'])})"
+
+
+def _solved_cell(row: Any) -> str:
+    plain = row["resolved"] and row["probability"] < 0.999
+    return with_error(row["probability"], row["error"]) if plain else risk_text(row)
+
+
+def _split_cell(row: Any) -> str:
+    return _sampled_cell(row) + ", not to be trusted" * (not row["trusted"])
+
+
+_METHODS = {"ensemble": _sampled_cell, "kolmogorov": _solved_cell, "splitting": _split_cell}
 
 
 def _finding(evidence: Evidence, series: Series) -> Finding:
@@ -125,7 +137,7 @@ def _curves_figure(evidence: Evidence, by_both: bool) -> Figure:
             for (label, model), shade in _shaded(series):
                 sampled, solved = evidence.risk_by_both(model)
                 _draw_sampled(ax, _curve(sampled, state), label, shade, fallen=False)
-                if solved is not None and state == evidence.watched:
+                if solved and solved.method == "kolmogorov" and state == evidence.watched:
                     ax.plot(solved.survival(state)["survival"], **_SOLVED)
             ax.set(ylabel=f"survival of {literal(state)}", ylim=(-0.02, 1.03))
             _finish(evidence, ax, series)
@@ -143,24 +155,26 @@ def _bearing_figure(evidence: Evidence) -> Figure:
     species, series = evidence.watched, evidence.series[0]
     with sheet(2, height=3.3) as page:
         draw_map(evidence, page.axes[0], "extinction", species)
-        ax, least, by_both = page.axes[1], 1e-2, False
+        ax, least, drawn = page.axes[1], 1e-2, {"ensemble"}
         for (label, model), shade in _shaded(series):
-            sampled, solved = evidence.risk_by_both(model)
+            sampled, second = evidence.risk_by_both(model)
             _draw_sampled(ax, _curve(sampled, species), label, shade, fallen=True)
             least = min(least, 0.5 / sampled.paths)
-            if solved is not None and solved.summary()["resolved"][species]:
-                curve, by_both = solved.survival(species)["probability"], True
-                ax.plot(curve.where(curve > 0), **_SOLVED | {"color": shade, "lw": 1.3})
-                least = min(least, curve.iloc[-1] / 20)
-        ax.set(yscale="log", ylim=(max(least, 10**-_DECADES), 1.5))
+            if second and is_sure(row := second.summary().loc[species]) and row["resolved"]:
+                curve = second.survival(species)["probability"]
+                ax.plot(curve.where(curve > 0), color=shade, lw=1.3, ls=_STYLES[second.method])
+                least = min(least, max(curve.iloc[-1] / 20, _LEAST[second.method]))
+                drawn.add(second.method)
+        ax.set(yscale="log", ylim=(least, 1.5))
         ax.set_ylabel(
             f"risk that {literal(species)} has fallen to {evidence.settings.levels[species]:g}"
         )
         _finish(evidence, ax, series)
-        if by_both:
+        if len(names := sorted(drawn)) > 1:
             ax.add_artist(ax.get_legend())
-            keys = [Line2D([], [], color="0.3", ls=style) for style in ("-", _SOLVED["ls"])]
-            ax.legend(keys, ["ensemble", "Kolmogorov"], fontsize="small", loc="best")
+            keys = [Line2D([], [], color="0.3", ls=_STYLES[name]) for name in names]
+            names = [name.replace("kolm", "Kolm") for name in names]
+            ax.legend(keys, names, fontsize="small", loc="best")
         files = page.files()
     caption = (
         f"(a) The risk of {evidence.settings.event_of(species)}. "
@@ -168,9 +182,10 @@ def _bearing_figure(evidence: Evidence) -> Figure:
         f"(b) The same risk over time. Solid curves are from {sampled.paths:,} paths, with 95% "
         "intervals of the estimate, and begin once a path has fallen, if any does."
     )
-    caption += by_both * (
+    caption += ("kolmogorov" in drawn) * (
         " Dashed curves solve the Kolmogorov equation, which reaches risks too small to simulate."
     )
+    caption += ("splitting" in drawn) * " Dotted curves are from splitting, where few paths fell."
     outline, role = evidence.outline, evidence.outline.role(species)
     title = f"How much noise {role} can bear"
     if not outline.has_noise_terms:

@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
 import ecosde
 
@@ -92,6 +93,30 @@ def test_after_ml_the_page_says_what_its_risk_leaves_out(maximum, tmp_path):
     assert first == "The risk that N falls below 28 by 2024-01-15 is 1."  # 80 exp(-1.05) = 27.995
     assert any("is not carried through" in each for each in others)
     assert "Profiles of the log likelihood" in report.path.read_text("utf-8")
+
+
+def test_a_risk_that_the_forecast_never_met_is_split_unless_there_are_many(made_fit, tmp_path):
+    growth = ecosde.Model(
+        start={"N": 1},
+        parameters={"m": 0},
+        drift={"N": "(m + 0.005)*N"},
+        noise={"W": {"N": "0.1*N"}},
+        observed={"seen": "poisson(N)"},
+        priors={"m": "normal(0, 1)"},
+    )
+    m, table = np.linspace(-0.01, 0.01, 200), {"t": range(5), "seen": [100] * 5}
+    asked = {"out": tmp_path, "t_end": 14, "below": 20, "dt": 0.25}
+    report = ecosde.report(made_fit(growth, table, {"m": m, "N": 100}), **asked)
+    risk, gap, spread = report.to_dict()["forecast"]["extinction"]["N"], np.log(5), 0.1 * 10**0.5
+    mirrored = np.exp(-200 * m * gap) * norm.cdf((10 * m - gap) / spread)
+    right = (norm.cdf((-10 * m - gap) / spread) + mirrored).mean()
+    assert abs(risk["probability"] - right) < 4 * risk["error"] < right < 1e-6
+    assert f"is {risk['probability']:.3g} (" in report.summary()["finding"][0]
+    assert ", by splitting" in report.path.read_text("utf-8")
+
+    sites = {"t": np.tile([0, 4], 5), "seen": 100, "site": np.repeat([*"abcde"], 2)}
+    found = ecosde.report(made_fit(growth, sites, {"m": m, "N": 100}, series="site"), **asked)
+    assert "and N[e] fell, and to save time" in found.to_dict()["left_out"]["model"][-1]
 
 
 def test_a_forecast_that_was_not_asked_for_may_be_left_out(maximum, tmp_path):

@@ -2,6 +2,7 @@
 
 import html
 import math
+import warnings
 
 import distributed
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.integrate import quad
 import ecosde
 from ecosde.commands.report import chapter, effort, evidence
 from ecosde.commands.report.outline import make_outline
+from ecosde.commands.report.text import risk_text
 
 NAME = "<script>$x^{"
 PATHS, T_END = 500, 5
@@ -53,10 +55,10 @@ def report(tmp_path, monkeypatch):
     return write
 
 
-def lost(b, d):
-    """Kendall's probability that three lines of descent have all ended."""
+def lost(b, d, lines=3):
+    """Kendall's probability that so many lines of descent have all ended."""
     growth = math.expm1((b - d) * T_END) / (b - d)
-    return (d * growth / (1 + b * growth)) ** 3
+    return (d * growth / (1 + b * growth)) ** lines
 
 
 def assert_risks(table, theory):
@@ -76,6 +78,44 @@ def test_reactions_run_as_jumps_with_no_option_set(report):
     assert html.escape(NAME) in page
     assert "<script" not in page
     assert "The priors are not used here" in page
+
+
+def test_a_risk_that_no_path_shows_is_split_as_far_as_time_allows(report, monkeypatch):
+    monkeypatch.setattr(effort, "_PATHS_A_SPLIT", PATHS)
+    found, page, table = report(COUNTS.with_start(X=30), "survival")
+    ((_, row),) = table("risks").query("method == 'splitting'").iterrows()
+    assert row["case"] == "b = 1"
+    assert abs(row["probability"] - lost(1, 0.8, 30)) < 4 * row["error"] < row["probability"]
+    risks, split = found["findings"]["model"]
+    assert f" {risk_text(row)} at b = 1, and under 0.0037 at b = 1.5." in risks
+    assert f"By splitting it is {risk_text(row)}" in split
+    assert "paths of X fell at b = 1.5, and to save time" in found["left_out"]["model"][-1]
+    assert "Dotted curves are from splitting" in page
+    assert "figures/model-rare.svg" in found["files"]
+    way = table("typical-path").query("state == 'X'")["median"]
+    assert way.iloc[0] > 5 and way.iloc[-1] < 1
+
+
+@pytest.mark.parametrize("trouble", ["untrusted", "refused"])
+def test_splitting_in_trouble_is_named_and_no_finding_rests_on_it(report, monkeypatch, trouble):
+    def extinction(model, method="ensemble", **options):
+        found = ecosde.extinction(model, **options)
+        if method == "splitting":
+            if trouble == "refused":
+                raise ecosde.EcosdeError("no step will do")
+            warnings.warn("the repeats disagree", ecosde.EcosdeWarning, 1)
+            table = found.summary().assign(probability=1e-7, resolved=True, trusted=False)
+            found.method, found.summary = method, lambda: table
+        return found
+
+    monkeypatch.setattr(evidence, "extinction", extinction)
+    monkeypatch.setattr(effort, "_PATHS_A_SPLIT", PATHS)
+    found, page, _ = report(COUNTS.with_start(X=60), "survival")
+    (finding,) = found["findings"]["model"]
+    assert "under 0.0037 at b = 1," in finding
+    said = {"untrusted": ["he repeats disagree", "not to be trusted"], "refused": ["no step will"]}
+    assert all(words in page for words in said[trouble])
+    assert "figures/model-rare.svg" not in found["files"]
 
 
 @pytest.mark.slow

@@ -107,6 +107,17 @@ def test_the_numbers_are_those_of_theory(logistic):
         assert f"{np.sqrt(2 * r) / 0.8:.3g} at r = {r}" in findings
 
 
+def test_nothing_is_split_where_the_kolmogorov_method_serves(tmp_path, monkeypatch):
+    only_sections(monkeypatch, "survival")
+    monkeypatch.setattr(evidence, "_MAP_SHAPE", (2, 2))
+    monkeypatch.setattr(evidence, "cases_to_split", lambda *_: 9)
+    written = ecosde.report(LOGISTIC.with_params(s=0.3), out=tmp_path, paths=32, t_end=20, dt=0.1)
+    risks = table(written, "model-risks")
+    assert (risks["events"] == 0).any()
+    assert set(risks["method"]) == {"ensemble", "kolmogorov"}
+    assert written.to_dict()["left_out"] == {NAME: []}
+
+
 def test_a_users_page_opens_with_what_their_parameter_changes(logistic):
     first, at_values, persistence, *_ = logistic.summary()["finding"]
     assert "increasing r from 1 clearly lowers the risk" in first
