@@ -129,12 +129,17 @@ def _risks(outlooks: list[Outlook], ax: Axes) -> None:
         risk = each.extinction[name]
         title = f"{label} below {risk['below']:g}" if risk["below"] else f"{label} at 0"
         title += ", not to be trusted" * (not risk["trusted"])
+        curve, low, high = (course[f"extinction{end}"] for end in ("", "_low", "_high"))
+        if risk["method"] == SPLITTING and risk["probability"] > 0:
+            early = (low == 0) & (risk["low"] > 0)  # too few paths fall so soon
+            ax.plot(times, np.where(early, high, np.nan), ":", color=shade, lw=0.9)
+            curve, low, high = (np.where(early, np.nan, own) for own in (curve, low, high))
+            title += " (dotted: upper bound)" * bool(early[1:].any())
         if risk["probability"] > 0:
-            bounds = course["extinction_low"], course["extinction_high"]
-            ax.fill_between(times, *bounds, color=shade, alpha=0.25, lw=0)
+            ax.fill_between(times, low, high, color=shade, alpha=0.25, lw=0)
         elif risk["high"]:  # its interval would be a block that looks like a risk
             title += f": none seen, under {risk['high']:.2g}"
-        ax.plot(times, course["extinction"], color=shade, label=literal(title))
+        ax.plot(times, curve, color=shade, label=literal(title))
     ax.set_ylabel("risk, with 95% interval")
     seen = [risk for _, each, name in shown if (risk := each.extinction[name])["probability"] > 0]
     small = [risk["probability"] for risk in seen if risk["method"] == SPLITTING]

@@ -80,7 +80,7 @@ def _split(outlook: Outlook, name: str, estimate: _Estimator) -> list[str]:
     risk |= {"error": error, "method": SPLITTING, "trusted": rare.trusted and not doubts}
     risk["already_below"] = min(outlook.departure.already_below[name], curve["high"][0])
     outlook.step_error["extinction"][name] = rare.bias
-    outlook.limited[name] = bool(error**2 > 2 * rare.repeats.var(ddof=1) / len(rare.repeats))
+    outlook.limited[name] = error**2 > 2 * _sampling_variance(rare)
     return cautions + doubts
 
 
@@ -90,35 +90,43 @@ def _inherited(rare: RareRisk, shifts: list[Shift], run: _Estimator) -> tuple[Ar
 
     The logarithm of a tiny risk is nearly linear in the estimates, where the risk is far from it.
     """
-    variance, doubts = np.zeros(len(rare.curve["t"])), []
+    times = rare.curve["t"]
+    variance, doubts = np.zeros(len(times)), []
     for k, shift in enumerate(shifts if rare.resolved else []):
         plan = dataclasses.replace(shifted(rare.plan, shift), free_step=False)
         moved = run(reseeded(plan, k), _ROUGHER)
         if not (moved.resolved and moved.trusted):
             doubts = ["the error that the risk inherits from the estimates could not be measured"]
-        (one, one_error), (other, other_error) = _logarithm(rare), _logarithm(moved)
-        square = (other - one) ** 2 - one_error**2 - other_error**2
+        (one, one_noise), (other, other_noise) = _logarithm(rare), _logarithm(moved)
+        square = (other - one) ** 2 - one_noise - other_noise
         if (known := np.isfinite(square)).any():
-            variance += (
-                np.interp(rare.curve["t"], rare.curve["t"][known], square[known]) / shift.reach**2
-            )
+            variance += np.interp(times, times[known], square[known]) / shift.reach**2
     return np.sqrt(variance.clip(0)), doubts
 
 
 @np.errstate(all="ignore")
 def _logarithm(rare: RareRisk) -> tuple[Array, Array]:
-    """Of the risk at each time, and its error; not finite where the risk is only bounded."""
+    """Of the risk at each time, and its variance; not finite where the risk is only bounded.
+
+    Errors of the draws and of the step are left out: they are the same with the estimates moved.
+    """
     curve = rare.curve
-    return np.log(curve["probability"]), np.log(curve["high"] / curve["low"]) / (2 * 1.96)
+    whole = (np.log(curve["high"] / curve["low"]) / (2 * 1.96)) ** 2
+    own = np.divide(_sampling_variance(rare), rare.probability**2)
+    return np.log(curve["probability"]), own + np.maximum(whole - whole[-1], 0)
+
+
+def _sampling_variance(rare: RareRisk) -> float:
+    return float(rare.repeats.var(ddof=1)) / len(rare.repeats)
 
 
 @np.errstate(all="ignore")
 def _widened(curve: dict[str, Array], error: Array) -> dict[str, Array]:
     """Its bounds, with an independent error in the logarithm."""
     risk, low, high = (curve[key] for key in ("probability", "low", "high"))
-    below, above = (np.hypot(np.log(end / risk), 1.96 * error) for end in (low, high))
-    wider = (risk > 0) & (error > 0)
+    centre = np.where(low > 0, risk, high)  # a mere bound takes the whole of the error
+    below, above = (np.hypot(np.log(end / centre), 1.96 * error) for end in (low, high))
     return {
-        "low": np.where(wider, risk * np.exp(-below), low),
-        "high": np.where(wider, np.minimum(risk * np.exp(above), 1), high),
+        "low": np.where(error > 0, centre * np.exp(-below), low),
+        "high": np.where(error > 0, np.minimum(centre * np.exp(above), 1), high),
     }
