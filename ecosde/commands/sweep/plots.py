@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.patheffects as effects
@@ -13,71 +12,16 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
 from ecosde.deterministic.errors import EcosdeError, choice
-from ecosde.deterministic.model import Array, Model, equations_of
-from ecosde.ensembles.estimators.empty_counts import lost_for_good
+from ecosde.deterministic.model import Array, equations_of
 from ecosde.ensembles.sweeps.grid import Axis
 from ecosde.ensembles.sweeps.landmarks import hopf_lines, invasion_rates
 from ecosde.ensembles.sweeps.points import QUANTILES, Points
 from ecosde.plots.style import colour, literal, panels, styled
 from ecosde.stochastic.schemes import EXACT, LSODA
+from .view import LABELS, View, view_of
 
-_LABELS = {
-    "extinction": "risk of {event} of {}",
-    "mean": "mean final {}",
-    "time_mean": "time average of {}",
-    "growth": "growth rate of {}",
-    "sd": "sd of the final {}",
-    "median": "median final {}",
-}
 _MOST_IN_LEGEND, _MOST_TICKS = 6, 8
-_SMALL_RISK = 0.01
 _OUTLINED = [effects.withStroke(linewidth=3, foreground="white")]
-
-
-@dataclass(frozen=True)
-class _View:
-    """The points that one picture shows: `along` one axis, and `across` another or none."""
-
-    points: Points
-    model: Model  # at the values of the axes that are held
-    along: Axis
-    across: Axis | None
-    indices: Array  # [across, along], each in rising order
-    held: str
-
-    def field(self, name: str, state: int) -> Array:
-        values = self.points.field(name)[self.indices, state]
-        return np.where(np.isfinite(values), values, np.nan)
-
-    def risk_floor(self, state: int) -> float | None:
-        """Where a logarithmic scale should begin, if splitting has given risks that need one."""
-        risk, high = self.field("extinction", state), self.field("extinction_high", state)
-        shown = np.where(risk > 0, risk, high)
-        least = shown[shown > 0].min(initial=1.0)
-        if state in self.points.design.split and least < _SMALL_RISK:
-            return float(10 ** np.floor(np.log10(least / 2)))
-        return None
-
-    def bounds(self, state: int) -> Array:
-        """Of each risk that is known only to be below one; NaN elsewhere."""
-        risk, high = self.field("extinction", state), self.field("extinction_high", state)
-        return np.where((risk == 0) & (high > 0), high, np.nan)
-
-    def doubted(self, state: int) -> Array:
-        return np.asarray(self.points.risk("trusted")[self.indices, state] == 0)
-
-    def label(self, axis: Axis) -> str:
-        names = (f"{name}(0)" if name in self.model.states else name for name in axis.names)
-        return literal(" = ".join(names))
-
-    def quantity(self, statistic: str, state: int) -> str:
-        plan = self.points.design.plan
-        name = plan.columns[state]
-        event = "true extinction" if name in lost_for_good(plan) else "quasi-extinction"
-        return _LABELS[statistic].format(literal(name), event=event)
-
-    def title(self, *parts: str) -> str:
-        return "; ".join(part for part in (*parts, literal(self.held)) if part)
 
 
 @styled()
@@ -99,12 +43,12 @@ def plot_sweep(
     kind = choice("kind", ("map" if others else "curves") if kind is None else kind, drawers)
     if kind == "map" and not (others and along in free):
         raise EcosdeError("a map needs two axes that vary")
-    view = _view(points, along, others[0] if others and kind != "distributions" else None, held)
+    view = view_of(points, along, others[0] if others and kind != "distributions" else None, held)
 
     states = design.at_risk or list(range(len(design.plan.columns)))
     states = states if species is None else [species]
     statistics = ["extinction", "mean"] if states[0] in design.at_risk else ["mean"]
-    statistics = statistics if statistic is None else [choice("statistic", statistic, _LABELS)]
+    statistics = statistics if statistic is None else [choice("statistic", statistic, LABELS)]
     if kind == "distributions" or (ax is not None and np.size(ax) <= len(states)):
         statistics = statistics[:1]
     if isinstance(ax, Axes):
@@ -116,24 +60,7 @@ def plot_sweep(
     return axes if len(axes) > 1 else axes[0]
 
 
-def _view(points: Points, along: int, across: int | None, held: dict[int, int]) -> _View:
-    """Any further axis is held at its first value, unless `held` gives another."""
-    grid, model, notes = points.design.grid, points.design.model, []
-    positions: list[Any] = []
-    for k, axis in enumerate(grid.axes):
-        if k in (along, across):
-            order = np.argsort(axis.values)
-            positions.append(order[None, :] if k == along else order[:, None])
-        else:
-            positions.append(held.get(k, 0))
-            model = axis.applied(model, axis.values[positions[-1]])
-            notes.append(f"{axis.label} = {axis.values[positions[-1]]:g}")
-    indices = np.asarray(np.ravel_multi_index(positions, grid.shape))
-    second = None if across is None else grid.axes[across]
-    return _View(points, model, grid.axes[along], second, indices, ", ".join(notes))
-
-
-def _curves(view: _View, ax: Axes, statistic: str, state: int) -> None:
+def _curves(view: View, ax: Axes, statistic: str, state: int) -> None:
     x, across = np.sort(view.along.values), view.across
     shades, labels = [colour(state)], [""]
     if across is not None:
@@ -171,7 +98,7 @@ def _curves(view: _View, ax: Axes, statistic: str, state: int) -> None:
     ax.set_title("\n".join([title, *["; ".join(key)] * bool(key)]), loc="left")
 
 
-def _mark(view: _View, ax: Axes, state: int, x: Array, y: Array, colours: Array) -> list[str]:
+def _mark(view: View, ax: Axes, state: int, x: Array, y: Array, colours: Array) -> list[str]:
     """Flag the risks that are mere bounds, or in doubt. Returns the key to the marks drawn."""
     kinds = {"v": "▽ upper bound", "X": "× not to be trusted"}
     bounded, key = ~np.isnan(view.bounds(state)), []
@@ -185,7 +112,7 @@ def _mark(view: _View, ax: Axes, state: int, x: Array, y: Array, colours: Array)
     return key
 
 
-def _distributions(view: _View, ax: Axes, _: str, state: int) -> None:
+def _distributions(view: View, ax: Axes, _: str, state: int) -> None:
     parts = ("whislo", "q1", "med", "q3", "whishi", "mean")
     columns = np.array([view.field(name, state)[0] for name in (*QUANTILES, "mean")]).T
     ax.bxp(
@@ -207,7 +134,7 @@ def _distributions(view: _View, ax: Axes, _: str, state: int) -> None:
     ax.set_title(view.title("spread of paths: 5, 25, 50, 75, 95%; dot: mean"), loc="left")
 
 
-def _map(view: _View, ax: Axes, statistic: str, state: int) -> None:
+def _map(view: View, ax: Axes, statistic: str, state: int) -> None:
     x, y = view.across, view.along
     assert x is not None
     risk = statistic == "extinction"
