@@ -11,6 +11,7 @@ from ecosde.cli import main
 # Idle BLAS threads spin, and would starve the other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
+gc.set_threshold(50_000)  # SymPy and Numba make objects by the million, and few are in cycles
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -52,4 +53,3 @@ def _spare_the_collector():
     """Libraries and caches hold millions of objects, and a full collection would visit them all."""
     gc.collect()
     gc.freeze()
-    gc.set_threshold(20_000)

@@ -52,6 +52,7 @@ def test_the_loop_over_paths_is_vector_code(model, scheme):
 
 def summary_in_new_process(**environment):
     script = (
+        "import gc; gc.disable(); "  # it would spend a tenth of this short life
         "import ecosde, json; print(json.dumps([ecosde.simulate('rescue', paths=64, t_end=5, "
         "seed=1, scheme=s).to_dict()['final']['N1']['mean'] for s in ('euler', 'split')]))"
     )
