@@ -120,9 +120,6 @@ class Blocks:
         }
         blocks = -(-self._paths // BLOCK) if resumable else 1
         self._memory = aligned(blocks * sum(sizes.values())).reshape(blocks, -1)
-        self._slots = (
-            self._memory[:, : sizes["work"]].reshape(blocks, -1, STATE_SIZE).swapaxes(0, 1)
-        )
         parts = np.split(self._memory[0], np.cumsum(list(sizes.values()))[:-1])
         spare = spare_size(given["states"], given["edges"], given["processes"])
         self._fields: dict[str, Any] = given | {
@@ -144,41 +141,38 @@ class Blocks:
         if batch.increments is not None:
             name = "given_increments" if batch.increments_given else "kept_increments"
             self._fields[name] = batch.increments
-        self._job = record_of(JOB, self._fields)
 
     @property
     def states(self) -> Array:
         """[path, state], where they have come to."""
-        return self._values(self._fields["states"]).T
-
-    def _values(self, slots: int) -> Array:
-        """[slot, path], of so many first slots."""
-        value, scale = (self._row(row)[:slots] for row in (layout.VALUE, layout.SCALE))
-        return np.multiply(value, scale, order="C").reshape(slots, -1)[:, : self._paths]
-
-    def _row(self, row: int) -> Array:
-        """[slot, block, lane], as a view."""
-        return self._slots[..., row : row + BLOCK]
+        count = self._fields["states"]
+        slots = self._memory[:, : count * STATE_SIZE].reshape(len(self._memory), count, -1)
+        value, scale = (slots[..., row : row + BLOCK] for row in (layout.VALUE, layout.SCALE))
+        return np.asarray((value * scale).swapaxes(1, 2).reshape(-1, count)[: self._paths])
 
     @property
     def rounds(self) -> int:
         """Of the first block's jump process: about the jumps of its busiest path."""
         return int(self._fields["cursor"].view(np.int64)[layout.ROUNDS])
 
+    @property
+    def fault(self) -> Array:
+        return np.asarray(self._fields["fault"])
+
+    def job(self, **fields: Any) -> Array:
+        """The record to call the driver with. It holds while these blocks do."""
+        return record_of(JOB, self._fields | fields)
+
     def advance(self, step: int, control: Control, budget: int = 0) -> bool:
         """Go on to the end of this step. False if that takes over `budget` rounds of jumps."""
-        fault = self._drive(step, control, budget)
+        job = self.job(
+            from_step=self._next_step, to_step=step, budget=budget, control=control.words
+        )
+        self._engine.driver(job.ctypes.data)
+        self._next_step, fault = step + 1, self.fault
         if fault[0] not in (0, layout.OVER_BUDGET):
             raise fault_error(self._engine.plan.model, fault)
         return not fault[0]
-
-    def _drive(self, step: int, control: Control, budget: int) -> Array:
-        job = self._job.copy()  # the driver moves its addresses on
-        job["from_step"], job["to_step"], job["budget"] = self._next_step, step, budget
-        job["control"] = control.words.ctypes.data
-        self._engine.driver(job.ctypes.data)
-        self._next_step = step + 1
-        return np.asarray(self._fields["fault"])
 
 
 def _stop_fields(plan: Plan) -> dict[str, Any]:

@@ -9,17 +9,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ecosde.deterministic.model import Array
-from ecosde.stochastic.kernel.layout import BLOCK
+from ecosde.stochastic.splitting.scoring import REACH
 
 _UNITS, _ITERATIONS = 12, 150
 _EPOCHS = 40  # spans of time with a level of their own, which no choice among paths depends on
-_REACH = 8.0  # standard deviations of a feature
+_CHUNK = 128  # rows
 _RIDGE, _LASSO = 1e-4, 2e-3
 
 
@@ -37,44 +37,57 @@ class Guide:
     centre: Array
     spread: Array
     inner: Array  # [unit, feature and then 1]; the first unit is linear
-    outer: Array  # [1, unit]
+    outer: Array
 
-    def score(self, features: Array) -> Array:
-        """The logarithm of the chance, but for a function of time. `features` is whole blocks."""
-        scores = _forward(self.inner, self.outer, _blocks(features, self.centre, self.spread))[1]
-        return scores.ravel().astype(float)
+    def fields(self, clock: Array) -> dict[str, Any]:
+        """For a walk with these last features at its stages."""
+        own = len(self.centre) - len(clock)
+        timed = _inputs(clock, self.centre[own:], self.spread[own:])
+        return {
+            "units": _UNITS,
+            "inner": np.array(self.inner[:, :own], float, order="C"),
+            "outer": self.outer.astype(float),
+            "biases": np.ascontiguousarray(
+                np.einsum("uk,ks->su", self.inner[:, own:], timed), float
+            ),
+            "centre": self.centre,
+            "scale": 1 / self.spread,
+        }
 
 
 def learn(lessons: Sequence[Lesson]) -> Guide:
     features, when, weights, yields = (
         np.concatenate(part, -1) for part in zip(*lessons, strict=True)
     )
-    kept = np.s_[: len(when) // BLOCK * BLOCK]
+    kept = np.s_[: len(when) // _CHUNK * _CHUNK]
     features, weights, yields = features[:, kept], weights[kept], yields[kept] / yields[kept].sum()
     epochs = np.minimum(when[kept] * _EPOCHS, _EPOCHS - 1).astype(int)
-    centre, spread = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True)
+    centre, spread = features.mean(axis=1), features.std(axis=1)
     spread = np.where(spread > 1e-12 * abs(centre), spread, np.inf)
-    inputs, totals = _blocks(features, centre, spread), np.bincount(epochs, yields)
-    shape = _UNITS, len(features) + 1
+    shape, totals = (_UNITS, len(features) + 1), np.bincount(epochs, yields)
+    # Products so small start no threads of BLAS, on which their rounding might depend.
+    inputs = _inputs(features, centre, spread).reshape(shape[1], -1, _CHUNK).swapaxes(0, 1).copy()
 
     def unpacked(flat: Array) -> tuple[Array, Array]:
         flat = flat.astype(np.float32)
-        return flat[_UNITS:].reshape(shape), flat[None, :_UNITS]
+        return flat[_UNITS:].reshape(shape), flat[:_UNITS]
 
     def loss(flat: Array) -> tuple[float, Array]:
         inner, outer = unpacked(flat)
-        units, scores = _forward(inner, outer, inputs)
-        scores = scores.ravel().astype(float)
+        units = inner @ inputs
+        slopes = 1 / (1 + abs(units))
+        slopes[:, 0] = 1
+        units *= slopes
+        slopes *= slopes
+        scores = (outer @ units).ravel().astype(float)
         expected = weights * np.exp(np.maximum(scores - scores.max(), -300))
         sums = np.maximum(np.bincount(epochs, expected), 1e-300)
         value = (totals * np.log(sums)).sum() + scores.max() - (yields * scores).sum()
         residuals = expected * (totals / sums)[epochs] - yields
         residuals = np.where(abs(residuals) > 1e-20, residuals, 0).astype(np.float32)
-        residuals = residuals.reshape(-1, 1, BLOCK)
+        residuals = residuals.reshape(-1, 1, _CHUNK)
         of_outer = (units @ residuals.swapaxes(1, 2)).sum(axis=0).ravel()
-        slopes = 1 - units * units
-        slopes[:, 0] = 1
-        of_inner = (slopes @ (inputs * residuals).swapaxes(1, 2)).sum(axis=0) * outer.T
+        of_inner = (slopes @ (inputs * residuals).swapaxes(1, 2)).sum(axis=0) * outer[:, None]
         # Each feature pays as a whole, so that those of a large model that tell nothing drop out.
         uses = np.sqrt((flat[_UNITS:].reshape(shape) ** 2).sum(axis=0) + 1e-4)
         value += _RIDGE * (flat * flat).sum() + _LASSO * uses.sum()
@@ -90,15 +103,7 @@ def learn(lessons: Sequence[Lesson]) -> Guide:
     return Guide(centre, spread, *unpacked(best))
 
 
-def _blocks(features: Array, centre: Array, spread: Array) -> Array:
-    """[block, feature and then 1, lane]. Products so small start no threads of BLAS."""
+def _inputs(features: Array, centre: Array, spread: Array) -> Array:
     inputs = np.ones((len(features) + 1, features.shape[1]), np.float32)
-    inputs[:-1] = ((features - centre) / spread).clip(-_REACH, _REACH)
-    return inputs.reshape(len(inputs), -1, BLOCK).swapaxes(0, 1)
-
-
-def _forward(inner: Array, outer: Array, inputs: Array) -> tuple[Array, Array]:
-    sums = inner @ inputs
-    units = np.tanh(sums)
-    units[:, 0] = sums[:, 0]
-    return units, outer @ units
+    inputs[:-1] = ((features.T - centre) / spread).T.clip(-REACH, REACH)
+    return inputs

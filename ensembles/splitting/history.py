@@ -7,20 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ecosde.deterministic.model import Array
+from ecosde.stochastic.splitting.engine import Falls, Walked, levels_of
 from .guide import Lesson
 from .terrain import Terrain
 
-_MOST_VALUES = 1e7
 _LINES, _ROWS, _NEAREST = 16, 1500, 200
-
-
-class Falls(NamedTuple):
-    times: Array
-    weights: Array
-    looks: Array  # the last one before each
-    lanes: Array  # of its ancestor at that look
-    origins: Array
-    values: Array  # [column, fall], at the end of its stage
 
 
 class Line(NamedTuple):
@@ -48,39 +39,11 @@ class Line(NamedTuple):
 
 
 class History:
-    """All paths are looked at before each choice, or before so many as memory allows."""
-
-    def __init__(self, terrain: Terrain, scores: Array, stages: int, columns: int) -> None:
-        """`scores` are those of the values that the first paths drew."""
-        self._terrain, self._scores, self._lanes = terrain, scores, scores.shape[1]
-        self.stride = int(stages * self._lanes * (columns + 2) // _MOST_VALUES) + 1
-        looks = -(-stages // self.stride)
-        self.times, self.weights = np.zeros(looks), np.zeros((looks, self._lanes))
-        self.values = np.zeros((looks, columns, self._lanes))
-        self._parents, self._origins = np.zeros((2, looks, self._lanes), np.int32)
-        self.origins = self._ancestors = np.arange(self._lanes)
-        self._look, self._falls = -1, list[Falls]()
-        self.note_falls(np.zeros(0, int), self.weights[0], self.weights[0], self.values[0])
-
-    def look(self, t: float, values: Array, weights: Array) -> None:
-        self._look = look = self._look + 1
-        self.times[look], self.values[look], self.weights[look] = t, values, weights
-        self._parents[look], self._origins[look] = self._ancestors, self.origins
-        self._ancestors = np.arange(self._lanes)
-
-    def descend(self, parents: Array) -> None:
-        self._ancestors, self.origins = self._ancestors[parents], self.origins[parents]
-
-    def note_falls(self, lanes: Array, times: Array, weights: Array, values: Array) -> None:
-        looks, before = np.full(len(lanes), max(self._look, 0)), self._ancestors[lanes]
-        self._falls.append(
-            Falls(
-                times[lanes], weights[lanes], looks, before, self.origins[lanes], values[:, lanes]
-            )
-        )
-
-    def falls(self) -> Falls:
-        return Falls(*(np.concatenate(part, -1) for part in zip(*self._falls, strict=True)))
+    def __init__(self, walked: Walked, times: Array, terrain: Terrain, scores: Array) -> None:
+        """`times` are those of the looks, and `scores` of the values that the first paths drew."""
+        self.times, self.values, self.weights = times, walked.values, walked.weights
+        self._parents, self._origins = walked.parents, walked.origins
+        self._terrain, self._scores = terrain, scores
 
     def nearest(self) -> Falls:
         """The closest approaches, to stand for falls where there were none."""
@@ -115,14 +78,16 @@ class History:
         yields = np.zeros(self.weights.shape)
         fading = np.exp((self.times[falls.looks] - falls.times) / memory)
         np.add.at(yields, (falls.looks, falls.lanes), falls.weights * fading)
-        for look in range(self._look, 0, -1):
+        for look in range(falls.looks.max(), 0, -1):
             fading = np.exp((self.times[look - 1] - self.times[look]) / memory)
-            yields[look - 1] += fading * np.bincount(self._parents[look], yields[look], self._lanes)
+            yields[look - 1] += fading * np.bincount(
+                self._parents[look], yields[look], yields.shape[1]
+            )
         live = self.weights > 0
         chances = np.minimum(_ROWS * live * (yields / yields.sum() + 1 / max(live.sum(), 1)), 1)
         at = looks, lanes = np.nonzero(rng.random(chances.shape) < chances)
         features = (
-            self._terrain.levels(self.values[looks, :, lanes].T),
+            levels_of(self.values[looks, :, lanes].T, self._terrain.fields),
             self._scores[:, self._origins[at]],
             self._terrain.clock(self.times[looks]),
         )

@@ -13,6 +13,7 @@ import numpy as np
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.stochastic.kernel.layout import BLOCK
 from ecosde.stochastic.plan import Plan
+from ecosde.stochastic.splitting.engine import compiled
 from ..estimators.sample import mean_of
 from ..running.pool import Errand, Pool
 from . import findings
@@ -47,6 +48,7 @@ def rare_risk(
     larger than the risk. Without it they aim at `share` of the risk, within a bounded effort.
     `paths` is the total of all repeats.
     """
+    compiled()  # here, where Ctrl-C can reach it
     run = _Repeats(pool, progress or (lambda _: None))
     tuning = Tuning(plan, column, run)
     relative = precision is not None and precision >= tuning.risk

@@ -14,7 +14,6 @@ from ..running.cautions import opening_rate
 from ..running.columns import whole_columns
 
 _SLIGHT = 1e-9  # of a column's size
-_FAR = 1e3  # sizes, beyond which a root tells nothing more
 
 
 class Terrain:
@@ -24,25 +23,20 @@ class Terrain:
         self.time_scale = 1 / max(opening_rate(model), 3 / plan.t_end)
         sizes = probe(model, equations.columns, scales_of(model).sizes)[1]
         sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
-        self._sizes, self._signed = sizes[:, None], np.flatnonzero(equations.signed_columns)
-        self._unsigned = np.setdiff1d(np.arange(len(sizes)), self._signed)
         slight = np.full(len(sizes), _SLIGHT)
         slight[column] = abs(plan.below[column]) / sizes[column] / 10 or _SLIGHT
-        self._slight = np.where(np.isin(plan.columns, whole_columns(plan)), 0.5 / sizes, slight)
+        slight = np.where(np.isin(plan.columns, whole_columns(plan)), 0.5 / sizes, slight)
+        signed = np.array(equations.signed_columns, np.int64)
+        self.fields = {
+            "column": column,
+            "features": 2 * len(sizes) - signed.sum(),
+            "sizes": sizes,
+            "slight": np.where(signed, 1.0, slight),  # is added before the logarithm is taken
+            "signed": signed,
+        }
         forcing = model_forcing(model)
         period = forcing and forcing.period
         self._frequency = 2 * math.pi / period if period and period < plan.t_end else None
-
-    @np.errstate(all="ignore")
-    def levels(self, values: Array) -> Array:
-        """[feature, path] from [column, path]. The first are one a column, and rise with it."""
-        scaled = np.fmin(values / self._sizes, 1e200)  # an undefined output counts as far away
-        positive = scaled[self._unsigned].clip(0)
-        levels = np.concatenate([scaled, np.sqrt(np.minimum(positive, _FAR))])
-        levels[self._unsigned] = np.log(positive + self._slight[self._unsigned, None])
-        if len(self._signed):
-            levels[self._signed] = np.arcsinh(scaled[self._signed].clip(-1e200))
-        return levels
 
     def clock(self, t: Array) -> Array:
         """[feature, time]: what is left of the run, and the season."""

@@ -19,8 +19,9 @@ from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import EXACT
 from ..estimators.step_choice import FEWEST_STEPS, step_cost
 from ..running.reaction_checks import jumps_a_path
+from ..running.reactions import reaction_rates
 from .guide import Lesson, learn
-from .repeat import Course, Repeat, pace_of
+from .repeat import Course, Repeat
 from .terrain import Terrain
 
 # Runs the repeats with these numbers, of which so many first ones teach.
@@ -35,14 +36,14 @@ _CLIMB = 2.0  # e-folds of rarity in one stage, beyond which too few children fo
 _RESOLVED = 10  # stages in the model's fastest time scale, at first
 _CHEAP_STAGES, _MOST_STAGES = 1000, 6000
 _MANY_JUMPS = 10_000
-_CHOICE, _STAGE, _JUMP = 8, 10_000, 3  # in steps of a path: for each lane, for all, and a jump
+_CHOICE, _STAGE, _JUMP = 5, 500, 3  # in steps of a path: for each lane, for all, and a jump
 
 
 class Tuning:
     def __init__(self, plan: Plan, column: int, run: Rounds) -> None:
         terrain, plan = Terrain(plan, column), dataclasses.replace(plan, seed=_SEED)
         self._run, self._trials, self._lessons = run, _FIRST_TRIAL, list[Lesson]()
-        self._jumps = _jumps(plan)
+        self._jumps, self._pace = _jumps(plan), math.inf  # of a path; beyond which one is dear
         self.risks: list[float] = []  # of each round
         self.variance = math.inf  # of a repeat over the risk squared, times its lanes
         self.nearest = 1.0  # the weight of the closest approaches
@@ -50,15 +51,13 @@ class Tuning:
         # Long stages would hide a sudden way to the threshold behind a slow one.
         self._stage(min(_RESOLVED * plan.t_end / terrain.time_scale, _MOST_STAGES / 2))
         if self._jumps > _MANY_JUMPS:
-            self._pace([(np.zeros(1), np.c_[start_vector(plan.model)])])
+            self._price([(np.zeros(1), np.c_[start_vector(plan.model)])])
         spent = 0.0
         for number in range(_MOST_ROUNDS):
-            tried = self.course
+            tried, pace = self.course, self._pace
             repeats, spent = self.trial(tried), spent + _REPEATS * self.work(tried)
             self.learn_from(repeats, tried.lanes)
-            agree = (
-                self.variance <= _AGREEING**2 * tried.lanes and self.course.pace <= 2 * tried.pace
-            )
+            agree = self.variance <= _AGREEING**2 * tried.lanes and self._pace <= 2 * pace
             done = (agree and (number or spent > _DEAR)) or (number and spent > _MOST_WORK)
             if done or not self._lessons or (number + 1 == _MOST_MISSES and not any(self.risks)):
                 break
@@ -73,7 +72,7 @@ class Tuning:
         """Of one repeat, as the pilot of the step counts it."""
         plan = course.plan
         lane = 0 if plan.is_stepless else plan.steps * step_cost(plan)
-        lane += _JUMP * min(self._jumps, course.pace * plan.t_end)
+        lane += _JUMP * min(self._jumps, self._pace * plan.t_end)
         lane += _CHOICE * (1 + len(plan.columns) / 4) * course.stages
         return (course.lanes * lane + _STAGE * course.stages) * (1 + 2 * course.paired)
 
@@ -95,8 +94,8 @@ class Tuning:
             floor=self.risk / 3 or _DEEPEST,
             lean=np.sum([each.lean for each in repeats], axis=0) / nearest.sum(),
         )
-        if self.course.pace < math.inf:
-            self._pace([line[:2] for each in repeats for line in each.lines])
+        if self._pace < math.inf and (ways := [line[:2] for r in repeats for line in r.lines]):
+            self._price(ways)
 
     def improve(self, repeats: list[Repeat], more_lanes: bool) -> None:
         """Fit the stages to how fast paths fall; or, if they fit already, add lanes."""
@@ -117,12 +116,17 @@ class Tuning:
             plan = plan.with_steps(stages)
         self.course = dataclasses.replace(self.course, plan=plan, stages=min(stages, plan.steps))
 
-    def _pace(self, ways: list[tuple[Array, Array]]) -> None:
+    def _price(self, ways: list[tuple[Array, Array]]) -> None:
         """A count that grows for ever would take all the time. It is dear beyond these ways."""
-        plan = self.course.plan
-        fastest = max((pace_of(plan, values, times).max() for times, values in ways), default=0)
-        pace = max(4 * fastest, _MANY_JUMPS / 4 / plan.t_end)
-        self.course = dataclasses.replace(self.course, pace=pace)
+        model, states = self.course.plan.model, len(self.course.plan.model.states)
+        times, values = (np.concatenate(part, -1) for part in zip(*ways, strict=True))
+        paces = reaction_rates(model, values[:states], times).sum(axis=0)
+        busiest, t = values[:states, [paces.argmax()]], times[paces.argmax()]
+        nudged = reaction_rates(model, busiest + np.eye(states), t).sum(axis=0)
+        slopes = (nudged - paces.max()).clip(0)
+        most = max(paces.max(), (slopes[:, None] * abs(values[:states])).sum(axis=0).max())
+        self._pace = max(4 * most, _MANY_JUMPS / 4 / self.course.plan.t_end)
+        self.course = dataclasses.replace(self.course, costs=slopes / self._pace)
 
 
 def _jumps(plan: Plan) -> float:

@@ -1,1 +1,1 @@
-"""The compiled part of splitting: rank paths, choose among them, and copy the chosen."""
+"""The compiled walk of a crowd of paths that are split and thinned at each stage."""
