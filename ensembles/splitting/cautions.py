@@ -12,7 +12,7 @@ from ecosde.deterministic.model import equations_of
 from ecosde.stochastic.faults import channels
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import EXACT
-from .findings import disagree, scatter
+from .findings import disagree, risks_of, scatter
 from .repeat import Repeat
 
 _SURPRISE = 10  # an unbiased trial is so many times too high less than once in so many
@@ -30,7 +30,7 @@ def doubts(
     plan: Plan, name: str, repeats: list[Repeat], trials: list[float], high: float, rows: float
 ) -> Iterator[Doubt]:
     """`trials` are the estimates of the rounds before, and `rows` the deck's effective draws."""
-    risks = np.array([each.risk for each in repeats])
+    risks = risks_of(repeats)
     risk = float(risks.mean())
     slight = (high - risk) / 2
     if disagree(risks):

@@ -62,6 +62,10 @@ class RareRisk:
         return [self.column, *shown[:_OTHERS]]
 
 
+def risks_of(repeats: list[Repeat]) -> Array:
+    return np.array([each.risk for each in repeats])
+
+
 def scatter(risks: Array) -> Any:
     """Over the mean, along the first axis."""
     with np.errstate(invalid="ignore"):
@@ -126,7 +130,7 @@ def approach(repeats: list[Repeat], column: int, below: float, least: float) -> 
     risks = np.cumsum([risk for _, risk in lines])
     places = (np.arange(len(lines)) + 0.5) / len(lines) * risks[-1]
     chosen = [lines[k][0] for k in np.searchsorted(risks, places)]
-    span = max(1.5 * float(np.quantile([line.span for line in chosen], 0.8)), least)
+    span = max(2.5 * float(np.quantile([line.span for line in chosen], 0.8)), least)
     before = np.linspace(-min(span, np.median([line.times[-1] for line in chosen])), 0, _LAGS)
     paths = []
     for line in chosen:

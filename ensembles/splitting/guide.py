@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from ecosde.deterministic.model import Array
 from ecosde.stochastic.splitting.scoring import REACH
 
-_UNITS, _ITERATIONS = 12, 150
+_UNITS, _ITERATIONS = 12, 100
 _EPOCHS = 40  # spans of time with a level of their own, which no choice among paths depends on
 _CHUNK = 128  # rows
 _RIDGE, _LASSO = 1e-4, 2e-3
@@ -84,7 +84,7 @@ def learn(lessons: Sequence[Lesson]) -> Guide:
         sums = np.maximum(np.bincount(epochs, expected), 1e-300)
         value = (totals * np.log(sums)).sum() + scores.max() - (yields * scores).sum()
         residuals = expected * (totals / sums)[epochs] - yields
-        residuals = np.where(abs(residuals) > 1e-20, residuals, 0).astype(np.float32)
+        residuals = np.where(abs(residuals) > 1e-12, residuals, 0).astype(np.float32)
         residuals = residuals.reshape(-1, 1, _CHUNK)
         of_outer = (units @ residuals.swapaxes(1, 2)).sum(axis=0).ravel()
         of_inner = (slopes @ (inputs * residuals).swapaxes(1, 2)).sum(axis=0) * outer[:, None]
@@ -98,8 +98,8 @@ def learn(lessons: Sequence[Lesson]) -> Guide:
     inner = np.random.default_rng(0).normal(size=shape) / np.sqrt(shape[1])
     inner[0] = 0.0
     start = np.r_[3.0, np.zeros(_UNITS - 1), inner.ravel()]
-    limits = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 1e-7}
-    best = minimize(loss, start, jac=True, method="L-BFGS-B", options=limits).x
+    # L-BFGS-B is a little better, but its threads of BLAS can take ten times as long.
+    best = minimize(loss, start, jac=True, method="CG", options={"maxiter": _ITERATIONS}).x
     return Guide(centre, spread, *unpacked(best))
 
 

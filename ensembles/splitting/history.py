@@ -11,7 +11,7 @@ from ecosde.stochastic.splitting.engine import Falls, Walked, levels_of
 from .guide import Lesson
 from .terrain import Terrain
 
-_LINES, _ROWS, _NEAREST = 16, 1500, 200
+_LINES, _ROWS, _NEAREST = 16, 1000, 200
 
 
 class Line(NamedTuple):
@@ -81,7 +81,7 @@ class History:
         for look in range(falls.looks.max(), 0, -1):
             fading = np.exp((self.times[look - 1] - self.times[look]) / memory)
             yields[look - 1] += fading * np.bincount(
-                self._parents[look], yields[look], yields.shape[1]
+                self._parents[look], yields[look], len(yields[0])
             )
         live = self.weights > 0
         chances = np.minimum(_ROWS * live * (yields / yields.sum() + 1 / max(live.sum(), 1)), 1)

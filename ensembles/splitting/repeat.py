@@ -118,9 +118,13 @@ def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> R
 
 
 def _steering(course: Course, index: int, times: Array) -> dict[str, Any]:
-    """Each repeat also looks down a few ways of its own: other states, falling or rising."""
-    states, own, guide = range(len(course.plan.model.states)), course.terrain.column, course.guide
-    ways = [(state, sign) for state in states if state != own for sign in (-1.0, 1.0)]
+    """Each repeat also looks down a few ways of its own: a state or a drawn value, low or high."""
+    own, guide, drawn = course.terrain.column, course.guide, course.terrain.fields["features"]
+    rows = [
+        *range(len(course.plan.model.states)),
+        *range(drawn, drawn + len(course.plan.drawn_names)),
+    ]
+    ways = [(row, sign) for row in rows if row != own for sign in (-1.0, 1.0)]
     count = min(len(ways), 1 if guide else max(2, math.ceil(len(ways) / 8)))
     ways = [(own, -1.0)] + [ways[(index * count + k) % len(ways)] for k in range(count)]
     trusting, ranked, down, aside, plain = _GUIDED if guide else _BLIND
@@ -129,7 +133,7 @@ def _steering(course: Course, index: int, times: Array) -> dict[str, Any]:
         **({} if course.costs is None else {"dear": 1, "costs": course.costs}),
         **{"floor": course.floor, "trusting": trusting, "ranked": ranked, "plain": plain},
         "ways": len(ways),
-        "way_columns": np.array([state for state, _ in ways]),
+        "way_columns": np.array([row for row, _ in ways]),
         "way_signs": np.array([sign for _, sign in ways]),
         "way_shares": np.array([down, *[aside / max(count, 1)] * count]),
     }

@@ -29,10 +29,12 @@ class Step(NamedTuple):
     doubt: float = 0.0
     shown: bool = False  # whether chance cannot give that bias
 
-    def margin(self, error: float) -> float:
-        """What to widen a relative error by."""
-        is_left = self.shown and math.hypot(self.bias, self.doubt) > BIAS_SHARE * error
-        return abs(self.bias) + self.doubt if self.plan.free_step and is_left else 0.0
+    def widened(self, error: float) -> float:
+        """A relative error, with what a step of our own choice may have left."""
+        left = math.hypot(self.bias, self.doubt) * self.plan.free_step
+        if self.shown and left > BIAS_SHARE * error:
+            return error + abs(self.bias) + self.doubt
+        return math.hypot(error, left)
 
     def caution(self, name: str, risk: float, error: float) -> str | None:
         too_long = not self.plan.free_step or self.needed > self.plan.steps

@@ -8,8 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
@@ -20,18 +18,18 @@ from ecosde.stochastic.schemes import EXACT
 from ..estimators.step_choice import FEWEST_STEPS, step_cost
 from ..running.reaction_checks import jumps_a_path
 from ..running.reactions import reaction_rates
+from .findings import risks_of, scatter
 from .guide import Lesson, learn
 from .repeat import Course, Repeat
+from .rounds import Rounds
 from .terrain import Terrain
-
-# Runs the repeats with these numbers, of which so many first ones teach.
-Rounds: TypeAlias = Callable[[Course, range, int], list[Repeat]]
 
 _SEED, _FIRST_TRIAL, _REPEATS, _LANES = 0, 2**20, 8, 1024
 _MOST_ROUNDS, _MOST_MISSES = 8, 3
-_DEAR, _MOST_WORK = 4e8, 6e9  # after the first, one round that agrees is enough
+_MOST_WORK = 4e9
 _DEEPEST = 1e-16
-_AGREEING = 0.45  # the scatter of repeats, over their mean
+_AGREEING, _SURE = 0.45, 0.05  # scatters of repeats, over their mean
+_RISE = 1.4
 _CLIMB = 2.0  # e-folds of rarity in one stage, beyond which too few children follow their parent
 _RESOLVED = 10  # stages in the model's fastest time scale, at first
 _CHEAP_STAGES, _MOST_STAGES = 1000, 6000
@@ -40,10 +38,10 @@ _CHOICE, _STAGE, _JUMP = 5, 500, 3  # in steps of a path: for each lane, for all
 
 
 class Tuning:
-    def __init__(self, plan: Plan, column: int, run: Rounds) -> None:
+    def __init__(self, plan: Plan, column: int, rounds: Rounds) -> None:
         terrain, plan = Terrain(plan, column), dataclasses.replace(plan, seed=_SEED)
-        self._run, self._trials, self._lessons = run, _FIRST_TRIAL, list[Lesson]()
-        self._jumps, self._pace = _jumps(plan), math.inf  # of a path; beyond which one is dear
+        self._rounds, self._trials, self._lessons = rounds, _FIRST_TRIAL, list[Lesson]()
+        self._jumps, self._pace = _jumps(plan), math.inf  # of a path; and beyond which one is dear
         self.risks: list[float] = []  # of each round
         self.variance = math.inf  # of a repeat over the risk squared, times its lanes
         self.nearest = 1.0  # the weight of the closest approaches
@@ -52,17 +50,7 @@ class Tuning:
         self._stage(min(_RESOLVED * plan.t_end / terrain.time_scale, _MOST_STAGES / 2))
         if self._jumps > _MANY_JUMPS:
             self._price([(np.zeros(1), np.c_[start_vector(plan.model)])])
-        spent = 0.0
-        for number in range(_MOST_ROUNDS):
-            tried, pace = self.course, self._pace
-            repeats, spent = self.trial(tried), spent + _REPEATS * self.work(tried)
-            self.learn_from(repeats, tried.lanes)
-            agree = self.variance <= _AGREEING**2 * tried.lanes and self._pace <= 2 * pace
-            done = (agree and (number or spent > _DEAR)) or (number and spent > _MOST_WORK)
-            if done or not self._lessons or (number + 1 == _MOST_MISSES and not any(self.risks)):
-                break
-            if not agree:
-                self.improve(repeats, more_lanes=number > 0)
+        self._converge()
 
     @property
     def risk(self) -> float:
@@ -78,41 +66,76 @@ class Tuning:
 
     def trial(self, course: Course, teaches: bool = True) -> list[Repeat]:
         self._trials += _REPEATS
-        return self._run(course, range(self._trials, self._trials + _REPEATS), _REPEATS * teaches)
+        numbers = range(self._trials, self._trials + _REPEATS)
+        return self._rounds.run(course, numbers, _REPEATS * teaches)
 
-    def learn_from(self, repeats: list[Repeat], lanes: int) -> None:
-        risks, nearest = np.array([(each.risk, each.nearest) for each in repeats]).T
-        self.risks.append(mean := float(risks.mean()))
-        self.variance = float((risks / mean).var(ddof=1)) * lanes if mean else math.inf
-        self.nearest = min(self.nearest, float(nearest.max()))
+    def revise(self, repeats: list[Repeat], risk: float) -> None:
+        """Go on from the best repeats of a run whose repeats disagreed."""
+        self.risks.append(risk)
+        self._learn(repeats)
+        self._stage(max(self._needed_stages(repeats), 2 * self.course.stages))
+        self._converge()
+
+    def _converge(self) -> None:
+        spent = 0.0
+        for number in range(_MOST_ROUNDS):
+            tried, pace = self.course, self._pace
+            repeats, spent = self.trial(tried), spent + _REPEATS * self.work(tried)
+            risks = risks_of(repeats)
+            self.risks.append(float(risks.mean()))
+            spread = float(scatter(risks)) if risks.any() else math.inf
+            self.variance = spread**2 * tried.lanes
+            self._learn(repeats)
+            if not self._lessons or (number + 1 == _MOST_MISSES and not self.risk):
+                return
+            # Repeats can agree and all miss what happens within a stage, unless it is one leap.
+            needed = self._needed_stages(repeats) if spread > _SURE else 0
+            fits = (
+                min(needed, _MOST_STAGES if self._can_refine else tried.plan.steps)
+                <= 1.5 * tried.stages
+            )
+            agree = fits and spread <= _AGREEING and self._pace <= 2 * pace
+            # A rise shows that a new way was found, and there may be more of it.
+            level = self.risks[-1] <= _RISE * max(self.risks[:-1], default=0.0)
+            if number and ((agree and level) or spent > _MOST_WORK):
+                return
+            if needed:
+                least = max(tried.stages / 3, min(tried.stages, _CHEAP_STAGES))
+                self._stage(min(max(needed, least), 4 * tried.stages))
+            if number and fits and _AGREEING < spread < math.inf:
+                self.course = dataclasses.replace(
+                    self.course, lanes=min(2 * tried.lanes, 8 * _LANES)
+                )
+
+    def _learn(self, repeats: list[Repeat]) -> None:
+        nearest = [each.nearest for each in repeats]
+        self.nearest = min(self.nearest, max(nearest))
         self._lessons = self._lessons[-_REPEATS:] + [each.lesson for each in repeats if each.lesson]
-        if not self._lessons:
+        if not any(each.lesson for each in repeats):
             return
         self.course = dataclasses.replace(
             self.course,
             guide=learn(self._lessons),
             floor=self.risk / 3 or _DEEPEST,
-            lean=np.sum([each.lean for each in repeats], axis=0) / nearest.sum(),
+            lean=np.sum([each.lean for each in repeats], axis=0) / sum(nearest),
         )
-        if self._pace < math.inf and (ways := [line[:2] for r in repeats for line in r.lines]):
-            self._price(ways)
+        if self._pace < math.inf:
+            self._price([line[:2] for each in repeats for line in each.lines])
 
-    def improve(self, repeats: list[Repeat], more_lanes: bool) -> None:
-        """Fit the stages to how fast paths fall; or, if they fit already, add lanes."""
-        before, paces = self.course, [line.pace for r in repeats if r.risk for line in r.lines]
-        if not paces:
-            return
-        needed = float(np.quantile(paces, 0.9)) * before.plan.t_end / _CLIMB
-        least = max(before.stages / 3, min(before.stages, _CHEAP_STAGES))
-        self._stage(min(max(needed, least), 3 * before.stages))
-        if more_lanes and self.course.stages < 1.5 * before.stages:
-            self.course = dataclasses.replace(self.course, lanes=min(2 * before.lanes, 8 * _LANES))
+    def _needed_stages(self, repeats: list[Repeat]) -> float:
+        """For how fast paths fall."""
+        paces = [line.pace for each in repeats if each.risk for line in each.lines]
+        return float(np.quantile(paces or [0], 0.9)) * self.course.plan.t_end / _CLIMB
+
+    @property
+    def _can_refine(self) -> bool:
+        return self.course.plan.free_step or self.course.plan.is_stepless
 
     def _stage(self, stages: float) -> None:
         """A stage has one step or more, so it may shorten a step that is ours to choose."""
         plan = self.course.plan
         stages = FEWEST_STEPS * math.ceil(min(stages, _MOST_STAGES) / FEWEST_STEPS)
-        if plan.is_stepless or (plan.free_step and stages > plan.steps):
+        if self._can_refine and (plan.is_stepless or stages > plan.steps):
             plan = plan.with_steps(stages)
         self.course = dataclasses.replace(self.course, plan=plan, stages=min(stages, plan.steps))
 

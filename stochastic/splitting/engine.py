@@ -100,7 +100,7 @@ def run_walk(
         "waits": np.zeros((len(chances), lanes)),
         "weights": np.tile(weights, (len(plans), 1)),
         "values": np.zeros((columns, lanes)),
-        "levels": np.zeros((settings["features"], lanes)),
+        "levels": np.zeros((settings["features"] + settings["draws"], lanes)),
         "inputs": np.zeros((settings["features"] + settings["draws"] + 1, BLOCK)),
         "table": np.zeros(max(CELLS, 2 * BINS, 2 * len(chances))),
         "notes": np.zeros(2 * lanes, np.int64),

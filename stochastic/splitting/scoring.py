@@ -19,7 +19,7 @@ _FAR, _FARTHEST = 1e3, 1e200  # in a column's size
 
 @jit
 def find_levels(walk: Job, columns: int) -> None:
-    """Each column on a logarithmic scale, and then the root of each that cannot be negative."""
+    """Each column on a logarithmic scale; the root of each that has no sign; what was drawn."""
     lanes, roots = walk.lanes, columns
     for column in range(columns):
         values, own = doubles(walk.values, column * lanes), doubles(walk.levels, column * lanes)
@@ -36,6 +36,10 @@ def find_levels(walk: Job, columns: int) -> None:
             for i in range(lanes):
                 x = abs(values[i] * scale)
                 own[i] = math.sqrt(x if x < _FAR else _FAR)
+    for k in range(walk.draws):
+        own, drawn = doubles(walk.levels, (roots + k) * lanes), doubles(walk.drawn, k * lanes)
+        for i in range(lanes):
+            own[i] = drawn[integers(walk.origins, 0)[i]]
 
 
 @jit
@@ -71,17 +75,10 @@ def _score_block(walk: Job, first: int) -> None:
     """The guide's network, whose first unit is linear. Its biases hold what time adds."""
     count, scores = walk.features + walk.draws, doubles(walk.scores, first)
     for k in range(count):
-        own = doubles(walk.inputs, k * BLOCK)
-        if k < walk.features:
-            for i in range(BLOCK):
-                own[i] = doubles(walk.levels, k * walk.lanes + first)[i]
-        else:
-            drawn = doubles(walk.drawn, (k - walk.features) * walk.lanes)
-            for i in range(BLOCK):
-                own[i] = drawn[integers(walk.origins, first)[i]]
+        own, levels = doubles(walk.inputs, k * BLOCK), doubles(walk.levels, k * walk.lanes + first)
         centre, scale = doubles(walk.centre, 0)[k], doubles(walk.scale, 0)[k]
         for i in range(BLOCK):
-            own[i] = max(min((own[i] - centre) * scale, REACH), -REACH)
+            own[i] = max(min((levels[i] - centre) * scale, REACH), -REACH)
     sums = doubles(walk.inputs, count * BLOCK)
     for unit in range(walk.units):
         bias, outer = (
