@@ -9,14 +9,12 @@ import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import equations_of
-from ecosde.stochastic.faults import channels
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import EXACT
 from .findings import disagree, risks_of, scatter
 from .repeat import Repeat
 
 _SURPRISE = 10  # an unbiased trial is so many times too high less than once in so many
-_MET = 30  # jumps by a channel, over all repeats
 _FEW_DRAWS = 10
 
 
@@ -58,14 +56,6 @@ def doubts(
             f"allows either fate for them: {fault or 'a blow-up or an undefined value'}",
             most=high + lost,
         )
-    met, chances = np.sum([each.channels for each in repeats], axis=0) / [[1], [len(repeats)]]
-    for key, times, chance in zip(channels(plan.model), met, chances, strict=False):
-        if times < _MET and chance > slight:
-            yield Doubt(
-                f"{key} happens with a probability of {chance:.2g}, too seldom for exact jumps to "
-                f"meet it, so it may add up to that to the risk of {name}",
-                most=high + chance,
-            )
     if rows < _FEW_DRAWS:
         yield Doubt(
             f"about {rows:.0f} of the fit's draws carry the whole risk of {name}, so its interval "

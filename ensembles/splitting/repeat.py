@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import statistics
 from dataclasses import dataclass
@@ -10,15 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ecosde.deterministic.model import Array
-from ecosde.deterministic.model.probe import probe
-from ecosde.stochastic.faults import channels
+from ecosde.deterministic.model import Array, columns_of
 from ecosde.stochastic.plan import Control, Plan
 from ecosde.stochastic.schemes import EXACT
 from ecosde.stochastic.splitting.engine import Falls, run_walk
 from .guide import Guide, Lesson
 from .history import History, Line
 from .origins import draw_origins
+from .rare_events import with_probes
 from .terrain import Terrain
 
 RECORDS, _TIMES = 201, 128
@@ -44,13 +44,22 @@ class Course:
     costs: Array | None = None  # of a unit of each state; a path that costs over 1 is thinned out
     paired: bool = False  # whether each path has a twin at half the step, on the same noise
 
-    @property
-    def plans(self) -> list[Plan]:
-        """Without the thresholds and averages that nobody reads, which cost time."""
+    @functools.cached_property
+    def kernel(self) -> tuple[list[Plan], dict[str, Any]]:
+        """What is stepped, and where the columns lie in that.
+
+        It has none of the thresholds and averages that nobody reads, which cost time.
+        """
         plan, column = self.plan, self.terrain.column
-        below = tuple(own if i == column else -math.inf for i, own in enumerate(plan.below))
-        bare = dataclasses.replace(plan, below=below, records=0, burn_in_steps=plan.steps - 1)
-        return [bare, bare.halved()] if self.paired else [bare]
+        model, forced = with_probes(plan.model, plan.t_end, plan.scheme == EXACT)
+        slots = np.array([columns_of(model).index(name) for name in plan.columns])
+        below = np.full(len(columns_of(model)), -math.inf)
+        below[slots[column]] = plan.below[column]
+        bare = dataclasses.replace(
+            plan, model=model, below=tuple(below), records=0, burn_in_steps=plan.steps - 1
+        )
+        fields = {"forced": forced, "slots": slots, "target": slots[column]}
+        return [bare, bare.halved()] if self.paired else [bare], fields
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,6 @@ class Repeat:
     fault: str | None
     nearest: float  # with no fall, the weight of the closest approaches
     by_row: Array  # the risk that each row of the deck brought
-    channels: Array  # of exact jumps: how often the lanes take each, and how often a path does
     lean: Array
     lines: list[Line]  # only if it teaches
     lesson: Lesson | None
@@ -79,7 +87,8 @@ def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> R
     steps = np.rint(np.linspace(0, plan.steps, course.stages + 1)).astype(np.int64)
     looks = _MOST_VALUES / (course.lanes * (len(plan.columns) + 3)) if teaches else _FEW_LOOKS
     stride = math.ceil(course.stages / max(looks, _FEW_LOOKS))
-    settings = course.terrain.fields | _steering(course, index, steps * plan.dt)
+    plans, places = course.kernel
+    settings = course.terrain.fields | places | _steering(course, index, steps * plan.dt)
     settings |= {
         "stages": course.stages,
         "steps": steps,
@@ -88,7 +97,7 @@ def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> R
     }
     settings |= {"draws": len(origins.scores), "drawn": np.ascontiguousarray(origins.scores)}
     first = index * _MOST_LANES
-    walk = run_walk(course.plans, first, origins.values, origins.weights, settings, control)
+    walk = run_walk(plans, first, origins.values, origins.weights, settings, control)
     history = History(walk, steps[:-1:stride] * plan.dt, course.terrain, origins.scores)
     falls = walk.falls
     ends = falls if len(falls.weights) else history.nearest()
@@ -110,7 +119,6 @@ def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> R
         fault=walk.fault,
         nearest=float(ends.weights.sum()),
         by_row=np.bincount(origins.rows[falls.origins], falls.weights, _rows(plan)),
-        channels=_channels(history, plan),
         lean=(origins.scores[:, ends.origins] * ends.weights).sum(axis=1),
         lines=lines,
         lesson=lesson,
@@ -130,7 +138,7 @@ def _steering(course: Course, index: int, times: Array) -> dict[str, Any]:
     trusting, ranked, down, aside, plain = _GUIDED if guide else _BLIND
     return {
         **(guide.fields(course.terrain.clock(times)) if guide else {}),
-        **({} if course.costs is None else {"dear": 1, "costs": course.costs}),
+        **({} if course.costs is None else {"dear": len(course.costs), "costs": course.costs}),
         **{"floor": course.floor, "trusting": trusting, "ranked": ranked, "plain": plain},
         "ways": len(ways),
         "way_columns": np.array([row for row, _ in ways]),
@@ -154,17 +162,3 @@ def _times(falls: Falls, plan: Plan) -> tuple[Array, float]:
     times, levels = (falls.times - plan.lateness).clip(0), (np.arange(_TIMES) + 0.5) / _TIMES
     sample = np.quantile(times, levels, weights=falls.weights, method="inverted_cdf")
     return sample, float(np.average(times, weights=falls.weights))
-
-
-def _channels(history: History, plan: Plan) -> Array:
-    if plan.scheme != EXACT:
-        return np.zeros((2, 0))
-    looks, rates = (
-        np.s_[:: math.ceil(len(history.times) / _FEW_LOOKS)],
-        [*channels(plan.model).values()],
-    )
-    states = history.values[looks, : len(plan.model.states)].swapaxes(0, 1)
-    found = np.nan_to_num(probe(plan.model, rates, states, history.times[looks, None])[0]).clip(0)
-    weights = history.weights[looks]
-    means = [(found * own).sum(axis=2).mean(axis=1) for own in (weights > 0, weights)]
-    return np.asarray(np.multiply(means, plan.t_end))

@@ -22,8 +22,9 @@ class Rounds:
         """So many first repeats teach. Nobody knows how many rounds there will be, so each takes a
         share of what is left of the progress.
         """
+        plan = course.kernel[0][0]
         errands = (
-            Errand(course.plans[0], functools.partial(run_repeat, course, number, k < teachers))
+            Errand(plan, functools.partial(run_repeat, course, number, k < teachers))
             for k, number in enumerate(numbers)
         )
         before, repeats = self._done, list[Repeat]()

@@ -28,7 +28,7 @@ class Terrain:
         slight = np.where(np.isin(plan.columns, whole_columns(plan)), 0.5 / sizes, slight)
         signed = np.array(equations.signed_columns, np.int64)
         self.fields = {
-            "column": column,
+            "columns": len(sizes),
             "features": 2 * len(sizes) - signed.sum(),
             "sizes": sizes,
             "slight": np.where(signed, 1.0, slight),  # is added before the logarithm is taken

@@ -9,11 +9,11 @@ import numba
 from numba import types
 
 from ..kernel import layout as kernel
-from ..kernel.compiler import DRIVER, Job, c_function, caller, doubles, integers, jit
+from ..kernel.compiler import DRIVER, Job, c_function, caller, doubles, integers, jit, words
 from ..kernel.layout import ALIVE, BLOCK, FLAGGED, STATE_SIZE, VALUE
 from ..kernel.normals import split_mix
-from .layout import FALL_SIZE, VACANT, WALK, cursor_of, rows_of
-from .probes import PROBES, probe
+from .layout import FALL_SIZE, VACANT, WALK, cursor_of, rows_of, uniform_from
+from .probes import PROBES, add_probes, arm_probes, weigh_firings
 from .scoring import add_importance, find_levels
 from .selection import select, thin
 
@@ -28,10 +28,10 @@ def compile_walk() -> Any:
 def compile_levels() -> Any:
     """For the places that a guide learns from."""
 
-    def levels(walk: Job, columns: int) -> None:
-        find_levels(walk, columns)
+    def levels(walk: Job) -> None:
+        find_levels(walk)
 
-    return c_function(types.void(numba.from_dtype(WALK), types.int64), levels)
+    return c_function(types.void(numba.from_dtype(WALK)), levels)
 
 
 def _walk(walk: Job, job: Job, twins: Job) -> None:
@@ -50,11 +50,14 @@ def _walk(walk: Job, job: Job, twins: Job) -> None:
             walk.stage = walk.stages + 1
             return
         if walk.stage % walk.stride == 0:
-            _look(walk, job.columns)
-        share = thin(walk, job.states) if walk.dear else 1 - PROBES * (walk.chances > 0)
+            _look(walk)
+        for twin in range(1 + walk.paired):  # until the choice is made, as shares of the lane's
+            for i in range(lanes):
+                weights[twin * lanes + i] /= joint[i] or 1.0
+        share = (thin(walk) if walk.dear else 1.0) * (1 - PROBES * (walk.forced > 0))
         select(walk, max(int(lanes * share), 1))
-        if walk.chances:
-            probe(walk, job)
+        if walk.forced:
+            add_probes(walk)
         for twin in range(1 + walk.paired):
             _descend(walk, twins if twin else job, twin)
         walk.stage += 1
@@ -67,15 +70,15 @@ def _advance(walk: Job, job: Job, twin: int) -> None:
     _call_driver(walk.driver, (job,))
     job.work, job.streams, job.noise, job.cursor = first
     job.from_step, weights = job.to_step + 1, doubles(walk.weights, twin * walk.lanes)
+    if walk.forced:
+        weigh_firings(walk, job, twin)
     for block in range(0, walk.lanes, BLOCK):
-        for column in range(job.columns):
-            own, values = (
-                rows_of(job, block, column),
-                doubles(walk.values, column * walk.lanes + block),
-            )
+        for column in range(walk.columns):
+            own = rows_of(job, block, integers(walk.slots, 0)[column])
+            values = doubles(walk.values, column * walk.lanes + block)
             for i in range(BLOCK):
                 values[i] = own[VALUE + i] * own[kernel.SCALE + i]
-        own, alive = rows_of(job, block, walk.column), cursor_of(job, block)[ALIVE]
+        own, alive = rows_of(job, block, walk.target), cursor_of(job, block)[ALIVE]
         for i in range(BLOCK):
             time, weight = own[kernel.CROSSED + i], weights[block + i]
             if weight > 0 and (time < math.inf or not alive >> i & 1):
@@ -83,29 +86,31 @@ def _advance(walk: Job, job: Job, twin: int) -> None:
                 if twin:
                     walk.halved += weight * (time < math.inf)
                 elif time < math.inf:
-                    _note_fall(walk, job.columns, block + i, time, weight)
+                    _note_fall(walk, block + i, time, weight)
                 else:
                     walk.lost += weight
-    find_levels(walk, job.columns)
+    if not walk.lost:  # a fault of a path without weight, as of a forced event that cannot happen
+        doubles(job.fault, 0)[0] = 0.0
+    find_levels(walk)
     add_importance(walk, weights)
 
 
 @jit
-def _note_fall(walk: Job, columns: int, lane: int, time: float, weight: float) -> None:
-    note = doubles(walk.fallen, walk.falls * (FALL_SIZE + columns))
+def _note_fall(walk: Job, lane: int, time: float, weight: float) -> None:
+    note = doubles(walk.fallen, walk.falls * (FALL_SIZE + walk.columns))
     note[0], note[1], note[2] = time, weight, max(walk.look - 1, 0)
     note[3], note[4] = integers(walk.ancestors, 0)[lane], integers(walk.origins, 0)[lane]
-    for column in range(columns):
+    for column in range(walk.columns):
         note[FALL_SIZE + column] = doubles(walk.values, column * walk.lanes)[lane]
     walk.falls += 1
     walk.risk += weight
 
 
 @jit
-def _look(walk: Job, columns: int) -> None:
+def _look(walk: Job) -> None:
     at, ancestors = walk.look * walk.lanes, integers(walk.ancestors, 0)
-    for i in range(columns * walk.lanes):
-        doubles(walk.seen_values, at * columns)[i] = doubles(walk.values, 0)[i]
+    for i in range(walk.columns * walk.lanes):
+        doubles(walk.seen_values, at * walk.columns)[i] = doubles(walk.values, 0)[i]
     for i in range(walk.lanes):
         doubles(walk.seen_weights, at)[i] = doubles(walk.weights, 0)[i]
         integers(walk.seen_origins, at)[i] = integers(walk.origins, 0)[i]
@@ -123,20 +128,21 @@ def _descend(walk: Job, job: Job, twin: int) -> None:
         if parent == VACANT:
             cursor_of(job, child)[ALIVE] &= ~(1 << child % BLOCK)
         elif parent != child:
-            _copy(job, child, parent)
+            _copy(job, child, parent, split_mix(~walk.key, walk.stage * walk.lanes + child))
             weights[child] = weights[parent]
             ancestors[child], origins[child] = ancestors[parent], origins[parent]
     for i in range(walk.lanes):
-        weights[i] = doubles(walk.joint, 0)[i] if weights[i] > 0 else 0.0
-    for event in range(walk.chances):
-        slot, waits = integers(walk.chance_slots, 0)[event], doubles(walk.waits, event * walk.lanes)
-        for i in range(walk.lanes):
-            rows_of(job, i, slot)[VALUE] = waits[i]
+        weights[i] *= doubles(walk.joint, 0)[i]
+    if walk.forced:
+        arm_probes(walk, job, twin)
 
 
 @jit
-def _copy(job: Job, child: int, parent: int) -> None:
-    """A lane keeps its own streams, and the counts of draws and firings that number the rest."""
+def _copy(job: Job, child: int, parent: int, bits: int) -> None:
+    """A lane keeps its own streams, and the counts of draws and firings that number the rest.
+
+    A wait for an event or a jump has no memory, so the child draws new ones, from `bits`.
+    """
     for slot in range(job.slots - 1):
         to, source = rows_of(job, child, slot), rows_of(job, parent, slot)
         firings = to[kernel.FIRINGS]
@@ -144,12 +150,13 @@ def _copy(job: Job, child: int, parent: int) -> None:
             to[row] = source[row]
         if job.columns <= slot < job.columns + job.events:
             to[kernel.FIRINGS] = firings
+            if integers(job.kinds, 0)[slot] == kernel.AT_RATE:
+                to[VALUE] = -math.log(uniform_from(split_mix(bits, slot)))
     to, source = rows_of(job, child, job.slots - 1), rows_of(job, parent, job.slots - 1)
     to[kernel.FAILED_AT], to[kernel.WINDOW] = source[kernel.FAILED_AT], source[kernel.WINDOW]
-    if job.reactions:  # the wait for a jump has no memory, so a new one may begin
-        bits = integers(job.work + child // BLOCK * job.block_bytes, child % BLOCK)
-        at = (job.slots - 1) * STATE_SIZE + kernel.BITS
-        bits[at], to[kernel.SPENT], to[kernel.CHANNEL] = split_mix(bits[at], child), 0.0, 0.0
+    block = job.work + child // BLOCK * job.block_bytes
+    words(block, (job.slots - 1) * STATE_SIZE + kernel.BITS)[child % BLOCK] = bits
+    to[kernel.SPENT] = to[kernel.CHANNEL] = 0.0
     own, cursor = 1 << child % BLOCK, cursor_of(job, child)
     for word in (ALIVE, FLAGGED):
         is_set = cursor_of(job, parent)[word] >> parent % BLOCK & 1

@@ -53,7 +53,7 @@ def compiled() -> tuple[Any, Any]:
     address = ctypes.c_void_p
     return (
         ctypes.CFUNCTYPE(None, address, address, address)(address_of("walk", compile_walk)),
-        ctypes.CFUNCTYPE(None, address, ctypes.c_int64)(address_of("levels", compile_levels)),
+        ctypes.CFUNCTYPE(None, address)(address_of("levels", compile_levels)),
     )
 
 
@@ -62,7 +62,7 @@ def levels_of(values: Array, fields: Mapping[str, Any]) -> Array:
     padded = np.ascontiguousarray(np.pad(values, [(0, 0), (0, -values.shape[1] % BLOCK)]))
     levels = np.empty((fields["features"], padded.shape[1]))
     walk = record_of(WALK, {**fields, "lanes": padded.shape[1], "values": padded, "levels": levels})
-    compiled()[1](walk.ctypes.data, len(values))
+    compiled()[1](walk.ctypes.data)
     return levels[:, : values.shape[1]]
 
 
@@ -75,13 +75,11 @@ def run_walk(
     control: Control,
 ) -> Walked:
     """Of a plan, or of one and its halving. `settings` are the fields that steer the walk."""
-    lanes, columns, engines = len(weights), len(plans[0].columns), list(map(_engine, plans))
+    lanes, columns, engines = len(weights), settings["columns"], list(map(_engine, plans))
     crowds = [Blocks(each, Batch.empty(each.plan, first, lanes), own_values) for each in engines]
     # A fault ends only its own path, which may be too unlikely to matter.
     jobs = [each.job(lenient=1, budget=_NO_BUDGET, control=control.words) for each in crowds]
-    program, looks = engines[0].program, -(-settings["stages"] // settings["stride"])
-    # Beside exact jumps, an event at a rate is one of their channels, and has no wait.
-    chances = np.array([] if program.reactions else list(program.hazards), np.int64)
+    looks = -(-settings["stages"] // settings["stride"])
     seen = {
         "seen_values": np.zeros((looks, columns, lanes)),
         "seen_weights": np.zeros((looks, lanes)),
@@ -90,19 +88,16 @@ def run_walk(
     fields = {
         **settings,
         **seen,
-        **{name: np.zeros(lanes) for name in ("joint", "importance", "scores")},
+        **{name: np.zeros(lanes) for name in ("joint", "importance", "scores", "probing")},
         **{name: np.arange(lanes) for name in ("parents", "ancestors", "origins")},
         "driver": ctypes.cast(engines[0].driver, ctypes.c_void_p).value,
         "lanes": lanes,
         "paired": len(plans) - 1,
-        "chances": len(chances),
-        "chance_slots": chances,
-        "waits": np.zeros((len(chances), lanes)),
         "weights": np.tile(weights, (len(plans), 1)),
         "values": np.zeros((columns, lanes)),
         "levels": np.zeros((settings["features"] + settings["draws"], lanes)),
         "inputs": np.zeros((settings["features"] + settings["draws"] + 1, BLOCK)),
-        "table": np.zeros(max(CELLS, 2 * BINS, 2 * len(chances))),
+        "table": np.zeros(max(CELLS, 2 * BINS)),
         "notes": np.zeros(2 * lanes, np.int64),
         "room": _ROOM * lanes,
         "fallen": np.zeros((_ROOM * lanes, FALL_SIZE + columns)),

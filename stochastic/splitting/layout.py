@@ -19,13 +19,14 @@ FALL_SIZE = 5  # time, weight, the last look, the ancestor's lane then, the orig
 
 # An array is given by its address, and its last axis runs over the lanes.
 _WHOLE_NUMBERS = (
-    *("driver", "lanes", "column", "paired", "stages", "steps", "key"),
+    *("driver", "lanes", "paired", "stages", "steps", "key"),
+    *("columns", "slots", "target"),  # how many; each one's slot; that of the one which may fall
     *("features", "slight", "sizes", "signed"),  # how many levels; the rest for each column
     *("draws", "drawn"),  # how many values a path draws, and [value, origin]
     *("units", "inner", "outer", "biases", "centre", "scale"),  # the guide; biases[stage, unit]
     *("ways", "way_columns", "way_signs", "way_shares"),  # the columns that paths are ranked by
-    *("dear", "costs"),  # whether paths are thinned, and each state's cost
-    *("chances", "chance_slots", "waits"),  # the events that have waits, and those last set
+    *("dear", "costs"),  # how many states have a cost, and those
+    *("forced", "probing"),  # how many events are; and whether a lane is a probe
     *("stage", "draw"),  # how far it has come
     *("weights", "joint", "importance"),  # [twin], of the lane, and the lanes for a unit weight
     *("values", "levels", "inputs", "scores", "table", "notes"),  # scratch
@@ -56,10 +57,15 @@ def cursor_of(job: Job, lane: int) -> Pointer:
 
 
 @jit
+def uniform_from(bits: Any) -> float:
+    """In (0, 1]."""
+    return 1.0 - float((bits >> np.uint64(11)) * 2.0**-53)
+
+
+@jit
 def next_draw(walk: Job) -> float:
-    """Uniform in (0, 1]."""
     walk.draw += 1
-    return 1.0 - float((split_mix(walk.key, walk.draw) >> np.uint64(11)) * 2.0**-53)
+    return uniform_from(split_mix(walk.key, walk.draw))
 
 
 def _in_place(function: Any) -> Any:

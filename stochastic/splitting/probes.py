@@ -1,7 +1,7 @@
-"""An event at a rate may be too rare for any path to meet, and no splitting brings one nearer.
+"""Copies of a few paths, in which rare events are forced for one stage.
 
-So before each stage the chance that its wait is very short is taken from all paths, and given to a
-few copies, the probes. Waits are measured in hazard, and so are exponential with mean 1.
+The model has two states for this, after its own. One is the rate of each forced event. The other is
+a factor on the path's weight, which firings change; it is negative until a forced event has fired.
 """
 
 from __future__ import annotations
@@ -10,66 +10,42 @@ import math
 
 from ..kernel.compiler import Job, doubles, integers, jit
 from ..kernel.layout import VALUE
-from .layout import VACANT, next_draw, rows_of, take_logs
+from .layout import VACANT, next_draw, rows_of
 
-PROBES = 1 / 8  # of the lanes
-_SHORT, _SHORTEST = 3e-4, 1e-18
-
-
-@jit
-def probe(walk: Job, job: Job) -> None:
-    """Fill the vacant lanes, and draw every lane's waits."""
-    weights, parents, lanes = doubles(walk.joint, 0), integers(walk.parents, 0), walk.lanes
-    usual, short = doubles(walk.table, 0), doubles(walk.table, walk.chances)
-    others, count, all_short = integers(walk.notes, 0), 0, 0.0
-    for i in range(lanes):
-        others[count] = i
-        count += parents[i] != VACANT
-    for event in range(walk.chances):
-        spent = _spent(walk, job, event)
-        short[event] = min(max(spent, _SHORT), 0.3 / math.sqrt(walk.stages))  # more adds noise
-        usual[event], all_short = min(max(spent, _SHORTEST), short[event]), all_short + short[event]
-        waits = doubles(walk.waits, event * lanes)
-        for i in range(lanes):
-            waits[i] = next_draw(walk)
-        take_logs((waits, lanes))
-        for i in range(lanes):
-            waits[i] = short[event] - waits[i]
-    for i in range(lanes if count else 0):
-        if parents[i] == VACANT:
-            copied = others[int((1 - next_draw(walk)) * count)]
-            ratio = _shorten(walk, i) * count / (lanes - count)
-            parents[i], weights[i] = parents[copied], weights[copied] * ratio
-    for k in range(count):
-        weights[others[k]] *= math.exp(-all_short)
+PROBES = 1 / 8  # of the paths
 
 
 @jit
-def _spent(walk: Job, job: Job, event: int) -> float:
-    """The mean hazard of the last stage."""
-    slot, whole = integers(walk.chance_slots, 0)[event], 0.0
+def add_probes(walk: Job) -> None:
+    """In vacant lanes. Each stands for the paths that have a forced event in the coming stage."""
+    weights, parents = doubles(walk.joint, 0), integers(walk.parents, 0)
+    others, probing, count = integers(walk.notes, 0), doubles(walk.probing, 0), 0
     for i in range(walk.lanes):
-        spent = doubles(walk.waits, event * walk.lanes)[i] - rows_of(job, i, slot)[VALUE]
-        whole += spent if spent > 0 else 0.0
-    return float(whole / walk.lanes)
+        others[count], probing[i] = i, 0.0
+        count += parents[i] != VACANT
+    wanted = left = min(math.ceil(count * PROBES / (1 - PROBES)), walk.lanes - count)
+    for i in range(walk.lanes):
+        if parents[i] == VACANT and left:
+            copied, left = others[int((1 - next_draw(walk)) * count)], left - 1
+            # The forced events fire once on average, so the likelihood ratio has a factor of e.
+            weights[i] = weights[copied] * math.e * count / wanted
+            parents[i], probing[i] = parents[copied], 1.0
 
 
 @jit
-def _shorten(walk: Job, lane: int) -> float:
-    """Make it stand for the paths in which one event is the first whose wait is short.
+def arm_probes(walk: Job, job: Job, twin: int) -> None:
+    steps, probing = integers(walk.steps, walk.stage), doubles(walk.probing, 0)
+    pace = job.steps / (((steps[1] - steps[0]) << twin) * job.t_end * walk.forced)
+    for i in range(walk.lanes):
+        rows_of(job, i, job.states - 2)[VALUE] = 1 - 2 * probing[i]
+        rows_of(job, i, job.states - 1)[VALUE] = pace * probing[i]
 
-    Half such waits are within the usual hazard, and the others are spread evenly over the decades.
-    Gives the true density of the waits over that of this draw.
-    """
-    first, short = int((1 - next_draw(walk)) * walk.chances), doubles(walk.table, walk.chances)
-    usual, decades, before = doubles(walk.table, 0)[first], math.log(short[first] / _SHORTEST), 0.0
-    for event in range(walk.chances):
-        if event < first:
-            before += short[event]
-        else:
-            doubles(walk.waits, event * walk.lanes)[lane] -= short[event]
-    place = next_draw(walk)
-    wait = usual * place if next_draw(walk) < 0.5 else short[first] * math.exp(-decades * place)
-    doubles(walk.waits, first * walk.lanes)[lane] = wait
-    density = ((wait <= usual) / usual + (wait >= _SHORTEST) / (wait * decades)) / 2
-    return float(walk.chances * math.exp(-before - wait) / density)
+
+@jit
+def weigh_firings(walk: Job, job: Job, twin: int) -> None:
+    weights = doubles(walk.weights, twin * walk.lanes)
+    for i in range(walk.lanes):
+        odds = rows_of(job, i, job.states - 2)[VALUE]
+        if odds != odds:  # it blew up, and its firings are forgotten
+            odds = 1 - doubles(walk.probing, 0)[i]
+        weights[i] *= max(odds, 0.0)

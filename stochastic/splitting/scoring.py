@@ -18,10 +18,10 @@ _FAR, _FARTHEST = 1e3, 1e200  # in a column's size
 
 
 @jit
-def find_levels(walk: Job, columns: int) -> None:
+def find_levels(walk: Job) -> None:
     """Each column on a logarithmic scale; the root of each that has no sign; what was drawn."""
-    lanes, roots = walk.lanes, columns
-    for column in range(columns):
+    lanes, roots = walk.lanes, walk.columns
+    for column in range(walk.columns):
         values, own = doubles(walk.values, column * lanes), doubles(walk.levels, column * lanes)
         scale, slight = 1 / doubles(walk.sizes, 0)[column], doubles(walk.slight, 0)[column]
         for i in range(lanes):

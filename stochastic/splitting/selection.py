@@ -15,7 +15,7 @@ _WIDTH = 0.5  # of a bin, in the logarithm of the importance
 
 
 @jit
-def thin(walk: Job, states: int) -> float:
+def thin(walk: Job) -> float:
     """Give a path fewer lanes as its jumps cost more. Gives the share of the lanes that is left."""
     weights, importance = doubles(walk.joint, 0), doubles(walk.importance, 0)
     whole, left = 0.0, 0.0
@@ -23,7 +23,7 @@ def thin(walk: Job, states: int) -> float:
         whole += weights[i] * importance[i]
     for i in range(walk.lanes):
         cost = 0.0
-        for state in range(states):
+        for state in range(walk.dear):
             cost += doubles(walk.costs, 0)[state] * abs(doubles(walk.values, state * walk.lanes)[i])
         if weights[i] > 0 and cost > 1:
             importance[i] /= cost
