@@ -104,7 +104,7 @@ class Evidence:
         """Of the watched species. It is None where that is not needed, or cannot be afforded."""
         if model not in self.seldom_seen[: cases_to_split(self.settings.paths, len(self.dials))]:
             return None
-        options = self.settings.timed(8)
+        options = self.settings.timed(4)
         return self._once(extinction, model, method="splitting", species=self.watched, **options)
 
     def risk_by_both(self, model: Model) -> tuple[Any, Any]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ecosde.deterministic.errors import EcosdeError
 from ..blocks import Blocks, Figure, Finding, Gap, Table, gap, sheet
 from ..effort import FEW_FALLS
@@ -16,7 +18,7 @@ def rare_falls(evidence: Evidence) -> Blocks:
         try:
             if (split := evidence.split_risk(model)) is None:
                 left.append(label)
-            elif is_sure(row := split.summary().loc[species]) and row["resolved"]:
+            elif is_sure(split.summary().loc[species]):
                 found[label] = split
         except EcosdeError as error:
             yield gap(f"Splitting gives no risk{_at(label)}", error)
@@ -26,15 +28,21 @@ def rare_falls(evidence: Evidence) -> Blocks:
             "risk was not found by splitting. A report with more --paths splits more cases, and "
             "extinction --method splitting takes any one."
         )
-    if not found:
-        return
-    label, split = next(iter(found.items()))
-    row, role = split.summary().loc[species], evidence.outline.role(species)
-    yield Finding(
-        f"The risk of {role} {evidence.settings.event_of(species)}{_at(label)} is too small for "
-        f"an ensemble. By splitting it is {risk_text(row)}, with a 95% interval of "
-        f"{rounded(row['low'], 2)} to {rounded(row['high'], 2)}."
-    )
+    role = evidence.outline.role(species)
+    for label, split in found.items():
+        row = split.summary().loc[species]
+        interval = f", with a 95% interval of {rounded(row['low'])} to {rounded(row['high'])}"
+        interval *= bool(row["resolved"])
+        yield Finding(
+            f"The risk of {role} {evidence.settings.event_of(species)}{_at(label)} is too small "
+            f"for an ensemble. By splitting it is {risk_text(row)}{interval}."
+        )
+        if row["resolved"]:  # the finding of one case is enough, unless it is a mere bound
+            yield from _way_down(split, species, role, label)
+            return
+
+
+def _way_down(split: Any, species: str, role: str, label: str) -> Blocks:
     with sheet(3) as page:
         way, growth, law = page.axes
         split.plot([growth, way, law])
