@@ -105,7 +105,7 @@ def test_a_risk_that_the_forecast_never_met_is_split_unless_there_are_many(made_
         priors={"m": "normal(0, 1)"},
     )
     m, table = np.linspace(-0.01, 0.01, 200), {"t": range(5), "seen": [100] * 5}
-    asked = {"out": tmp_path, "t_end": 14, "below": 20, "dt": 0.25}
+    asked = {"out": tmp_path, "t_end": 14, "below": 20, "dt": 0.25, "paths": 1000}
     report = ecosde.report(made_fit(growth, table, {"m": m, "N": 100}), **asked)
     risk, gap, spread = report.to_dict()["forecast"]["extinction"]["N"], np.log(5), 0.1 * 10**0.5
     mirrored = np.exp(-200 * m * gap) * norm.cdf((10 * m - gap) / spread)
