@@ -56,6 +56,8 @@ def with_probes(model: Model, t_end: float, exact: bool) -> tuple[Model, int]:
 
 def _rare_reactions(model: Model, t_end: float) -> list[str]:
     names = list(definition_of(model).get("reactions", {}))
+    if not names:
+        return []
     places = np.c_[start_vector(model), scales_of(model).sizes][..., None]
-    rates = reaction_rates(model, places, np.linspace(0, t_end, 97)) if names else []
+    rates = reaction_rates(model, places, np.linspace(0, t_end, 97))
     return [name for name, own in zip(names, rates, strict=True) if own.mean() * t_end < _RARE]

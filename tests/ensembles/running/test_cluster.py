@@ -69,6 +69,13 @@ def test_one_ensemble_is_identical_to_the_threaded_one(cluster):
     xr.testing.assert_identical(spread.to_xarray(), ecosde.simulate("herd", **options).to_xarray())
 
 
+def test_splitting_is_identical_to_the_threaded_one(cluster):
+    options = {"method": "splitting", "species": "P", "t_end": 4, "precision": 0.2, "seed": 2}
+    spread = ecosde.extinction("herd", client=cluster, **options)
+    assert spread.summary().loc["P", "resolved"]
+    assert spread.to_dict() == ecosde.extinction("herd", **options).to_dict()
+
+
 @pytest.mark.filterwarnings("ignore:the indices have standard errors")
 def test_sensitivities_are_identical_to_the_threaded_ones(cluster):
     options = {"vary": ["N=0.1:1", "P=0.1:1"], "t_end": 2, "sets": 2000, "paths": 8, "seed": 2}
