@@ -61,11 +61,7 @@ class Indices:
     noise: float  # the sd that one half's paths add to a set, less what sharing them removes
     carriers: float  # the effective number of rows behind the variance's error
     wild: bool  # whether paths too rare to be seen may carry the statistic
-
-    @property
-    def is_constant(self) -> bool:
-        """Whether no set differs from another that has the same random numbers."""
-        return self.sd_high <= _INERT * self.mean_se
+    is_constant: bool  # whether no set differs from another that has the same random numbers
 
     @property
     def varies(self) -> bool:
@@ -129,12 +125,13 @@ def sobol_indices(values: Array) -> Indices:
         noise=float(np.std(gaps[:, 0] - shared * gaps[:, 1]) / 2**0.5 * scale),
         carriers=carriers,
         wild=wild,
+        is_constant=bool(abs(y - a).max() <= _INERT * errors[0]),
     )
 
 
 def _without_variance(shape: tuple[int, int], mean: float, sd: float) -> Indices:
     blank = np.full(shape, np.nan)
-    return Indices(blank, blank, blank[None], mean, sd, sd, sd, 0.0, sd, 0.0, wild=False)
+    return Indices(blank, blank, blank[None], mean, sd, sd, sd, 0.0, sd, 0.0, False, sd == 0)
 
 
 def _tail_shape(gaps: Array) -> float:

@@ -31,6 +31,7 @@ _CARRIERS = 30  # rows, without which the variance's error is itself unsure
 _PILOT, _INDICES, _RANKS = range(3)
 _STAGE_PATHS = 2**44  # each stage numbers its paths from a multiple of this
 _SHOWN = 512
+_NO_EFFECT = 1e-12  # a total index
 
 
 def study(
@@ -71,6 +72,8 @@ class _Study:
         halved = self._halved(points, readings, paths) if self._effort.check_dt else None
         # A bias of this size, if it lay wholly along one factor, would move an index so far.
         margin = min(uneven_bias(step) / indices.sd, 1) if indices.varies else 0.0
+        # Where the others explain all, chance alone would give these a large correlation.
+        correlations[0, abs(indices.values[1]) < _NO_EFFECT] = 0.0
         correlations[1] = np.hypot(correlations[1], margin)
         return Findings(
             box=self._box,

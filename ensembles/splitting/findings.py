@@ -66,6 +66,11 @@ def risks_of(repeats: list[Repeat]) -> Array:
     return np.array([each.risk for each in repeats])
 
 
+def twin_risks(repeats: list[Repeat]) -> Array:
+    """[(at the step, at half of it), repeat]"""
+    return np.array([(each.risk, each.halved) for each in repeats]).T
+
+
 def scatter(risks: Array) -> Any:
     """Over the mean, along the first axis."""
     with np.errstate(invalid="ignore"):

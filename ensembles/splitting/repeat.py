@@ -78,6 +78,10 @@ class Repeat:
     lines: list[Line]  # only if it teaches
     lesson: Lesson | None
 
+    def without_falls(self) -> Repeat:
+        """For a risk beyond reach, of which a few stray falls say nothing."""
+        return dataclasses.replace(self, risk=0.0, halved=0.0, curve=0 * self.curve, events=0)
+
 
 def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> Repeat:
     rng = np.random.default_rng(

@@ -17,7 +17,7 @@ from .findings import RareRisk, disagree, risks_of, scatter
 from .repeat import Course, Repeat
 from .rounds import Rounds
 from .step import Step, settle_step
-from .summary import summarise
+from .summary import REACH, summarise
 from .tuning import Tuning
 
 _REPEATS, _FEWEST, _TEACHERS = 32, 24, 16
@@ -66,7 +66,8 @@ def rare_risk(
     tuning = Tuning(plan, column, rounds)
     for first in (0, _AGAIN):
         course, count, error = _sized(tuning, aim)
-        most = course.plan.steps * max(10 * aim.budget / (count * tuning.work(course)), 2)
+        spare = (_MOST_WORK if precision else 10 * _WORK) / (count * tuning.work(course))
+        most = course.plan.steps * max(spare, 2)
         step = settle_step(tuning, error, most)
         course = dataclasses.replace(
             course,
@@ -74,6 +75,8 @@ def rare_risk(
             paired=check_dt and not step.plan.is_stepless,
         )
         repeats = rounds.run(course, range(first, first + count), _TEACHERS, 0.7)
+        if not tuning.risk and risks_of(repeats).mean() < REACH / 100:
+            return summarise(tuning, course, step, [each.without_falls() for each in repeats], None)
         if paths is None or precision:
             affordable = aim.budget / tuning.work(course)
             while (wanted := min(_wanted(repeats, aim, step), affordable)) > len(repeats):

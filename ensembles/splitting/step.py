@@ -15,9 +15,10 @@ import numpy as np
 from ecosde.stochastic.plan import Plan
 from ..estimators.ladder import Ladder
 from ..estimators.step_choice import BIAS_SHARE, bias_caution, orders_of, tidy_steps
-from .repeat import Repeat
+from .findings import twin_risks
 from .tuning import Tuning
 
+_REPEATS, _SCATTER = 16, 0.25  # enough to tell a bias from chance; and the scatter of each
 _MOST_RUNGS, _ON_TRUST = 3, 4  # the latter times a rung's steps
 
 
@@ -38,21 +39,22 @@ class Step(NamedTuple):
 
     def caution(self, name: str, risk: float, error: float) -> str | None:
         too_long = not self.plan.free_step or self.needed > self.plan.steps
-        if self.shown and too_long and abs(self.bias) * risk > error:
+        if self.shown and too_long and (abs(self.bias) - self.doubt) * risk > error:
             return bias_caution(self.plan, self.needed, "risk", name, self.bias * risk, error)
         return None
 
 
 def settle_step(tuning: Tuning, error: float, most: float) -> Step:
     """For this relative error, within `most` steps."""
-    plan, ladder = tuning.course.plan, Ladder()
+    course, plan, ladder = tuning.course, tuning.course.plan, Ladder()
     if plan.is_stepless or not tuning.risk:
         return Step(plan)
+    lanes = course.lanes // (2 if tuning.variance > _SCATTER**2 * course.lanes / 4 else 4)
     nominal, _, usual = orders_of(plan)
     for rung in range(_MOST_RUNGS):
         steps = plan.steps * _ON_TRUST**rung
-        twins = dataclasses.replace(tuning.course, plan=plan.with_steps(steps), paired=True)
-        coarse, fine = _both(tuning.trial(twins, teaches=False)) / tuning.risk
+        twins = dataclasses.replace(course, plan=plan.with_steps(steps), lanes=lanes, paired=True)
+        coarse, fine = twin_risks(tuning.trial(twins, _REPEATS, teachers=0)) / tuning.risk
         ladder.add(coarse[None, :, None], fine[None, :, None], np.c_[usual], nominal, 2)
         risk, order, shown = ladder.mean.item() or 1.0, ladder.order.item(), ladder.shown.item()
         size = np.hypot(*ladder.bias(1)).item() / risk
@@ -64,7 +66,3 @@ def settle_step(tuning: Tuning, error: float, most: float) -> Step:
         plan = plan.with_steps(tidy_steps(plan, min(needed, most)))
     bias, doubt = (each.item() / risk for each in ladder.bias(plan.steps / steps))
     return Step(plan, needed, order, bias, doubt, shown)
-
-
-def _both(repeats: list[Repeat]) -> np.ndarray:
-    return np.array([(each.risk, each.halved) for each in repeats]).T

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..estimators.sample import mean_of
 from . import findings
 from .cautions import diffusion_caution, doubts
@@ -14,7 +12,7 @@ from .repeat import Course, Repeat
 from .step import Step
 from .tuning import Tuning
 
-_REACH = 1e-14  # no bound under this is claimed for a fall that was never seen
+REACH = 1e-14  # no bound under this is claimed for a fall that was never seen
 _UNSEEN = 3.7  # so many plain paths' worth is the 95% bound of what none of them showed
 
 
@@ -36,7 +34,7 @@ def summarise(
         low, error = min(low, 1 - _UNSEEN / paths), share * risk  # if all fall, repeats agree
     else:
         # A tenth of the paths go as they come, and the others were followed much further.
-        low, high = 0.0, min(max(100 * tuning.nearest, _REACH), 10 * _UNSEEN / paths)
+        low, high = 0.0, min(max(100 * tuning.nearest, REACH), 10 * _UNSEEN / paths)
         error, cautions = math.nan, []
     found = list(doubts(plan, name, repeats, tuning.risks, high, rows))
     high = min(max([high, *(doubt.most for doubt in found)]), 1.0)
@@ -67,7 +65,7 @@ def summarise(
 
 def _check(repeats: list[Repeat], order: float) -> dict[str, float]:
     """Richardson's extrapolation, from twins at half the step."""
-    coarse, fine = np.array([(each.risk, each.halved) for each in repeats]).T
+    coarse, fine = findings.twin_risks(repeats)
     value, change, share = mean_of(coarse), mean_of(coarse - fine), 1 - 0.5**order
     biases = {"bias": change.mean / share, "bias_se": change.se / share}
     return {"value": value.mean, "se": value.se, "half_step": float(fine.mean())} | biases

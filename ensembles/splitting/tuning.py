@@ -29,7 +29,7 @@ _MOST_ROUNDS, _MOST_MISSES = 8, 3
 _MOST_WORK = 4e9
 _DEEPEST = 1e-16
 _AGREEING, _SURE = 0.45, 0.05  # scatters of repeats, over their mean
-_RISE = 1.4
+_RISE, _PROGRESS = 1.4, 1000  # of a round's risk over the best before
 _CLIMB = 2.0  # e-folds of rarity in one stage, beyond which too few children follow their parent
 _RESOLVED = 10  # stages in the model's fastest time scale, at first
 _CHEAP_STAGES, _MOST_STAGES = 1000, 6000
@@ -54,7 +54,8 @@ class Tuning:
 
     @property
     def risk(self) -> float:
-        return next(filter(None, reversed(self.risks)), 0.0)
+        """The latest, or zero if none is within reach."""
+        return next((each for each in reversed(self.risks) if each > _DEEPEST), 0.0)
 
     def work(self, course: Course) -> float:
         """Of one repeat, as the pilot of the step counts it."""
@@ -64,10 +65,9 @@ class Tuning:
         lane += _CHOICE * (1 + len(plan.columns) / 4) * course.stages
         return (course.lanes * lane + _STAGE * course.stages) * (1 + 2 * course.paired)
 
-    def trial(self, course: Course, teaches: bool = True) -> list[Repeat]:
-        self._trials += _REPEATS
-        numbers = range(self._trials, self._trials + _REPEATS)
-        return self._rounds.run(course, numbers, _REPEATS * teaches)
+    def trial(self, course: Course, count: int, teachers: int) -> list[Repeat]:
+        self._trials += count
+        return self._rounds.run(course, range(self._trials - count, self._trials), teachers)
 
     def revise(self, repeats: list[Repeat], risk: float) -> None:
         """Go on from the best repeats of a run whose repeats disagreed."""
@@ -80,23 +80,26 @@ class Tuning:
         spent = 0.0
         for number in range(_MOST_ROUNDS):
             tried, pace = self.course, self._pace
-            repeats, spent = self.trial(tried), spent + _REPEATS * self.work(tried)
+            repeats = self.trial(tried, _REPEATS, _REPEATS)
+            spent += _REPEATS * self.work(tried)
             risks = risks_of(repeats)
-            self.risks.append(float(risks.mean()))
-            spread = float(scatter(risks)) if risks.any() else math.inf
+            best = max(self.risks, default=0.0)
+            self.risks.append(risk := float(risks.mean()))
+            spread = float(scatter(risks)) if risk > _DEEPEST else math.inf
             self.variance = spread**2 * tried.lanes
             self._learn(repeats)
-            if not self._lessons or (number + 1 == _MOST_MISSES and not self.risk):
+            is_hopeless = number + 1 >= _MOST_MISSES and not self.risk and risk <= _PROGRESS * best
+            if is_hopeless or not self._lessons:
                 return
             # Repeats can agree and all miss what happens within a stage, unless it is one leap.
-            needed = self._needed_stages(repeats) if spread > _SURE else 0
+            needed = self._needed_stages(repeats) if _SURE < spread < math.inf else 0
             fits = (
                 min(needed, _MOST_STAGES if self._can_refine else tried.plan.steps)
                 <= 1.5 * tried.stages
             )
             agree = fits and spread <= _AGREEING and self._pace <= 2 * pace
             # A rise shows that a new way was found, and there may be more of it.
-            level = self.risks[-1] <= _RISE * max(self.risks[:-1], default=0.0)
+            level = risk <= _RISE * best
             if number and ((agree and level) or spent > _MOST_WORK):
                 return
             if needed:

@@ -88,3 +88,10 @@ def test_noise_does_not_weaken_the_rank_correlations(own, shared):
     assert error[:2].max() < 0.02
     plain = list(textbook_prcc(points[:, :-1].reshape(-1, 3), y[:, :-1].mean(axis=2).ravel()))
     assert abs(plain[1] - right[1]) > 5 * error[1]
+
+
+def test_one_path_that_blows_up_does_not_make_the_rest_look_constant():
+    values = np.random.default_rng(0).normal(size=(1024, 4, 2))
+    values[5, 0, 0] = 1e30
+    assert not sobol_indices(values).is_constant
+    assert sobol_indices(np.repeat(values[:, :1], 4, axis=1)).is_constant
