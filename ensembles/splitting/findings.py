@@ -127,9 +127,10 @@ def fall_times(repeats: list[Repeat]) -> tuple[Array, tuple[float, float]]:
     return sample, (mean, math.sqrt(variance))
 
 
-def approach(repeats: list[Repeat], column: int, below: float, least: float) -> Approach | None:
+def approach(repeats: list[Repeat], plan: Plan, column: int, least: float) -> Approach | None:
     """Paths are aligned on their falls, and shown from before they left the common run."""
-    lines = [(line, each.risk) for each in repeats if each.risk for line in each.lines]
+    shown = [way for each in repeats if each.risk for way in each.ways.values()]
+    lines = [(line, way.weight) for way in shown for line in way.lines]
     if not lines:
         return None
     risks = np.cumsum([risk for _, risk in lines])
@@ -139,8 +140,8 @@ def approach(repeats: list[Repeat], column: int, below: float, least: float) -> 
     before = np.linspace(-min(span, np.median([line.times[-1] for line in chosen])), 0, _LAGS)
     paths = []
     for line in chosen:
-        values = line.values.copy()
-        values[column, -1] = below  # the rest are from the end of that stage
+        values = line.values[: len(plan.columns)].copy()
+        values[column, -1] = plan.below[column]  # the rest are from the end of that stage
         times = line.times - line.times[-1]
         paths.append([np.interp(before, times, own, left=math.nan) for own in values])
     with warnings.catch_warnings(action="ignore"):  # an output may be undefined throughout

@@ -39,20 +39,20 @@ class Guide:
     inner: Array  # [unit, feature and then 1]; the first unit is linear
     outer: Array
 
-    def fields(self, clock: Array) -> dict[str, Any]:
-        """For a walk with these last features at its stages."""
-        own = len(self.centre) - len(clock)
-        timed = _inputs(clock, self.centre[own:], self.spread[own:])
-        return {
-            "units": _UNITS,
-            "inner": np.array(self.inner[:, :own], float, order="C"),
-            "outer": self.outer.astype(float),
-            "biases": np.ascontiguousarray(
-                np.einsum("uk,ks->su", self.inner[:, own:], timed), float
-            ),
-            "centre": self.centre,
-            "scale": 1 / self.spread,
-        }
+
+def guide_fields(guides: Sequence[tuple[Guide, float]], clock: Array) -> dict[str, Any]:
+    """For a walk by guides with these shares, whose last features are `clock` at its stages."""
+    rows = []
+    for guide, share in guides:
+        own = len(guide.centre) - len(clock)
+        timed = _inputs(clock, guide.centre[own:], guide.spread[own:])
+        biases = np.einsum("uk,ks->su", guide.inner[:, own:], timed)
+        scaling = guide.centre[:own], 1 / guide.spread[:own]
+        rows.append((share, guide.inner[:, :own], guide.outer, biases, *scaling))
+    names = "guide_shares", "inner", "outer", "biases", "centre", "scale"
+    tables = zip(names, zip(*rows, strict=True), strict=False)
+    arrays = {name: np.array(parts, float, order="C") for name, parts in tables}
+    return arrays | {"guides": len(guides), "units": _UNITS}
 
 
 def learn(lessons: Sequence[Lesson]) -> Guide:

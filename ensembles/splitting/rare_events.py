@@ -16,6 +16,7 @@ import numpy as np
 from ecosde.deterministic.errors import EcosdeError
 from ecosde.deterministic.model import Model, definition_of, scales_of, start_vector
 from ..running.reactions import reaction_rates
+from .signals import unused_name
 
 _FEW, _RARE = 5.0, 0.3  # firings in the run: c, and those of a reaction that needs a copy
 
@@ -24,9 +25,7 @@ _FEW, _RARE = 5.0, 0.3  # firings in the run: c, and those of a reaction that ne
 def with_probes(model: Model, t_end: float, exact: bool) -> tuple[Model, int]:
     """And how many there are. The new states follow the model's own."""
     definition = definition_of(model)
-    events, own = definition.setdefault("events", {}), "probe"
-    while own in repr(definition).lower():
-        own += "x"
+    events, own = definition.setdefault("events", {}), unused_name(model)
     for name in _rare_reactions(model, t_end) if exact else ():
         reaction = definition["reactions"][name]  # only an event can set a weight
         changes = {state: f"{state} + ({by})" for state, by in reaction["change"].items()}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-import statistics
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +14,14 @@ from ecosde.deterministic.model import Array, columns_of
 from ecosde.stochastic.plan import Control, Plan
 from ecosde.stochastic.schemes import EXACT
 from ecosde.stochastic.splitting.engine import Falls, run_walk
-from .guide import Guide, Lesson
-from .history import History, Line
+from .guide import Guide, guide_fields
+from .history import History, Teaching
 from .origins import draw_origins
 from .rare_events import with_probes
-from .terrain import Terrain
+from .terrain import Terrain, Way
 
 RECORDS, _TIMES = 201, 128
+LOOKED_DOWN, MOST_EXPLORERS = 2, 32  # ways in a repeat; and repeats that share them all
 _STREAM = 11  # keeps the choices apart from others of the same seed
 _MOST_LANES = 2**24
 _MOST_VALUES, _FEW_LOOKS = 1e7, 20  # in the history of a repeat that teaches, and of another
@@ -39,7 +39,7 @@ class Course:
     stages: int
     lanes: int
     floor: float  # nothing rarer is worth following
-    guide: Guide | None = None
+    guides: tuple[tuple[Guide, float], ...] = ()  # one for each way, with its share of the lanes
     lean: Array | None = None
     costs: Array | None = None  # of a unit of each state; a path that costs over 1 is thinned out
     paired: bool = False  # whether each path has a twin at half the step, on the same noise
@@ -51,8 +51,8 @@ class Course:
         It has none of the thresholds and averages that nobody reads, which cost time.
         """
         plan, column = self.plan, self.terrain.column
-        model, forced = with_probes(plan.model, plan.t_end, plan.scheme == EXACT)
-        slots = np.array([columns_of(model).index(name) for name in plan.columns])
+        model, forced = with_probes(self.terrain.model, plan.t_end, plan.scheme == EXACT)
+        slots = np.array([columns_of(model).index(name) for name in columns_of(self.terrain.model)])
         below = np.full(len(columns_of(model)), -math.inf)
         below[slots[column]] = plan.below[column]
         bare = dataclasses.replace(
@@ -75,8 +75,7 @@ class Repeat:
     nearest: float  # with no fall, the weight of the closest approaches
     by_row: Array  # the risk that each row of the deck brought
     lean: Array
-    lines: list[Line]  # only if it teaches
-    lesson: Lesson | None
+    ways: dict[Way, Teaching]  # only if it teaches
 
     def without_falls(self) -> Repeat:
         """For a risk beyond reach, of which a few stray falls say nothing."""
@@ -88,10 +87,10 @@ def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> R
         np.random.SeedSequence(course.plan.seed, spawn_key=(_STREAM, index))
     )
     plan, origins = course.plan, draw_origins(course.plan, course.lean, course.lanes, rng)
-    steps = np.rint(np.linspace(0, plan.steps, course.stages + 1)).astype(np.int64)
-    looks = _MOST_VALUES / (course.lanes * (len(plan.columns) + 3)) if teaches else _FEW_LOOKS
-    stride = math.ceil(course.stages / max(looks, _FEW_LOOKS))
     plans, places = course.kernel
+    steps = np.rint(np.linspace(0, plan.steps, course.stages + 1)).astype(np.int64)
+    looks = _MOST_VALUES / (course.lanes * (len(places["slots"]) + 3)) if teaches else _FEW_LOOKS
+    stride = math.ceil(course.stages / max(looks, _FEW_LOOKS))
     settings = course.terrain.fields | places | _steering(course, index, steps * plan.dt)
     settings |= {
         "stages": course.stages,
@@ -105,12 +104,7 @@ def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> R
     history = History(walk, steps[:-1:stride] * plan.dt, course.terrain, origins.scores)
     falls = walk.falls
     ends = falls if len(falls.weights) else history.nearest()
-    lines, lesson = history.lines(ends, rng) if teaches else [], None
-    if lines:
-        memory = 2 * max(
-            statistics.fmean(line.span for line in lines), 3 * course.terrain.time_scale
-        )
-        lesson = history.lesson(ends, memory, rng)
+    ways = history.ways(ends) if teaches and len(ends.weights) else {}
     times, mean_time = _times(falls, plan)
     return Repeat(
         risk=walk.risk,
@@ -124,29 +118,24 @@ def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> R
         nearest=float(ends.weights.sum()),
         by_row=np.bincount(origins.rows[falls.origins], falls.weights, _rows(plan)),
         lean=(origins.scores[:, ends.origins] * ends.weights).sum(axis=1),
-        lines=lines,
-        lesson=lesson,
+        ways={way: history.teaching(own, rng) for way, own in ways.items()},
     )
 
 
 def _steering(course: Course, index: int, times: Array) -> dict[str, Any]:
-    """Each repeat also looks down a few ways of its own: a state or a drawn value, low or high."""
-    own, guide, drawn = course.terrain.column, course.guide, course.terrain.fields["features"]
-    rows = [
-        *range(len(course.plan.model.states)),
-        *range(drawn, drawn + len(course.plan.drawn_names)),
-    ]
-    ways = [(row, sign) for row in rows if row != own for sign in (-1.0, 1.0)]
-    count = min(len(ways), 1 if guide else max(2, math.ceil(len(ways) / 8)))
-    ways = [(own, -1.0)] + [ways[(index * count + k) % len(ways)] for k in range(count)]
-    trusting, ranked, down, aside, plain = _GUIDED if guide else _BLIND
+    """Each repeat also looks down a few ways of its own."""
+    terrain, count = course.terrain, min(len(course.terrain.ways), LOOKED_DOWN)
+    count = max(count, 0 if course.guides else math.ceil(len(terrain.ways) / MOST_EXPLORERS))
+    ways = [terrain.ways[(index * count + k) % len(terrain.ways)] for k in range(count)]
+    ways = [Way(terrain.column, -1), *ways]
+    trusting, ranked, down, aside, plain = _GUIDED if course.guides else _BLIND
     return {
-        **(guide.fields(course.terrain.clock(times)) if guide else {}),
+        **guide_fields(course.guides, terrain.clock(times)),
         **({} if course.costs is None else {"dear": len(course.costs), "costs": course.costs}),
         **{"floor": course.floor, "trusting": trusting, "ranked": ranked, "plain": plain},
         "ways": len(ways),
         "way_columns": np.array([row for row, _ in ways]),
-        "way_signs": np.array([sign for _, sign in ways]),
+        "way_signs": np.array([sign for _, sign in ways], float),
         "way_shares": np.array([down, *[aside / max(count, 1)] * count]),
     }
 

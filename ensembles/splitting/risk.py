@@ -102,8 +102,9 @@ def _sized(tuning: Tuning, aim: _Aim) -> tuple[Course, int, float]:
             f"{affordable:.1e} are run: ask for less precision, or for fewer paths"
         )
     paths = aim.paths or min(wanted, affordable)
-    steady = 0 if aim.paths else min(wanted * (error / _SCATTER) ** 2, 2 * affordable / _FEWEST)
-    lanes = max(min(paths / _REPEATS, 4096), steady, 0 if aim.paths else _LANES)
+    steady = min(wanted * (error / _SCATTER) ** 2, 2 * affordable * _WORK / aim.budget / _FEWEST)
+    least = 0 if aim.paths else max(steady, _LANES * max(len(course.guides), 1))
+    lanes = max(min(paths / _REPEATS, 4096), least)
     lanes = BLOCK * math.ceil(min(lanes, _MOST_LANES) / BLOCK)
     count = max(round(paths / lanes) if aim.paths else min(round(paths / lanes), _REPEATS), _FEWEST)
     if aim.paths and not aim.precision:

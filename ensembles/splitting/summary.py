@@ -55,7 +55,7 @@ def summarise(
         paths=paths,
         events=sum(each.events for each in repeats),
         curve=findings.risk_curve(plan, repeats, beside, high),
-        approach=findings.approach(repeats, column, plan.below[column], window),
+        approach=findings.approach(repeats, plan, column, window),
         times=times,
         mean_time=mean_time,
         target=target,

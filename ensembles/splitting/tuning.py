@@ -19,10 +19,11 @@ from ..estimators.step_choice import FEWEST_STEPS, step_cost
 from ..running.reaction_checks import jumps_a_path
 from ..running.reactions import reaction_rates
 from .findings import risks_of, scatter
-from .guide import Lesson, learn
-from .repeat import Course, Repeat
+from .guide import learn
+from .history import MOST_WAYS, SLIGHT, Teaching
+from .repeat import LOOKED_DOWN, MOST_EXPLORERS, Course, Repeat
 from .rounds import Rounds
-from .terrain import Terrain
+from .terrain import Terrain, Way
 
 _SEED, _FIRST_TRIAL, _REPEATS, _LANES = 0, 2**20, 8, 1024
 _MOST_ROUNDS, _MOST_MISSES = 8, 3
@@ -32,7 +33,9 @@ _AGREEING, _SURE = 0.45, 0.05  # scatters of repeats, over their mean
 _RISE, _PROGRESS = 1.4, 1000  # of a round's risk over the best before
 _CLIMB = 2.0  # e-folds of rarity in one stage, beyond which too few children follow their parent
 _RESOLVED = 10  # stages in the model's fastest time scale, at first
-_CHEAP_STAGES, _MOST_STAGES = 1000, 6000
+_CHEAP_STAGES, _MOST_STAGES = 1000, 12_000
+_EVENING = 0.25  # the power of its weight by which a way gets lanes: a lesser may be underrated
+_NOTABLE = 0.01
 _MANY_JUMPS = 10_000
 _CHOICE, _STAGE, _JUMP = 5, 500, 3  # in steps of a path: for each lane, for all, and a jump
 
@@ -40,14 +43,14 @@ _CHOICE, _STAGE, _JUMP = 5, 500, 3  # in steps of a path: for each lane, for all
 class Tuning:
     def __init__(self, plan: Plan, column: int, rounds: Rounds) -> None:
         terrain, plan = Terrain(plan, column), dataclasses.replace(plan, seed=_SEED)
-        self._rounds, self._trials, self._lessons = rounds, _FIRST_TRIAL, list[Lesson]()
+        self._rounds, self._trials, self._taught = rounds, _FIRST_TRIAL, list[Repeat]()
         self._jumps, self._pace = _jumps(plan), math.inf  # of a path; and beyond which one is dear
         self.risks: list[float] = []  # of each round
         self.variance = math.inf  # of a repeat over the risk squared, times its lanes
         self.nearest = 1.0  # the weight of the closest approaches
         self.course = Course(plan, terrain, 0, _LANES, _DEEPEST)
         # Long stages would hide a sudden way to the threshold behind a slow one.
-        self._stage(min(_RESOLVED * plan.t_end / terrain.time_scale, _MOST_STAGES / 2))
+        self._stage(min(_RESOLVED * plan.t_end / terrain.time_scale, _MOST_STAGES / 4))
         if self._jumps > _MANY_JUMPS:
             self._price([(np.zeros(1), np.c_[start_vector(plan.model)])])
         self._converge()
@@ -62,7 +65,7 @@ class Tuning:
         plan = course.plan
         lane = 0 if plan.is_stepless else plan.steps * step_cost(plan)
         lane += _JUMP * min(self._jumps, self._pace * plan.t_end)
-        lane += _CHOICE * (1 + len(plan.columns) / 4) * course.stages
+        lane += _CHOICE * (1 + len(plan.columns) / 4) * (2 + len(course.guides)) / 3 * course.stages
         return (course.lanes * lane + _STAGE * course.stages) * (1 + 2 * course.paired)
 
     def trial(self, course: Course, count: int, teachers: int) -> list[Repeat]:
@@ -80,7 +83,8 @@ class Tuning:
         spent = 0.0
         for number in range(_MOST_ROUNDS):
             tried, pace = self.course, self._pace
-            repeats = self.trial(tried, _REPEATS, _REPEATS)
+            count = _REPEATS if tried.guides else self._explorers()
+            repeats = self.trial(tried, count, count)
             spent += _REPEATS * self.work(tried)
             risks = risks_of(repeats)
             best = max(self.risks, default=0.0)
@@ -89,7 +93,7 @@ class Tuning:
             self.variance = spread**2 * tried.lanes
             self._learn(repeats)
             is_hopeless = number + 1 >= _MOST_MISSES and not self.risk and risk <= _PROGRESS * best
-            if is_hopeless or not self._lessons:
+            if is_hopeless or not self.course.guides:
                 return
             # Repeats can agree and all miss what happens within a stage, unless it is one leap.
             needed = self._needed_stages(repeats) if _SURE < spread < math.inf else 0
@@ -97,7 +101,8 @@ class Tuning:
                 min(needed, _MOST_STAGES if self._can_refine else tried.plan.steps)
                 <= 1.5 * tried.stages
             )
-            agree = fits and spread <= _AGREEING and self._pace <= 2 * pace
+            is_steady = self._pace <= 2 * pace and len(self.course.guides) <= len(tried.guides)
+            agree = fits and spread <= _AGREEING and is_steady
             # A rise shows that a new way was found, and there may be more of it.
             level = risk <= _RISE * best
             if number and ((agree and level) or spent > _MOST_WORK):
@@ -110,25 +115,37 @@ class Tuning:
                     self.course, lanes=min(2 * tried.lanes, 8 * _LANES)
                 )
 
+    def _explorers(self) -> int:
+        """So many repeats look down every way."""
+        ways = len(self.course.terrain.ways)
+        return min(max(math.ceil(ways / LOOKED_DOWN), _REPEATS), MOST_EXPLORERS)
+
     def _learn(self, repeats: list[Repeat]) -> None:
+        """From these and the round before. Only a few repeats may have looked down a way."""
         nearest = [each.nearest for each in repeats]
         self.nearest = min(self.nearest, max(nearest))
-        self._lessons = self._lessons[-_REPEATS:] + [each.lesson for each in repeats if each.lesson]
-        if not any(each.lesson for each in repeats):
+        ways = _by_way([*self._taught, *repeats])
+        self._taught = repeats
+        if not any(each.ways for each in repeats):
             return
+        guides = [learn([each.lesson for each in own[-2 * _REPEATS :]]) for own in ways]
+        shares = np.array([_weight(own) for own in ways]) ** _EVENING
         self.course = dataclasses.replace(
             self.course,
-            guide=learn(self._lessons),
+            guides=tuple(zip(guides, (shares / shares.sum()).tolist(), strict=True)),
+            lanes=max(self.course.lanes, _LANES // 2 * len(guides)),
             floor=self.risk / 3 or _DEEPEST,
             lean=np.sum([each.lean for each in repeats], axis=0) / sum(nearest),
         )
         if self._pace < math.inf:
-            self._price([line[:2] for each in repeats for line in each.lines])
+            self._price([line[:2] for own in ways for each in own for line in each.lines])
 
     def _needed_stages(self, repeats: list[Repeat]) -> float:
-        """For how fast paths fall."""
-        paces = [line.pace for each in repeats if each.risk for line in each.lines]
-        return float(np.quantile(paces or [0], 0.9)) * self.course.plan.t_end / _CLIMB
+        """For how fast paths fall, on the way that is fastest."""
+        ways = _by_way([each for each in repeats if each.risk], _NOTABLE)
+        paces = [[line.pace for each in own for line in each.lines] for own in ways]
+        fastest = max((float(np.quantile(own, 0.9)) for own in paces), default=0.0)
+        return fastest * self.course.plan.t_end / _CLIMB
 
     @property
     def _can_refine(self) -> bool:
@@ -153,6 +170,20 @@ class Tuning:
         most = max(paces.max(), (slopes[:, None] * abs(values[:states])).sum(axis=0).max())
         self._pace = max(4 * most, _MANY_JUMPS / 4 / self.course.plan.t_end)
         self.course = dataclasses.replace(self.course, costs=slopes / self._pace)
+
+
+def _by_way(repeats: list[Repeat], least: float = SLIGHT) -> list[list[Teaching]]:
+    """The greatest ways, down to this share of the greatest."""
+    ways: dict[Way, list[Teaching]] = {}
+    for each in repeats:
+        for way, teaching in each.ways.items():
+            ways.setdefault(way, []).append(teaching)
+    ranked = sorted(ways.values(), key=_weight, reverse=True)[:MOST_WAYS]
+    return [own for own in ranked if _weight(own) >= least * _weight(ranked[0])]
+
+
+def _weight(teachings: list[Teaching]) -> float:
+    return max(each.weight for each in teachings)
 
 
 def _jumps(plan: Plan) -> float:

@@ -23,7 +23,8 @@ _WHOLE_NUMBERS = (
     *("columns", "slots", "target"),  # how many; each one's slot; that of the one which may fall
     *("features", "slight", "sizes", "signed"),  # how many levels; the rest for each column
     *("draws", "drawn"),  # how many values a path draws, and [value, origin]
-    *("units", "inner", "outer", "biases", "centre", "scale"),  # the guide; biases[stage, unit]
+    *("guides", "guide_shares", "units"),
+    *("inner", "outer", "biases", "centre", "scale"),  # [guide, ...]; biases[guide, stage, unit]
     *("ways", "way_columns", "way_signs", "way_shares"),  # the columns that paths are ranked by
     *("dear", "costs"),  # how many states have a cost, and those
     *("forced", "probing"),  # how many events are; and whether a lane is a probe

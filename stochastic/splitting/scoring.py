@@ -1,6 +1,6 @@
 """How many lanes a unit of each path's weight deserves. Any answer leaves the estimate unbiased.
 
-It is a mixture. One share goes by the guide's chance of a fall. Others go by rank, in the guide's
+It is a mixture. One share goes by each guide's chance of a fall. Others go by rank, in a guide's
 score and in single columns, with as many lanes for each tenfold rarer level; these need only the
 order of a score to be right. And one share is plain.
 """
@@ -55,40 +55,42 @@ def add_importance(walk: Job, weights: Pointer) -> None:
         _by_rank(
             walk, own, doubles(walk.way_signs, 0)[way], doubles(walk.way_shares, 0)[way], weights
         )
-    expected = 1.0
-    if walk.units:
+    for guide in range(walk.guides):
         for first in range(0, walk.lanes, BLOCK):
-            _score_block(walk, first)
-        top, expected = _by_rank(walk, scores, 1.0, walk.ranked, weights), 0.0
+            _score_block(walk, guide, first)
+        share, expected = doubles(walk.guide_shares, 0)[guide], 0.0
+        top = _by_rank(walk, scores, 1.0, share * walk.ranked, weights)
         for i in range(walk.lanes):
             scores[i] = max(min(scores[i] - top, 0.0), -300.0)
         take_exponentials((scores, walk.lanes))
         for i in range(walk.lanes):
             expected += weights[i] * scores[i]
-    plain, trusting = walk.plain / whole, walk.trusting / expected
+        share *= walk.trusting / expected
+        for i in range(walk.lanes):
+            importance[i] += share * scores[i] if weights[i] > 0 else 0.0
     for i in range(walk.lanes):
-        importance[i] += plain + trusting * scores[i] if weights[i] > 0 else 0.0
+        importance[i] += walk.plain / whole if weights[i] > 0 else 0.0
 
 
 @jit
-def _score_block(walk: Job, first: int) -> None:
-    """The guide's network, whose first unit is linear. Its biases hold what time adds."""
+def _score_block(walk: Job, guide: int, first: int) -> None:
+    """A guide's network, whose first unit is linear. Its biases hold what time adds."""
     count, scores = walk.features + walk.draws, doubles(walk.scores, first)
+    centres, scales = doubles(walk.centre, guide * count), doubles(walk.scale, guide * count)
+    biases = doubles(walk.biases, (guide * (walk.stages + 1) + walk.stage) * walk.units)
     for k in range(count):
         own, levels = doubles(walk.inputs, k * BLOCK), doubles(walk.levels, k * walk.lanes + first)
-        centre, scale = doubles(walk.centre, 0)[k], doubles(walk.scale, 0)[k]
+        centre, scale = centres[k], scales[k]
         for i in range(BLOCK):
             own[i] = max(min((levels[i] - centre) * scale, REACH), -REACH)
     sums = doubles(walk.inputs, count * BLOCK)
     for unit in range(walk.units):
-        bias, outer = (
-            doubles(walk.biases, walk.stage * walk.units)[unit],
-            doubles(walk.outer, 0)[unit],
-        )
+        bias, outer = biases[unit], doubles(walk.outer, guide * walk.units)[unit]
+        inner = doubles(walk.inner, (guide * walk.units + unit) * count)
         for i in range(BLOCK):
             sums[i] = bias
         for k in range(count):
-            own, weight = doubles(walk.inputs, k * BLOCK), doubles(walk.inner, unit * count)[k]
+            own, weight = doubles(walk.inputs, k * BLOCK), inner[k]
             for i in range(BLOCK):
                 sums[i] += weight * own[i]
         if unit:

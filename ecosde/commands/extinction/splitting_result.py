@@ -159,4 +159,4 @@ def _way_text(name: str, risk: RareRisk) -> str:
             early = f" ({-approach.before[at]:.2g} before the fall)" * bool(approach.before[at])
             moves.append(f"{risk.plan.columns[column]} from {own[0]:.3g} to {own[at]:.3g}{early}")
     course = ", ".join(moves) or "nothing moves"
-    return f"In the last {-approach.before[0]:.3g} before {name} falls, typically: {course}."
+    return f"Over a time of {-approach.before[0]:.3g} before {name} falls, typically: {course}."

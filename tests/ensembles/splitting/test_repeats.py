@@ -94,8 +94,9 @@ def test_a_guide_learns_the_way_through_another_state():
     blind = course_of(model, stages=100, lanes=256, below=-4.5)
     guided = blind
     for _ in range(2):
-        guide = learn([each.lesson for each in repeats(guided, 16, teach=True)])
-        guided = dataclasses.replace(blind, guide=guide, floor=1e-8)
+        taught = repeats(guided, 16, teach=True)
+        guide = learn([way.lesson for each in taught for way in each.ways.values()])
+        guided = dataclasses.replace(blind, guides=((guide, 1.0),), floor=1e-8)
     risks = risks_of(repeats(guided, 200))
     assert scatter(risks) < scatter(risks_of(repeats(blind, 200))) / 2
     # So smooth a path that is ever that low is so at the end, whose variance is 2/3.

@@ -117,6 +117,20 @@ def test_forcing_a_harvest_and_an_output():
 
 
 @pytest.mark.slow
+def test_a_second_way_that_needs_two_other_states_is_found():
+    """Neither u nor v is unusual when their gap, a Brownian motion, sets off the crash."""
+    model = ecosde.Model(
+        start={"N": 100, "u": 0, "v": 0},
+        signed=["u", "v"],
+        drift={"N": "0.05*N", "u": 0, "v": 0},
+        noise={"W": {"N": "0.1*N"}, "both": {"u": 5, "v": 5}, "own": {"u": 1}},
+        events={"crash": {"when": "u - v > 42", "set": {"N": 1}}},
+    )
+    right = 5.3076e-10 + 2 * special.ndtr(-42 / math.sqrt(50))
+    assert_right(split(model, species="N", precision=0.1, **FALL), right, 0.11)
+
+
+@pytest.mark.slow
 def test_a_precision_is_reached():
     result = split(GROWTH, precision=1e-11, **FALL)
     assert_right(result, 5.3076e-10, 1e-11 / 5.3076e-10)
