@@ -38,9 +38,15 @@ class Line(NamedTuple):
         return self.time_since(self.weights[0] / 3)
 
     @property
+    def leaps(self) -> bool:
+        """Whether it went half its way, in e-folds of weight, between two looks."""
+        steps = -np.diff(np.log(np.maximum(self.weights, 1e-300)))
+        return bool(steps.max() > steps.sum() / 2)
+
+    @property
     def pace(self) -> float:
         """The e-folds by which it got rarer in unit time, over the last half of them."""
-        depth = max(np.log(self.weights[0] / self.weights[-1]), 0.0)
+        depth = np.log(max(self.weights[0] / self.weights[-1], 1.0))
         return float(depth / 2 / max(self.time_since(self.weights[0] * np.exp(-depth / 2)), 1e-300))
 
 

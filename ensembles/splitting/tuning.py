@@ -12,7 +12,8 @@ import math
 import numpy as np
 
 from ecosde.deterministic.errors import EcosdeError
-from ecosde.deterministic.model import Array, start_vector
+from ecosde.deterministic.model import Array, equations_of, start_vector
+from ecosde.stochastic.kernel.program import is_eventful
 from ecosde.stochastic.plan import Plan
 from ecosde.stochastic.schemes import EXACT
 from ..estimators.step_choice import FEWEST_STEPS, step_cost
@@ -29,13 +30,14 @@ _SEED, _FIRST_TRIAL, _REPEATS, _LANES = 0, 2**20, 8, 1024
 _MOST_ROUNDS, _MOST_MISSES = 8, 3
 _MOST_WORK = 4e9
 _DEEPEST = 1e-16
-_AGREEING, _SURE = 0.45, 0.05  # scatters of repeats, over their mean
+_AGREEING = 0.45  # the scatter of repeats, over their mean
 _RISE, _PROGRESS = 1.4, 1000  # of a round's risk over the best before
 _CLIMB = 2.0  # e-folds of rarity in one stage, beyond which too few children follow their parent
 _RESOLVED = 10  # stages in the model's fastest time scale, at first
 _CHEAP_STAGES, _MOST_STAGES = 1000, 12_000
 _EVENING = 0.25  # the power of its weight by which a way gets lanes: a lesser may be underrated
 _NOTABLE = 0.01
+_EVENTFUL = 6  # times the cost of a plain step
 _MANY_JUMPS = 10_000
 _CHOICE, _STAGE, _JUMP = 5, 500, 3  # in steps of a path: for each lane, for all, and a jump
 
@@ -64,6 +66,7 @@ class Tuning:
         """Of one repeat, as the pilot of the step counts it."""
         plan = course.plan
         lane = 0 if plan.is_stepless else plan.steps * step_cost(plan)
+        lane *= _EVENTFUL if is_eventful(equations_of(plan.model), plan.scheme) else 1
         lane += _JUMP * min(self._jumps, self._pace * plan.t_end)
         lane += _CHOICE * (1 + len(plan.columns) / 4) * (2 + len(course.guides)) / 3 * course.stages
         return (course.lanes * lane + _STAGE * course.stages) * (1 + 2 * course.paired)
@@ -76,7 +79,7 @@ class Tuning:
         """Go on from the best repeats of a run whose repeats disagreed."""
         self.risks.append(risk)
         self._learn(repeats)
-        self._stage(max(self._needed_stages(repeats), 2 * self.course.stages))
+        self._stage(max(self._needed_stages(repeats, False), 2 * self.course.stages))
         self._converge()
 
     def _converge(self) -> None:
@@ -95,8 +98,8 @@ class Tuning:
             is_hopeless = number + 1 >= _MOST_MISSES and not self.risk and risk <= _PROGRESS * best
             if is_hopeless or not self.course.guides:
                 return
-            # Repeats can agree and all miss what happens within a stage, unless it is one leap.
-            needed = self._needed_stages(repeats) if _SURE < spread < math.inf else 0
+            # Repeats can agree and all miss what happens within a stage.
+            needed = self._needed_stages(repeats, spread <= _AGREEING) if risk > _DEEPEST else 0
             fits = (
                 min(needed, _MOST_STAGES if self._can_refine else tried.plan.steps)
                 <= 1.5 * tried.stages
@@ -140,10 +143,16 @@ class Tuning:
         if self._pace < math.inf:
             self._price([line[:2] for own in ways for each in own for line in each.lines])
 
-    def _needed_stages(self, repeats: list[Repeat]) -> float:
-        """For how fast paths fall, on the way that is fastest."""
+    def _needed_stages(self, repeats: list[Repeat], agree: bool) -> float:
+        """For how fast paths fall, on the way that is fastest.
+
+        Where repeats agree, a fall within one stage is a leap, as abrupt however short that is.
+        """
         ways = _by_way([each for each in repeats if each.risk], _NOTABLE)
-        paces = [[line.pace for each in own for line in each.lines] for own in ways]
+        paces = [
+            [line.pace * (not (agree and line.leaps)) for each in own for line in each.lines]
+            for own in ways
+        ]
         fastest = max((float(np.quantile(own, 0.9)) for own in paces), default=0.0)
         return fastest * self.course.plan.t_end / _CLIMB
 
