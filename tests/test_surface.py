@@ -66,6 +66,8 @@ def examples(folder):
     yield "stationary-kolmogorov", ecosde.stationary(logistic, method="kolmogorov")
     yield "extinction", ecosde.extinction(herd, **checked)
     yield "extinction-kolmogorov", ecosde.extinction(logistic, method="kolmogorov")
+    split = {"method": "splitting", "t_end": 2, "precision": 0.5, "check_dt": True, "seed": 1}
+    yield "extinction-splitting", ecosde.extinction(logistic, below=0.05, **split)
     yield "threshold", ecosde.threshold(logistic, vary="s=0:2")
     yield (
         "threshold-simulation",
