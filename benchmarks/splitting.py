@@ -7,6 +7,7 @@ it, scaled to the (1 - p)/(0.01 p) paths that 10% needs. The exit status is 1 if
 10,000 times as fast, takes over a minute, or misses the right value by four standard errors.
 """
 
+import dataclasses
 import functools
 import sys
 import time
@@ -17,12 +18,12 @@ from measuring import best_times, machine
 import ecosde
 
 CASES = [
-    "geometric-growth",
-    "yearly-harvest",
-    "long-gompertz",
-    "coinciding-catastrophes",
-    "two-ways",
-    "product-of-ten",
+    RARE["geometric-growth"],
+    RARE["yearly-harvest"],
+    dataclasses.replace(RARE["long-gompertz"], below=18.7),  # which brings its risk to 1e-9
+    RARE["coinciding-catastrophes"],
+    RARE["two-ways"],
+    RARE["product-of-ten"],
 ]
 SHARE, SAMPLE = 0.1, 50_000
 LEAST_GAIN, MOST_SECONDS = 10_000, 60
@@ -45,7 +46,7 @@ def main():
     print(f"{machine()}\n\n| Model | Risk | Found | Seconds | Plain paths, hours | Times as fast |")
     print("|---" * 6 + "|")
     missed = []
-    for case in map(RARE.get, CASES):
+    for case in CASES:
         row, seconds, plain = measure(case)
         found, error = row["probability"], row["error"]
         print(
