@@ -82,7 +82,10 @@ class KernelEngine:
         }
 
     def run(self, batch: Batch, control: Control) -> None:
-        values = drawn_values(self.plan, batch.first, len(batch.outcomes))
+        self.run_with(batch, drawn_values(self.plan, batch.first, len(batch.outcomes)), control)
+
+    def run_with(self, batch: Batch, values: Mapping[str, Array], control: Control) -> None:
+        """With each path's own `values`, in place of those that it would draw."""
         Blocks(self, batch, values, resumable=False).advance(self.plan.steps, control)
         if self.program.reactions and not control.stopped:
             check_sizes(self.plan.model, batch.outcomes["final"])

@@ -111,6 +111,13 @@ def engine_for(plan: Plan) -> Engine:
     return engine if plan.is_random else _OnePath(plan, engine)
 
 
+def kernel_for(plan: Plan) -> KernelEngine:
+    """The engine of a random plan, for an errand that steps its paths itself."""
+    engine = engine_for(plan)
+    assert isinstance(engine, KernelEngine)
+    return engine
+
+
 def run_task(
     task: Task | Errand, control: Control | None = None, engine: Engine | None = None
 ) -> Any:

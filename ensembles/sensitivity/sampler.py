@@ -11,12 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecosde.deterministic.model import Array
-from ecosde.stochastic.faults import check_sizes
 from ecosde.stochastic.kernel.layout import BLOCK
-from ecosde.stochastic.kernel_engine import Blocks, KernelEngine
 from ecosde.stochastic.plan import Batch, Control, Plan
 from ..running.cautions import failed_paths
-from ..running.pool import Errand, Pool, engine_for
+from ..running.pool import Errand, Pool, kernel_for
 from .box import Box
 from .sobol import ROUNDING
 from .statistic import Statistic
@@ -29,12 +27,8 @@ def run_own(
     plan: Plan, first: int, values: Mapping[str, Array], sampled: int, control: Control
 ) -> Batch:
     """Paths from `first` on, each with its own `values`."""
-    engine, paths = engine_for(plan), len(next(iter(values.values())))
-    assert isinstance(engine, KernelEngine)
-    batch = Batch.empty(plan, first, paths, sampled)
-    Blocks(engine, batch, values, resumable=False).advance(plan.steps, control)
-    if engine.program.reactions and not control.stopped:
-        check_sizes(plan.model, batch.outcomes["final"])
+    batch = Batch.empty(plan, first, len(next(iter(values.values()))), sampled)
+    kernel_for(plan).run_with(batch, values, control)
     return batch
 
 

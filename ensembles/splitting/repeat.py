@@ -14,6 +14,7 @@ from ecosde.deterministic.model import Array, columns_of
 from ecosde.stochastic.plan import Control, Plan
 from ecosde.stochastic.schemes import EXACT
 from ecosde.stochastic.splitting.engine import Falls, run_walk
+from ..running.pool import kernel_for
 from .guide import Guide, guide_fields
 from .history import History, Teaching
 from .origins import draw_origins
@@ -99,8 +100,8 @@ def run_repeat(course: Course, index: int, teaches: bool, control: Control) -> R
         "key": rng.integers(2**63),
     }
     settings |= {"draws": len(origins.scores), "drawn": np.ascontiguousarray(origins.scores)}
-    first = index * _MOST_LANES
-    walk = run_walk(plans, first, origins.values, origins.weights, settings, control)
+    first, engines = index * _MOST_LANES, list(map(kernel_for, plans))
+    walk = run_walk(engines, first, origins.values, origins.weights, settings, control)
     history = History(walk, steps[:-1:stride] * plan.dt, course.terrain, origins.scores)
     falls = walk.falls
     ends = falls if len(falls.weights) else history.nearest()

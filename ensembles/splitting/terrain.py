@@ -37,14 +37,15 @@ class Terrain:
         slight[column] = abs(plan.below[column]) / sizes[column] / 10 or _SLIGHT
         slight = np.where(np.isin(columns, whole_columns(plan)), 0.5 / sizes, slight)
         signed = np.array(equations.signed_columns, np.int64)
+        features = 2 * len(sizes) - signed.sum()
         self.fields = {
             "columns": len(sizes),
-            "features": 2 * len(sizes) - signed.sum(),
+            "features": features,
             "sizes": sizes,
             "slight": np.where(signed, 1.0, slight),  # is added before the logarithm is taken
             "signed": signed,
         }
-        drawn = 2 * len(sizes) - signed.sum() + np.arange(len(plan.drawn_names))
+        drawn = features + np.arange(len(plan.drawn_names))
         rows = [*range(len(model.states)), *range(len(plan.columns), len(columns)), *drawn.tolist()]
         # The other states, the signals and the drawn values, each going low or high.
         self.ways = [Way(row, sign) for row in rows if row != column for sign in (-1, 1)]

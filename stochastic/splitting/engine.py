@@ -15,11 +15,10 @@ from ..kernel.cache import address_of
 from ..kernel.fields import record_of
 from ..kernel.layout import BLOCK
 from ..kernel_engine import Blocks, KernelEngine
-from ..plan import Batch, Control, Plan
+from ..plan import Batch, Control
 from .driver import compile_levels, compile_walk
 from .layout import BINS, CELLS, FALL_SIZE, WALK
 
-_engine = functools.lru_cache(maxsize=8)(KernelEngine)
 _ROOM = 4  # falls for each lane, between two returns to Python
 _NO_BUDGET = 2**62
 
@@ -67,7 +66,7 @@ def levels_of(values: Array, fields: Mapping[str, Any]) -> Array:
 
 
 def run_walk(
-    plans: Sequence[Plan],
+    engines: Sequence[KernelEngine],
     first: int,
     own_values: Mapping[str, Array],
     weights: Array,
@@ -75,7 +74,7 @@ def run_walk(
     control: Control,
 ) -> Walked:
     """Of a plan, or of one and its halving. `settings` are the fields that steer the walk."""
-    lanes, columns, engines = len(weights), settings["columns"], list(map(_engine, plans))
+    lanes, columns = len(weights), settings["columns"]
     crowds = [Blocks(each, Batch.empty(each.plan, first, lanes), own_values) for each in engines]
     # A fault ends only its own path, which may be too unlikely to matter.
     jobs = [each.job(lenient=1, budget=_NO_BUDGET, control=control.words) for each in crowds]
@@ -92,8 +91,8 @@ def run_walk(
         **{name: np.arange(lanes) for name in ("parents", "ancestors", "origins")},
         "driver": ctypes.cast(engines[0].driver, ctypes.c_void_p).value,
         "lanes": lanes,
-        "paired": len(plans) - 1,
-        "weights": np.tile(weights, (len(plans), 1)),
+        "paired": len(engines) - 1,
+        "weights": np.tile(weights, (len(engines), 1)),
         "values": np.zeros((columns, lanes)),
         "levels": np.zeros((settings["features"] + settings["draws"], lanes)),
         "inputs": np.zeros((settings["features"] + settings["draws"] + 1, BLOCK)),
@@ -112,9 +111,9 @@ def run_walk(
     risk, halved, lost = walk[["risk", "halved", "lost"]][0].item()
     return Walked(
         risk,
-        halved if len(plans) > 1 else risk,
+        halved if len(engines) > 1 else risk,
         lost,
-        str(fault_error(plans[0].model, fault)) if fault[0] else None,
+        str(fault_error(engines[0].plan.model, fault)) if fault[0] else None,
         Falls(rows[0], rows[1], looked, at, origins, rows[FALL_SIZE:]),
         *seen.values(),
     )
